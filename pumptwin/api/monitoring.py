@@ -42,11 +42,11 @@ def replay(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Replay:
-    """Run the monitor over readings; the result has `residuals`, `alarms` and `notices`.
+    """Run the monitor over readings; the result has `residuals`, `alarms` and `coverage`.
 
     `readings` is a file, a DataFrame in the sensors' units, or the URL of an InfluxDB server
     that holds `bucket`. `timezone`, `day_first`, `decimal` and `sheet` say how to read a file.
-    The folder `out` gets report.html, residuals.csv and alarms.csv.
+    The folder `out` gets report.html, residuals.csv, alarms.csv and coverage.csv.
     """
     loaded = load(plant)
     if out is not None and Path(out).exists() and not Path(out).is_dir():
@@ -119,5 +119,6 @@ def _write(result: Replay, folder: Path) -> None:
     residuals = result.residuals.drop(columns="band").set_index("time")
     write_frame(folder / "residuals.csv", residuals, digits=7)
     write_frame(folder / "alarms.csv", result.alarms[list(COLUMNS)])
-    report = folder / "report.html"
-    write_replay_report(result.plant, result.residuals, result.records, report, result.notices)
+    write_frame(folder / "coverage.csv", result.coverage, digits=4)
+    found = result.plant, result.residuals, result.records
+    write_replay_report(*found, folder / "report.html", result.notices, result.parts)

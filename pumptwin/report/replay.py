@@ -14,6 +14,9 @@ from pumptwin.report import figures, layout
 from pumptwin.report.display import pretty, subject
 from pumptwin.report.page import Page, shown
 from pumptwin.telemetry.monitoring.alarms import Alarm
+from pumptwin.telemetry.monitoring.outputs import PartCoverage
+from pumptwin.telemetry.monitoring.phrases import percent, reasons
+from pumptwin.telemetry.monitoring.replay import poorly_judged
 from pumptwin.telemetry.plant import Plant
 
 MAX_ACCOUNTS = 20
@@ -30,6 +33,7 @@ def write_replay_report(
     alarms: Sequence[Alarm],
     path: str | Path,
     notices: Iterable[str] = (),
+    parts: Sequence[PartCoverage] = (),
 ) -> Path:
     """Write the page. `residuals` is as residuals.csv, and may have a `band` (half its width)."""
     zone = ZoneInfo(plant.run.timezone)
@@ -39,7 +43,7 @@ def write_replay_report(
     ends = list(dict.fromkeys(map(shown, (times.min(), times.max())))) if len(times) else []
     span = f", {' to '.join(ends)} ({zone})" if ends else ""
     page = Page(plant.name, f"Readings against the model{span}")
-    _verdict(page, alarms, compared=bool(by_sensor))
+    _verdict(page, alarms, parts, compared=bool(by_sensor))
     for notice in notices:
         page.notice(notice)
     page.schematic(layout.draw(plant) | {"states": _marks(plant, alarms)})
@@ -53,17 +57,27 @@ def write_replay_report(
     told = sorted(stories.values(), key=lambda alarm: not alarm.active)[:MAX_ACCOUNTS]
     for alarm in sorted(told, key=lambda alarm: alarm.raised_s):
         _account(page, plant, alarm, by_sensor)
+    if parts:
+        page.section("Share of the time judged", "A fault shows only while its part is judged.")
+        page.table(
+            {"Part": part, "Judged": percent(judged), "Why not the rest": reasons(rest)}
+            for part, judged, rest in parts
+        )
     if by_sensor:
         _sensors(page, plant, by_sensor, alarms)
     return page.write(path)
 
 
-def _verdict(page: Page, alarms: Sequence[Alarm], *, compared: bool) -> None:
+def _verdict(
+    page: Page, alarms: Sequence[Alarm], parts: Sequence[PartCoverage], *, compared: bool
+) -> None:
     active = [alarm for alarm in alarms if alarm.active]
     if alarms:
         count = f"{len(alarms)} alarm{'s' * (len(alarms) > 1)}"
-        reasons = [alarm.message for alarm in active[:5]]
-        page.verdict(f"{count}, {len(active) or 'none'} still active", good=False, reasons=reasons)
+        messages = [alarm.message for alarm in active[:5]]
+        page.verdict(f"{count}, {len(active) or 'none'} still active", good=False, reasons=messages)
+    elif compared and poorly_judged(parts):
+        page.verdict("No alarm, but some of the plant was often not judged", good=False)
     elif compared:
         page.verdict("No alarm", good=True)
     else:

@@ -11,9 +11,10 @@ import numpy as np
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.wording import shown
 from pumptwin.telemetry.monitoring.alarms import Alarm, AlarmBook
+from pumptwin.telemetry.monitoring.coverage import Coverage
 from pumptwin.telemetry.monitoring.detection.cavitation import Cavitation
 from pumptwin.telemetry.monitoring.detection.tracker import Tracker
-from pumptwin.telemetry.monitoring.outputs import Snapshot, Update
+from pumptwin.telemetry.monitoring.outputs import PartCoverage, Snapshot, Update
 from pumptwin.telemetry.monitoring.screening.instruments import judge_limits, judge_sensors
 from pumptwin.telemetry.monitoring.screening.steps import Screen, Step
 from pumptwin.telemetry.monitoring.screening.stillness import Stillness
@@ -51,6 +52,7 @@ class Monitor:
         self._cavitation = Cavitation(self._twin, self._book)
         self._stillness = Stillness(self._screen, self._twin)
         self._views = Views(self._screen, self._tracker)
+        self._coverage = Coverage(self._screen, self._twin)
         pumps = {id_: k for k, id_ in enumerate(plant.pumps)}
         channels = self._screen.channels
         on_pump = [not c.targets or c.targets[0][0] == "pumps" for c in channels]
@@ -128,6 +130,10 @@ class Monitor:
         """The plant as it was last seen."""
         return self._views.snapshot(self.time_s, self.alarms)
 
+    def coverage(self) -> tuple[PartCoverage, ...]:
+        """How much of the time each part was judged. Any thread may ask."""
+        return self._coverage.parts(self.time_s)
+
     def state(self) -> dict[str, Any]:
         """All that the monitor holds, as data for JSON. `Monitor(plant, state)` carries on."""
         return {
@@ -144,6 +150,7 @@ class Monitor:
             "cavitation": self._cavitation.state(),
             "stillness": self._stillness.state(),
             "views": self._views.state(),
+            "coverage": self._coverage.state(),
         }
 
     def _judge(self, step: Step) -> None:
@@ -160,6 +167,7 @@ class Monitor:
             fit = tracker.judge(situation, fit)
             self._cavitation.judge(fit, twin.driver.corrected(step.values))
         self._views.record(step, fit)
+        self._coverage.record(situation, fit)
         twin.accept(situation, fit)
         if fit is not None and self._provisional.consider(fit, quiet=tracker.quiet):
             tracker.forget()
@@ -189,6 +197,7 @@ class Monitor:
 
     def _forget(self) -> None:
         self._twin.driver.forget()
+        self._coverage.forget()
         self._tracker.forget()
         for fault in self._tracker.faults:
             fault.first_hour = fault.counted_hour = 0
@@ -218,6 +227,8 @@ class Monitor:
             self._twin.restore(state["twin"])
             self._stillness.restore(state["stillness"])
             self._views.restore(state["views"])
+            if "coverage" in state:
+                self._coverage.restore(state["coverage"])
         homes: dict[str, dict[str, Any]] = {
             "failed": self.plant.sensors,
             "limit": self.plant.sensors,

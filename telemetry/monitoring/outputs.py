@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 SensorState = Literal["ok", "settling", "no data", "stale", "bad quality", "out of range", "frozen"]
 ElementState = Literal["normal", "alarm", "stopped", "not monitored"]
+REASONS = ("no sensor", "no readings", "tank at a limit", "switching", "solve failed", "idle")
+"""Why a part of the plant is not judged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,15 @@ class Stretch(NamedTuple):
     links: tuple[str, ...]
     measured_m: float
     baseline_m: float
+
+
+class PartCoverage(NamedTuple):
+    """The share of the time that a part of the plant was judged."""
+
+    part: str
+    judged: float
+    unjudged: dict[str, float]
+    """The shares of the rest, by those of `REASONS` that arose."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Numbers in the words and units of the plant's own file."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,26 @@ def rounded(value: float, digits: int = 3) -> str:
 def reading(channel: Channel, value: float) -> str:
     """An SI value as the sensor would show it."""
     return f"{rounded(channel.from_si(float(value)), 4)} {channel.unit}".strip()
+
+
+def percent(share: float) -> str:
+    """A share in whole percent, which is 0 or 100 only if it is so exactly.
+
+    >>> percent(0.084), percent(0.001), percent(0.999), percent(1.0)
+    ('8 %', '<1 %', '>99 %', '100 %')
+    """
+    share = round(share, 9)
+    return "<1 %" if 0 < share < 0.01 else ">99 %" if 0.99 < share < 1 else f"{100 * share:.0f} %"
+
+
+def reasons(shares: Mapping[str, float]) -> str:
+    """Shares with their names, the greatest first.
+
+    >>> reasons({"no readings": 0.1, "idle": 0.0, "switching": 0.3})
+    'switching 30 %, no readings 10 %'
+    """
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    return ", ".join(f"{name} {percent(share)}" for name, share in ranked if share)
 
 
 def span(seconds: float) -> str:

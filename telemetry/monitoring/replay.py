@@ -1,6 +1,6 @@
 """The monitor over recorded readings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -8,16 +8,19 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from pumptwin.engine.wording import listed
+from pumptwin.engine.wording import counted, listed
 from pumptwin.telemetry.monitoring.alarms import COLUMNS, Alarm
 from pumptwin.telemetry.monitoring.monitor import Monitor
-from pumptwin.telemetry.monitoring.outputs import Comparisons
+from pumptwin.telemetry.monitoring.outputs import REASONS, Comparisons, PartCoverage
+from pumptwin.telemetry.monitoring.phrases import percent, reasons
 from pumptwin.telemetry.monitoring.twin.wiring import POWERS
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
 
 Progress = Callable[[float], None]
 PARTS = 50
+WELL_JUDGED = 0.8
+"""A part with sensors that is judged for a smaller share of the time gets a notice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,17 @@ class Replay:
     records: tuple[Alarm, ...]
     """Each alarm as it last was, in the order raised."""
     notices: tuple[str, ...]
+    parts: tuple[PartCoverage, ...]
+
+    @cached_property
+    def coverage(self) -> pd.DataFrame:
+        """For each part: the share of the time that it was judged, and a share for each reason."""
+        rows = [
+            [part, judged, *(rest.get(reason, 0.0) for reason in REASONS)]
+            for part, judged, rest in self.parts
+        ]
+        names = [reason.replace(" ", "_") for reason in REASONS]
+        return pd.DataFrame(rows, columns=["part", "judged", *names])
 
     @cached_property
     def alarms(self) -> pd.DataFrame:
@@ -60,7 +74,20 @@ def replay(plant: Plant, readings: Readings, progress: Progress | None = None) -
     heard -= {k for k, each in plant.channels.items() if each.quantity in POWERS}  # of idle pumps
     if unjudged := sorted(heard - compared):
         notices.append(f"Not monitored, as no step could judge them: {listed(unjudged, 'and')}.")
-    return Replay(plant, residuals, tuple(alarms.values()), tuple(notices))
+    parts = monitor.coverage()
+    if poor := poorly_judged(parts):
+        others = f" {counted(len(poor) - 1, 'more part')} also had under {percent(WELL_JUDGED)}."
+        notices.append(
+            f"Judged for only {percent(poor[0].judged)} of the time: {poor[0].part}. "
+            f"The rest: {reasons(poor[0].unjudged)}.{others if poor[1:] else ''}"
+        )
+    return Replay(plant, residuals, tuple(alarms.values()), tuple(notices), parts)
+
+
+def poorly_judged(parts: Iterable[PartCoverage]) -> list[PartCoverage]:
+    """The parts with sensors that were often not judged, the worst first."""
+    poor = [k for k in parts if k.judged < WELL_JUDGED and "no sensor" not in k.unjudged]
+    return sorted(poor, key=lambda each: each.judged)
 
 
 def _residuals(plant: Plant, parts: list[Comparisons]) -> pd.DataFrame:

@@ -46,6 +46,7 @@ def report(
         "disk": _disk(folder, intake, write_fault, problems),
         "backlog": _backlog(recorder, analyst, outbox, owed, problems),
         "data": _data(recorder, analyst, problems),
+        "coverage": [each._asdict() for each in analyst.monitor.coverage()],
         "counts": dict(recorder.counts)
         | {
             "refused": outbox.influx.refused if outbox.influx else 0,
@@ -143,6 +144,7 @@ def prometheus(health: dict[str, Any], active: Iterable[Alarm]) -> str:
 
 def _metrics(health: dict[str, Any], severities: list[str]) -> Iterator[str]:
     backlog, age_s = health["backlog"], health["data"]["age_s"]
+    judged = [each["judged"] for each in health["coverage"] if "no sensor" not in each["unjudged"]]
     gauges = {
         "status": ("0 is ok, 1 degraded and 2 failing.", _STATUSES.index(health["status"])),
         "broker_up": ("Whether it is subscribed.", health["broker"]["state"] == "connected"),
@@ -156,6 +158,10 @@ def _metrics(health: dict[str, Any], severities: list[str]) -> Iterator[str]:
         "backlog_points": ("Points owed to InfluxDB.", backlog["points"]),
         "backlog_notifications": ("Changes of alarms not yet told.", backlog["notifications"]),
         "data_age_seconds": ("Time since a reading came.", "NaN" if age_s is None else age_s),
+        "judged_ratio": (
+            "The least share of the time that a part with sensors was judged.",
+            min(judged, default="NaN"),
+        ),
     }
     for name, (text, value) in gauges.items():
         yield _header(name, "gauge", text)

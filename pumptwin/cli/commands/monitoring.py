@@ -39,7 +39,7 @@ def replay(
     readings: ReadingsArgument,
     out: Annotated[
         Path | None,
-        flag("DIR", "For report.html, residuals.csv and alarms.csv."),
+        flag("DIR", "For report.html, residuals.csv, alarms.csv and coverage.csv."),
     ] = None,
     start: Start = None,
     end: End = None,
@@ -53,12 +53,16 @@ def replay(
     """Run the monitor over recorded readings."""
     from pumptwin.api import monitoring
     from pumptwin.engine.wording import counted
+    from pumptwin.telemetry.monitoring.phrases import percent, reasons
 
     with output.progress("Replaying") as report:
         result = monitoring.replay(**arguments(context), progress=report)
     alarms = [alarm.public(ZoneInfo(result.plant.run.timezone)) for alarm in result.records]
     if as_json:
-        counts = {"comparisons": len(result.residuals)}
+        counts = {
+            "comparisons": len(result.residuals),
+            "coverage": [k._asdict() for k in result.parts],
+        }
         output.print_json(counts | {"alarms": alarms, "notices": result.notices})
         return
     sensors = result.residuals["sensor"].nunique()
@@ -67,6 +71,9 @@ def replay(
     output.notices(each for each in result.notices if each not in findings)
     compared = f"{counted(len(result.residuals), 'comparison')} of {counted(sensors, 'sensor')}."
     output.say(compared, *findings, "")
+    shares = [(part, percent(judged), reasons(rest)) for part, judged, rest in result.parts]
+    output.table(["part", "time judged", "why not the rest"], shares)
+    output.say()
     for alarm in alarms:
         end = f"cleared {_short(alarm['cleared'])}" if alarm["cleared"] else "still active"
         heading = f"{_short(alarm['raised'])}  {alarm['kind']} at {alarm['element']}"
@@ -75,7 +82,8 @@ def replay(
     if not alarms:
         output.say("No alarms.")
     if out is not None:
-        output.say("", f"Wrote {out / 'report.html'}, with residuals.csv and alarms.csv beside it.")
+        tables = "residuals.csv, alarms.csv and coverage.csv"
+        output.say("", f"Wrote {out / 'report.html'}, with {tables} beside it.")
 
 
 @app.command()

@@ -141,9 +141,13 @@ class Screen:
         names = ["no data", "stale", "bad quality", "out of range", "frozen"]
         return list(np.select(conditions, names, "ok").tolist())
 
+    def periods_s(self) -> Floats:
+        """Each sensor's stated period, or else that of its readings; NaN before its second."""
+        return np.where(np.isnan(self._periods_s), self.tallies["period_s"], self._periods_s)
+
     def stale(self, time_s: float) -> Flags:
         """The sensors that have fallen silent."""
-        periods_s = np.where(np.isnan(self._periods_s), self.tallies["period_s"], self._periods_s)
+        periods_s = self.periods_s()
         periods_s[np.isnan(periods_s)] = 86400.0 / 5
         patience_s = np.maximum(self.settings.stale_after_s, 5 * periods_s)
         return np.asarray((time_s - self.tallies["heard_s"] > patience_s) & ~self.holding())

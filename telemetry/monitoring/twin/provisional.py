@@ -143,4 +143,4 @@ def _lone(point: Point, measured: Floats, on: Floats, twin: Estimator) -> Situat
     step = Step(0.0, 0.0, 0.0, nothing, nothing > 0)
     last = np.full(len(twin.model.wiring.balances), np.nan)
     zones = np.zeros(twin.driver.row_zones.shape[1], bool)
-    return Situation(step, point, measured, on, on < 0, zones, last)
+    return Situation(step, point, measured, on, on < 0, zones, last, zones, zones)

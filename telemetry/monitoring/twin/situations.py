@@ -35,6 +35,10 @@ class Situation:
     """By zone."""
     last_inflows: Floats
     """The tanks' net inflows in the step before."""
+    at_limit: Flags
+    """The zones that are unsettled because a tank may have shut."""
+    switched: Flags
+    """The zones in which a switch has moved since the step before."""
 
 
 class Driver:
@@ -104,8 +108,11 @@ class Driver:
         inflows[self.row_zones[len(self._predicted) :, self.switch_zones[switched]].any(axis=1)] = (
             np.nan
         )
+        at_limit, moved = np.zeros((2, len(unsettled)), bool)
+        moved[self.switch_zones[switched]] = True
         for place in self.volumes.at_limits(inputs):
-            unsettled[list(self.wiring.topology.zones_at(place))] = True
+            at_limit[list(self.wiring.topology.zones_at(place))] = True
+        unsettled |= at_limit
         measured = self.judged(np.concatenate([values[self._predicted], inflows]), on)
         if alone:
             unsettled[:] = False
@@ -113,7 +120,9 @@ class Driver:
             self.aquifers.catch_up(step)
         measured[self.row_zones @ unsettled] = np.nan
         point = Point(inputs, given, self.aquifers.history, self.aquifers.ignorance(step.time_s))
-        return Situation(step, point, measured, on, unknown, unsettled, self._last[2])
+        return Situation(
+            step, point, measured, on, unknown, unsettled, self._last[2], at_limit, moved
+        )
 
     def judged(self, measured: Floats, on: Floats) -> Floats:
         """The rows less the power of stopped pumps, which is whatever their panels draw."""

@@ -1,6 +1,7 @@
 """The command itself, with real mosquitto and InfluxDB, through faults of the plant and its own."""
 
 import random
+import re
 import resource
 import subprocess
 import time
@@ -60,6 +61,8 @@ def test_a_healthy_day_is_quiet_and_a_valve_and_a_strainer_raise_alarms(
         catch_up(monitor, 5 * (36 * 60 + 1))
         alarms = monitor.alarms()
         assert monitor.health()["status"] == "ok"
+        assert monitor.health()["coverage"][0]["judged"] > 0.95
+        assert re.search(r"\npumptwin_judged_ratio [01]\.", monitor.http.get("/metrics").text)
         assert "pumptwin_readings_total 10805\n" in monitor.http.get("/metrics").text
         second = subprocess.run(monitor.command, capture_output=True, text=True, check=False)
         monitor.process.terminate()

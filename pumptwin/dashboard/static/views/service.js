@@ -24,9 +24,19 @@ export function parts({ broker, database, data, disk }) {
   ];
 }
 
+const percent = (share) => `${number(100 * share, 0)} %`;
+
+function coverage(found) {
+  if (!found.length) return empty("No step has been judged yet.");
+  const why = (unjudged) => Object.entries(unjudged).filter(([, share]) => share >= 0.005)
+    .sort((a, b) => b[1] - a[1]).map(([reason, share]) => `${reason} ${percent(share)}`).join(", ");
+  return table([{ name: "Part", kind: "prose" }, numeric("Judged"), { name: "Why not the rest", kind: "prose" }],
+    found.map(({ part, judged, unjudged }) => [part, percent(judged), why(unjudged)]));
+}
+
 export function service(root) {
-  const [health, refused] = [html("div", { class: "stack" }), html("div")];
-  root.append(card("Service", health), card("Messages that could not be read", refused),
+  const [health, judged, refused] = [html("div", { class: "stack" }), html("div"), html("div")];
+  root.append(card("Service", health), card("Share of the time judged", judged), card("Messages that could not be read", refused),
     html("p", { class: "quiet" }, "Everything on this page comes from the ", html("a", { href: "docs" }, "HTTP API"), "."));
 
   function update(state) {
@@ -34,6 +44,7 @@ export function service(root) {
       [...state.health.problems, ...state.notices].map((text) => html("p", { class: "notice" }, sentence(text))),
       table(["Part", "State", { name: "Detail", kind: "prose" }], parts(state.health).map(({ name, level, text, detail }) => [name, flag(level, text), sentence(detail)])),
       pairs([["Model", state.calibrated ? "Calibrated" : "Uncalibrated"], ...Object.entries(state.health.counts).map(([name, count]) => [words(name), number(count, 0)])]));
+    patch(judged, coverage(state.health.coverage));
   }
 
   async function load() {

@@ -1,0 +1,112 @@
+"""How much of the time each part of the plant was judged, and why not the rest."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from pumptwin.engine.wording import listed
+from pumptwin.telemetry.monitoring.outputs import REASONS, PartCoverage
+from pumptwin.telemetry.monitoring.packing import Floats, pack, unpack
+from pumptwin.telemetry.monitoring.screening.steps import Screen
+from pumptwin.telemetry.monitoring.twin.estimator import Estimator, Fit
+from pumptwin.telemetry.monitoring.twin.situations import Situation
+from pumptwin.telemetry.monitoring.twin.topology import Topology
+
+_VERDICTS = ("judged", *REASONS)
+_JUDGED, _NO_SENSOR, _NO_READINGS, _AT_LIMIT, _SWITCHING, _UNSOLVED, _IDLE = range(len(_VERDICTS))
+
+
+class Coverage:
+    """Counts the seconds of each verdict, from the first reading on.
+
+    A part is a tank, or what lies between tanks and reservoirs. It is judged in a step in which
+    one of its sensors, or the balance of a tank that it joins, is compared with the model. Where
+    its sensors are slower than the step, a verdict stands until their next reading is due.
+    """
+
+    def __init__(self, screen: Screen, twin: Estimator) -> None:
+        self._screen, wiring = screen, twin.model.wiring
+        names = _names(wiring.topology)
+        self._names, self._zones = list(names.values()), np.array(list(names), int)
+        row_zones = twin.driver.row_zones
+        self._rows = row_zones[:, self._zones].T
+        self._sensors = np.array([*wiring.predicted, *wiring.balances.values()], int)
+        self._unheard = np.where(self._rows.any(axis=1), _NO_READINGS, _NO_SENSOR)
+        self._parts = np.arange(len(names))
+        # A part that only a tank's balance shows also waits for the other parts at that tank.
+        self._near = np.eye(row_zones.shape[1], dtype=bool)[self._zones]
+        blind = ~self._rows[:, : len(wiring.predicted)].any(axis=1)
+        self._near[blind] |= self._rows[blind] @ row_zones
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin again, as if no reading had come."""
+        self._seconds = np.zeros((len(self._parts), len(_VERDICTS)))
+        self._verdicts, self._due_s = self._unheard.copy(), np.zeros(len(self._parts))
+        self._time_s: float | None = None
+
+    def record(self, situation: Situation, fit: Fit | None) -> None:
+        """Count a step, and the time since the one before."""
+        step, step_s = situation.step, self._screen.settings.step_s
+        seconds = self._until(step.end_s - step_s)
+        read = self._rows & ~np.isnan(step.values[self._sensors])
+        verdicts = np.full(len(self._parts), _IDLE if fit else _UNSOLVED)
+        verdicts[self._near @ (situation.unsettled | situation.switched)] = _SWITCHING
+        verdicts[self._near @ situation.at_limit] = _AT_LIMIT
+        if fit is not None:
+            verdicts[self._rows @ fit.linear.used] = _JUDGED
+        periods_s = np.fmax(self._screen.periods_s()[self._sensors], step_s)
+        due_s = step.end_s - step_s + np.where(read, periods_s, np.inf).min(axis=1, initial=np.inf)
+        waiting = self._due_s >= step.end_s
+        fresh = read.any(axis=1) & ~(waiting & (verdicts == _IDLE))
+        self._verdicts = np.where(fresh, verdicts, np.where(waiting, self._verdicts, self._unheard))
+        self._due_s = np.where(fresh, due_s, self._due_s)
+        seconds[self._parts, self._verdicts] += step_s
+        self._seconds, self._time_s = seconds, step.end_s
+
+    def parts(self, now_s: float | None) -> tuple[PartCoverage, ...]:
+        """Each part's shares of the steps that have ended; none before the first."""
+        step_s = self._screen.settings.step_s
+        seconds = self._until((now_s or 0.0) // step_s * step_s)
+        if not seconds.any():
+            return ()
+        shares = (seconds / seconds.sum(axis=1, keepdims=True)).tolist()
+        return tuple(
+            PartCoverage(name, judged, {k: v for k, v in zip(REASONS, rest, strict=True) if v})
+            for name, (judged, *rest) in zip(self._names, shares, strict=True)
+        )
+
+    def state(self) -> dict[str, Any]:
+        """Plain data for `restore`."""
+        arrays = self._seconds, self._verdicts.astype(float), self._due_s
+        return {"arrays": list(map(pack, arrays)), "time_s": self._time_s}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """The inverse of `state`, for the same plant."""
+        seconds, verdicts, self._due_s = map(unpack, state["arrays"])
+        self._seconds, self._verdicts = seconds.reshape(self._seconds.shape), verdicts.astype(int)
+        self._time_s = state["time_s"]
+
+    def _until(self, time_s: float) -> Floats:
+        """The counts, if no reading comes before a time."""
+        seconds, last_s = self._seconds.copy(), self._time_s
+        if last_s is not None and time_s > last_s:
+            standing_s = np.clip(self._due_s, last_s, time_s) - last_s
+            seconds[self._parts, self._verdicts] += standing_s
+            seconds[self._parts, self._unheard] += time_s - last_s - standing_s
+        return seconds
+
+
+def _names(topology: Topology) -> dict[int, str]:
+    """By zone: its pumps, or else its links, and the tanks and reservoirs around it."""
+    plant, links = topology.plant, defaultdict[int, list[str]](list)
+    for id_, table in topology.links.items():
+        links[topology.zones[table, id_]].append(id_)
+    names = {}
+    for zone, ids in links.items():
+        nodes = dict.fromkeys(node for id_ in ids for node in topology.joins[id_])
+        stores = listed((k for k in nodes if k in plant.tanks or k in plant.reservoirs), "and", 3)
+        chief = listed([id_ for id_ in ids if id_ in plant.pumps] or ids, "and", 3)
+        names[zone] = f"{chief} (at {stores})" if stores else chief
+    return names | {topology.zones["tanks", id_]: f"tank {id_}" for id_ in plant.tanks}
