@@ -58,7 +58,7 @@ _EPANET_PER_CFS = {
 
 # Names are tried as written, then in lower case, where the first listed wins.
 _SIZES: dict[str, dict[str, float]] = {
-    "number": {"- fraction pu rev stroke stk": 1, "% percent pct": 0.01, "ppm": 1e-6},
+    "number": {"- fraction pu rev tr tour stroke stk": 1, "% percent pct": 0.01, "ppm": 1e-6},
     "length": {
         "m metre meter masl mAOD mAHD mNGF": 1,
         "mm millimetre millimeter": 1e-3,
@@ -89,7 +89,7 @@ _SIZES: dict[str, dict[str, float]] = {
         "s sec second": 1,
         "ms": 1e-3,
         "min mn minute": 60,
-        "h hr hour": 3600,
+        "h hr hour heure": 3600,
         "d day j jour": _DAY,
         "wk week": 7 * _DAY,
         "y yr year": 365.25 * _DAY,
@@ -174,7 +174,7 @@ IDIOMS = {
     "ml/day": "ML/d",
     "pas": "Pa.s",
     "b/d": "bbl/d",
-    "tr/min": "rpm",
+    "u/min": "rpm",
     "r/min": "rpm",
     "s.g.": "sg",
     "usgal/min": "gpm",

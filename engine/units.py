@@ -30,6 +30,8 @@ MAX_LENGTH = 100
 _WATER_AT_60F_KGM3 = 999.016
 _DIMENSION_NAMES = {powers: name for name, (powers, _) in names.DIMENSIONS.items()}
 _FRACTION = re.compile(r"([-+]?)(?:(\d+)[ -])?(\d+)/([1-9]\d*)(?!\d)\s*(.*)")
+_INCHES_THEN_FRACTION = re.compile(r"(\"|''|”|′′|in|inch|inches)[ -]?(\d\d?)/([1-9]\d?)")
+"""As drillers write a size: 9"5/8."""
 _NUMBER = re.compile(r"([-+]?[.,]?\d(?:[\d.,_]|[ '](?=\d{3}(?!\d)))*)([eE][-+]?\d+)?\s*(.*)")
 _DATUM = re.compile(r"(.+?)[ _]?[(\[]?(absolute|abs|a|gauge|g)[)\]]?", re.IGNORECASE)
 _TOKEN = re.compile(
@@ -101,8 +103,8 @@ def quantity(text: object, like: str | None = None) -> tuple[float, Unit]:
     if not name and like is not None and unit(like).dimension != "number":
         example = f"{number:.12g} {suggestions(like).split(',')[0].split(' or ')[0]}"
         raise UnitError(f'{number:.12g} has no unit; write it in quotes with one, as "{example}"')
-    if not name.isalpha() and (seconds := _compound_time(number, name)) is not None:
-        return seconds, unit("s", like)
+    if not name.isalpha() and (compound := _compound(number, name)):
+        return compound[0], unit(compound[1], like)
     found = unit(name, like)
     try:
         value = found.to_si(number)
@@ -124,6 +126,9 @@ def split(text: object) -> tuple[float, str]:
         else:
             if not name[:1].isalpha():
                 number, name = _split_as_typed(text)
+        if number.is_integer() and (inches := _INCHES_THEN_FRACTION.fullmatch(_plain(name))):
+            number += math.copysign(int(inches[2]) / int(inches[3]), number)
+            name = inches[1]
     elif isinstance(text, int | float) and not isinstance(text, bool):
         number, name = (float(text) if abs(text) < 1e308 else math.inf), ""
     else:
@@ -176,18 +181,22 @@ def _with_decimal_point(digits: str) -> str:
     return digits.replace(",", ".")
 
 
-def _compound_time(number: float, rest: str) -> float | None:
-    """The seconds in a duration of several parts, such as "1 h 30 min"."""
+def _compound(number: float, rest: str) -> tuple[float, str] | None:
+    """The SI value and unit of a time or length in parts: "1 h 30 min", "1h30", 5'6"."""
     parts = re.split(r"\s*(\d+(?:\.\d+)?)\s*", rest)
     if len(parts) < 3:
         return None
-    seconds = 0.0
-    for count, name in zip([abs(number), *map(float, parts[1::2])], parts[::2], strict=True):
-        found = _find(name)
-        if found is None or found.dimension != "time":
-            return None
-        seconds += count * found.scale
-    return math.copysign(seconds, number)
+    if not parts[-1] and re.fullmatch(r"[0-5]\d", parts[-2]) and (last := _find(parts[-3])):
+        parts[-1] = {3600.0: "min", 60.0: "s"}.get(last.scale, "")
+    found = [each for each in map(_find, parts[::2]) if each]
+    si = {"time": "s", "length": "m"}.get(" ".join({each.dimension for each in found}))
+    if si is None or len(found) < len(parts[::2]):
+        return None
+    if si == "m" and [each.scale for each in found] != [unit("ft").scale, unit("in").scale]:
+        return None
+    counts = [abs(number), *map(float, parts[1::2])]
+    size = sum(count * each.scale for count, each in zip(counts, found, strict=True))
+    return math.copysign(size, number), si
 
 
 @lru_cache(maxsize=1024)
@@ -196,6 +205,7 @@ def _find(text: str) -> Unit | None:
     plain = re.sub(r"(?<=[a-zA-Z])(-(?=[a-zA-Z])|\*)", ".", plain)
     plain = re.sub(r" per ", "/", plain, flags=re.IGNORECASE)
     plain = re.sub(r" (?=(h2o|hg|wc|ce|asl|aod|ahd|ngf)\b)", "", plain, flags=re.IGNORECASE)
+    plain = re.sub(r"(?i)\b(?:(cu|cubic)|sq|square)[. ]+([a-z]+)", _with_power, plain)
     squeezed = re.sub(r"[ ^_]", "", plain.lower())
     if squeezed in names.TEMPERATURES:
         return Unit(text, "temperature", *names.TEMPERATURES[squeezed])
@@ -215,6 +225,10 @@ def _find(text: str) -> Unit | None:
     bases = zip(("m", "kg", "s", "K", "rad"), powers, strict=True)
     formula = " ".join(f"{base}^{power:g}" for base, power in bases if power)
     return Unit(text, _DIMENSION_NAMES.get(cast(names.Exponents, powers), formula), scale)
+
+
+def _with_power(match: re.Match[str]) -> str:
+    return match[2] + ("3" if match[1] else "2")
 
 
 def _product(text: str, at: int) -> tuple[float, tuple[float, ...], re.Match[str] | None]:
@@ -237,11 +251,15 @@ def _product(text: str, at: int) -> tuple[float, tuple[float, ...], re.Match[str
             if token is None:
                 raise KeyError(text)
         elif token["count"]:
-            if sign > 0 and token["count"] != "1":
+            # A number only begins "1/min", or counts the unit behind it, as in "lb/100ft2".
+            begins = sign > 0 and token["count"] == "1" and text[:at][-1:] in "("
+            if not (begins or (sign < 0 and text[token.end() :].lstrip(" .*")[:1].isalpha())):
                 raise KeyError(text)
             size, base = float(token["count"]), (0,) * 5
         else:
             size, base = _atom(token["name"])
+        if token["digit"] in ("0", "1"):  # "2h1" is a slip, not a power
+            raise KeyError(text)
         power = sign * float(token["power"] or token["digit"] or 1)
         scale = scale * size**power if power > 0 else scale / size**-power
         powers = tuple(sum_ + power * each for sum_, each in zip(powers, base, strict=True))
