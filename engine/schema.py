@@ -28,6 +28,10 @@ from pumptwin.engine.wording import listed, shown
 Faults = Iterator[tuple[str, str]]
 """Pairs of a key (empty for the table itself) and a message: "what is wrong; the remedy"."""
 
+SHORTEST_STEP_S = 1
+"""Of patterns and rules. Each step costs a solve, and EPANET's clock counts whole seconds."""
+
+_WATER_NM3 = 998.2 * 9.80665
 _SI_SUFFIX = re.compile(r"_(m|m2|m3|m3s|m2s|ms|ms2|s|pa|pas|k|kg|kgs|kgm3|w|j|hz|rad|nm3|si|)$")
 
 
@@ -154,6 +158,28 @@ def Column(like: str) -> Read:
     return Read(read, "column of " + ("fractions" if plain else units.unit(like).dimension))
 
 
+def _heads(column: object, info: ValidationInfo) -> tuple[float, ...]:
+    """Lengths, or pressures of the plant's fluid. Makers write heads as a height of water."""
+
+    def metres(text: str) -> str:
+        value, found = units.quantity(text)
+        if found.dimension != "pressure" or found.absolute:
+            return text
+        if re.search(r"(?i)(h2o|h₂o|w[cgs]|c[ea])$", found.name):
+            return f"{value / units.unit('mH2O').scale!r} m"
+        return f"{value / _context(info, 'weight_nm3', lambda: _WATER_NM3)()!r} m"
+
+    read = Column("m").function
+    if isinstance(column, Mapping) and quantities.has_dimension(
+        f"1 {column.get('unit')}", "pressure"
+    ):
+        size = units.parse(metres(f"1 {column['unit']}"), "m")
+        return tuple(size * each for each in read({**column, "unit": "m"}))
+    if isinstance(column, list | tuple) and all(isinstance(each, str) for each in column):
+        column = [metres(each) for each in column]
+    return tuple(read(column))
+
+
 def _context(info: ValidationInfo, key: str, default: Any) -> Any:
     return (info.context or {}).get(key, default)
 
@@ -177,6 +203,12 @@ def _absolute_pressure(text: object, info: ValidationInfo) -> float:
     if info.field_name == "atmospheric_pressure_pa":
         raise ValueError(f'{shown(text)} is a gauge pressure; give it absolute, like "1.013 bar"')
     return value + float(_context(info, "atmosphere_pa", quantities.STANDARD_ATMOSPHERE_PA))
+
+
+def _step(text: object) -> float:
+    if (step_s := _duration(text)) < SHORTEST_STEP_S:
+        raise ValueError(f'{shown(text)} must be at least {SHORTEST_STEP_S} s; write it like "1 h"')
+    return step_s
 
 
 def _duration(text: object) -> float:
@@ -214,6 +246,7 @@ LinearLoss = Annotated[float, In("s/m2")]
 Power = Annotated[float, In("W")]
 QuadraticLoss = Annotated[float, In("s2/m5")]
 Rotation = Annotated[float, In("Hz")]
+Step = Annotated[float, Read(_step, "duration")]
 Stress = Annotated[float, In("Pa", "stress")]
 Temperature = Annotated[float, In("K")]
 Transmissivity = Annotated[float, In("m2/s")]
@@ -228,6 +261,7 @@ NO_PRESSURE = Quantity(0.0, "length", "m")
 
 Flows = Annotated[tuple[float, ...], Column("m3/s")]
 Fractions = Annotated[tuple[float, ...], Column("-")]
+Heads = Annotated[tuple[float, ...], Read(_heads, "column of head or pressure", True)]
 Lengths = Annotated[tuple[float, ...], Column("m")]
 Powers = Annotated[tuple[float, ...], Column("W")]
 Volumes = Annotated[tuple[float, ...], Column("m3")]

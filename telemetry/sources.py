@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from pumptwin.engine import quantities, units
 from pumptwin.engine.errors import InputError
+from pumptwin.engine.files.tables import times
+from pumptwin.engine.files.tables.headers import key
 from pumptwin.engine.files.tables.options import TableOptions
 from pumptwin.engine.files.tables.series import read_series
 from pumptwin.engine.wording import listed, shown
@@ -93,13 +95,13 @@ def _of_influx(
 
 def _of_frame(plant: Plant, frame: pd.DataFrame, notices: list[str]) -> Columns:
     """A frame has a time index or column, and then a column per sensor, or sensor and value."""
-    times = frame["time"] if "time" in frame.columns else frame.index
+    stamps = frame["time"] if "time" in frame.columns else frame.index
     try:
-        if times.dtype.kind in "iuf":
+        if stamps.dtype.kind in "iuf":
             raise ValueError("they are numbers")
-        index = pd.DatetimeIndex(times)
+        index = pd.DatetimeIndex(stamps)
         if index.tz is None:
-            index = index.tz_localize(plant.run.timezone, ambiguous="infer")
+            index = _localised(index, frame.get("sensor"), ZoneInfo(plant.run.timezone))
     except (ValueError, TypeError) as error:
         raise InputError(
             f"the readings need an index or a `time` column of times: {error}"
@@ -122,6 +124,18 @@ def _of_frame(plant: Plant, frame: pd.DataFrame, notices: list[str]) -> Columns:
     return columns
 
 
+def _localised(
+    index: pd.DatetimeIndex, sensors: "pd.Series[str] | None", zone: ZoneInfo
+) -> pd.DatetimeIndex:
+    """Local times in their zone. The rows' order tells apart the two passes through an hour."""
+    clock = index.as_unit("us").to_numpy().view(np.int64)
+    twice = np.flatnonzero(np.not_equal(*times.to_utc(clock, zone)))
+    series = np.zeros(len(clock), int) if sensors is None else sensors.factorize()[0]
+    summer = np.ones(len(clock), bool)
+    summer[times.second_pass(clock, twice, series)] = False
+    return index.tz_localize(zone, ambiguous=summer)
+
+
 def _in_si(
     plant: Plant, columns: Columns, written: dict[str, str], label: str, notices: list[str]
 ) -> Readings:
@@ -135,7 +149,10 @@ def _in_si(
             count += int((np.isfinite(time_s) & np.isfinite(value)).sum())
     readings = Readings.of_columns(plant.sensors, converted)
     if repeats := count - len(readings):
-        notices.append(f"{label}: {repeats} readings repeat a sensor and time; the first is kept")
+        notices.append(
+            f"{label}: {repeats} readings repeat a sensor and time; the first is kept. If the "
+            "clocks went back, give --timezone"
+        )
     return readings
 
 
@@ -146,7 +163,14 @@ def _unit(channel: Channel, written: str | None, label: str, notices: list[str])
     try:
         named = units.unit(written)
     except units.UnitError:
-        return channel.scale  # brackets may hold any remark
+        if key(written) == key(channel.unit) or not (channel.quantity or channel.unit):
+            return channel.scale
+        garbled = "" if written.isascii() else ", or give the file's --encoding"
+        raise InputError(
+            f"{label}: {channel.id} is headed {shown(written)}, which is not a known unit; write "
+            f"its unit like {shown(channel.unit or '%')}, or remove it if the values are in the "
+            f"sensor's unit{garbled}"
+        ) from None
     try:
         unit = channel.unit_of(written)
     except ValueError:

@@ -28,6 +28,8 @@ class Profile(s.Table):
     """The file's decimal mark, where it cannot be told."""
     sheet: str | None = None
     """Of a workbook."""
+    encoding: str | None = None
+    """Of a text file that is not Unicode, such as "cp1250"."""
 
     @model_validator(mode="before")
     @classmethod
@@ -38,7 +40,7 @@ class Profile(s.Table):
             raise ValueError("has a file and columns of its own; keep one or the other")
         from pumptwin.engine.files.plant.survey_files import read_survey
 
-        return values | read_survey(values["file"], values.get("decimal"), values.get("sheet"))
+        return values | read_survey(values)
 
     @property
     def span_m(self) -> float:

@@ -4,8 +4,6 @@ from datetime import datetime
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field
-
 from pumptwin.engine import schema as s
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.tables.options import TableOptions
@@ -30,13 +28,13 @@ class Curve(s.Table):
     """Columns of points against `flow`, `level` or `position`."""
 
     flow_m3s: s.Flows | None = None
-    head_m: s.Lengths | None = None
+    head_m: s.Heads | None = None
     """Of a pump at rated speed."""
     efficiency: s.Fractions | None = None
     power_w: s.Powers | None = None
     """At the pump's shaft, with the plant's fluid."""
-    npsh_required_m: s.Lengths | None = None
-    loss_m: s.Lengths | None = None
+    npsh_required_m: s.Heads | None = None
+    loss_m: s.Heads | None = None
     """Of a pipe or a valve with a loss law of its own."""
     level_m: s.Lengths | None = None
     volume_m3: s.Volumes | None = None
@@ -85,7 +83,7 @@ class Pattern(s.Table):
     """Factors that repeat in time, or a series from a file. Each holds until the next."""
 
     factors: tuple[float, ...] = ()
-    step_s: s.Duration | None = Field(None, gt=0)
+    step_s: s.Step | None = None
     """How long each factor holds."""
     times: tuple[s.WeekTime, ...] = ()
     """When each factor begins, in place of `step`: "06:00" daily, or "Sat 06:00" weekly."""
@@ -105,6 +103,8 @@ class Pattern(s.Table):
     """The file's decimal mark, where it cannot be told."""
     sheet: str | None = None
     """Of a workbook."""
+    encoding: str | None = None
+    """Of a text file that is not Unicode, such as "cp1250"."""
 
     def series(
         self, timezone: str, start: datetime | None = None
@@ -122,9 +122,7 @@ class Pattern(s.Table):
 
         if self.file is None:
             raise ValueError("the pattern has no file")
-        options = TableOptions(
-            timezone=self.timezone, day_first=self.day_first, decimal=self.decimal, sheet=self.sheet
-        )
+        options = TableOptions.among(vars(self))
         return read_factors(self.file, self.column, options, timezone, start)
 
     def faults(self, plant: Any) -> s.Faults:
@@ -135,7 +133,7 @@ class Pattern(s.Table):
             except InputError as error:
                 yield from (("file", fault) for fault in error.faults)
             return
-        of_file = ("column", "timezone", "day_first", "decimal", "sheet")
+        of_file = ("column", "timezone", "day_first", "decimal", "sheet", "encoding")
         yield from self.refuses("a pattern with no file", *of_file)
         if not self.factors:
             yield "", "needs factors or a file; add one"

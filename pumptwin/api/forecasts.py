@@ -28,6 +28,12 @@ def look_ahead(
     day_first: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
+    sensor_column: str | None = None,
+    value_column: str | None = None,
+    quality_column: str | None = None,
+    good_quality: str | None = None,
 ) -> Forecast:
     """Simulate on from the end of some readings, with the state and the faults that they show.
 
@@ -37,7 +43,7 @@ def look_ahead(
     Parameters
     ----------
     readings
-        As for `replay`, with the same four options for reading a file.
+        As for `replay`, with the same options for reading a file.
     pumps_out
         Pumps to take out of service.
     demand_factor
@@ -49,7 +55,7 @@ def look_ahead(
     duration_s = seconds("duration", duration)
     out = (pumps_out,) if isinstance(pumps_out, str) else tuple(pumps_out)
     changes = WhatIf(out, demand_factor, set_points or {})
-    options = TableOptions(timezone=timezone, day_first=day_first, decimal=decimal, sheet=sheet)
+    options = TableOptions.among(locals())
     found, _ = read_readings(plant, readings, options)
     monitor = Monitor(plant)
     monitor.feed(found, float(found.time_s[-1]))

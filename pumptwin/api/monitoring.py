@@ -41,17 +41,23 @@ def replay(
     day_first: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
+    sensor_column: str | None = None,
+    value_column: str | None = None,
+    quality_column: str | None = None,
+    good_quality: str | None = None,
 ) -> Replay:
     """Run the monitor over readings; the result has `residuals`, `alarms` and `coverage`.
 
     `readings` is a file, a DataFrame in the sensors' units, or the URL of an InfluxDB server
-    that holds `bucket`. `timezone`, `day_first`, `decimal` and `sheet` say how to read a file.
+    that holds `bucket`. `timezone` and the keywords after it say how to read a file.
     The folder `out` gets report.html, residuals.csv, alarms.csv and coverage.csv.
     """
     loaded = load(plant)
     if out is not None and Path(out).exists() and not Path(out).is_dir():
         raise InputError(f"{out} is a file; give --out a folder")
-    options = TableOptions(timezone=timezone, day_first=day_first, decimal=decimal, sheet=sheet)
+    options = TableOptions.among(locals())
     found, notices = _read(loaded, readings, options, start=start, end=end, bucket=bucket)
     result = replaying.replay(loaded, found, progress)
     result = replace(result, notices=(*notices, *result.notices))
@@ -73,6 +79,12 @@ def calibrate(
     day_first: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
+    sensor_column: str | None = None,
+    value_column: str | None = None,
+    quality_column: str | None = None,
+    good_quality: str | None = None,
 ) -> Calibration:
     """Fit the model to healthy readings; the result has `plant`, `changes` and `notices`.
 
@@ -85,7 +97,7 @@ def calibrate(
         )
     if out is not None and (Path(out).is_dir() or Path(out).suffix.lower() in _NOT_PLANTS):
         raise InputError(f"{out} cannot be a plant file; give --out a name like calibrated.toml")
-    options = TableOptions(timezone=timezone, day_first=day_first, decimal=decimal, sheet=sheet)
+    options = TableOptions.among(locals())
     found, notices = _read(loaded, readings, options, start=start, end=end, bucket=bucket)
     result = calibration.calibrate(loaded, found, progress)
     result = replace(result, notices=(*notices, *result.notices))

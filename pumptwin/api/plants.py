@@ -15,10 +15,11 @@ from pumptwin.telemetry.plant import Plant
 PlantLike: TypeAlias = Plant | Location | Mapping[str, Any]
 
 
-def load(plant: PlantLike) -> Plant:
+def load(plant: PlantLike, *, encoding: str | None = None) -> Plant:
     """Read and check a plant file, an EPANET .inp, a shipped plant's name or a file's dict.
 
     A plant that is already loaded is returned as it is. Raises PlantError, listing every fault.
+    `encoding`, such as "cp1250", is that of a file that is not Unicode.
 
     >>> load({"reservoirs": {"lake": {"head": "10 ft"}}}).reservoirs["lake"].head_m
     3.048
@@ -29,13 +30,13 @@ def load(plant: PlantLike) -> Plant:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return read_plant(Plant, plant)
+        return read_plant(Plant, plant, encoding)
     finally:
         if collecting:
             gc.enable()
 
 
-def check(plant: PlantLike) -> dict[str, Any]:
+def check(plant: PlantLike, *, encoding: str | None = None) -> dict[str, Any]:
     """What `pumptwin check --json` prints. A plant's faults are listed, not raised.
 
     The keys are `ok` and `faults`; a sound plant also has `name`, `counts`, `calibrated`,
@@ -45,7 +46,7 @@ def check(plant: PlantLike) -> dict[str, Any]:
     False
     """
     try:
-        loaded = load(plant)
+        loaded = load(plant, encoding=encoding)
     except InputError as error:
         return {"ok": False, "faults": list(error.faults)}
     counts = {table: len(values) for table, values in loaded if isinstance(values, dict) and values}

@@ -126,6 +126,9 @@ def emulate(
     if step_s > 0 and duration_s / step_s * len(plant.sensors) > MOST_EMULATED:
         raise InputError(f"that is over {MOST_EMULATED:,} readings; shorten --duration")
     measured = {name for each in plant.channels.values() for _, name in each.targets}
+    losses = (each for each in plant.channels.values() if each.quantity == "loss")
+    links = [getattr(plant, table)[name] for each in losses for table, name in each.targets]
+    measured |= {end for link in links for end in (link.from_, link.to)}
     run = simulate(
         plant, duration=f"{duration_s!r} s", step=f"{step_s!r} s", record=sorted(measured)
     )

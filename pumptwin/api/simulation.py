@@ -29,6 +29,7 @@ def simulate(
     influx: str | None = None,
     bucket: str | None = None,
     progress: Progress | None = None,
+    encoding: str | None = None,
 ) -> Run:
     """Run a plant with its stations and events.
 
@@ -48,6 +49,8 @@ def simulate(
         The URL of an InfluxDB server, and the bucket or database that gets the results.
     progress
         Called now and then with the share of the run that is done.
+    encoding
+        Of the plant's file, if it is not Unicode.
 
     Returns
     -------
@@ -60,7 +63,7 @@ def simulate(
     >>> round(float(run.pressure_pa["header"].iloc[0]) / 1e5)
     234
     """
-    plant = load(plant)
+    plant = load(plant, encoding=encoding)
     duration_s = seconds("--duration", duration, plant.run.duration_s)
     step_s = seconds("--step", step, plant.run.step_s)
     record = [record] if isinstance(record, str) else record

@@ -39,6 +39,12 @@ DayFirst = Annotated[
 ]
 Decimal = Annotated[Text, flag("point|comma", "The decimal mark, if the file does not show it.")]
 Sheet = Annotated[Text, flag("NAME", "The sheet of a workbook; the largest if absent.")]
+Encoding = Annotated[Text, flag("NAME", "Of a file that is not Unicode, as cp1250 or gbk.")]
+TimeColumn = Annotated[Text, flag("HEADER", "The column of times, if it is not found.")]
+SensorColumn = Annotated[Text, flag("HEADER", "In a long table, the column of sensors.")]
+ValueColumn = Annotated[Text, flag("HEADER", "In a long table, the column of values.")]
+QualityColumn = Annotated[Text, flag("HEADER", "The column that judges each row.")]
+GoodQuality = Annotated[Text, flag("CODES", "The qualities that mean good, such as 0,128.")]
 
 
 def arguments(context: typer.Context, **read: object) -> dict[str, Any]:

@@ -52,12 +52,12 @@ class RunSettings(s.Table):
     """The nodes and links to record; all if absent. Tanks, wells and pumps always are."""
     stepping: Literal["exact", "epanet"] = "exact"
     """`epanet` holds flows for a whole step and rounds times to seconds, as EPANET does."""
-    hydraulic_step_s: s.Duration = Field(3600.0, gt=0)
+    hydraulic_step_s: s.Step = 3600.0
     """The longest step of `epanet` stepping."""
-    pattern_step_s: s.Duration = Field(3600.0, gt=0)
+    pattern_step_s: s.Step = 3600.0
     """`epanet` stepping also ends a step at each multiple of this."""
     pattern_start_s: s.Duration = 0.0
-    rule_step_s: s.Duration | None = Field(None, gt=0)
+    rule_step_s: s.Step | None = None
     """How often rules are checked; a tenth of the hydraulic step if absent."""
 
     def faults(self, plant: Any) -> s.Faults:

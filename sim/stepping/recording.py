@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pumptwin.engine.errors import InputError
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Indices
 from pumptwin.sim.kernel.layout import Ledger
+from pumptwin.sim.memory import check_room
 
-MOST_VALUES = 1_500_000_000
 # In larger networks, unmet demand and leaks are kept only as totals.
 _FEW_NODES = 500
 
@@ -25,11 +24,7 @@ def open_ledger(
     times[count:] = duration_s, math.inf
     spans = _spans(network, record)
     width = int((spans[:, 1] - spans[:, 0]).sum())
-    if width * count > MOST_VALUES:
-        raise InputError(
-            f"the results would take {8e-9 * width * count:.0f} GB; "
-            "lengthen `step`, shorten the run, or list the elements to `record`"
-        )
+    check_room(8 * width * count)
     kept, stores = len(arrays.results) - arrays.link.shape[1], len(arrays.stores)
     volumes = np.zeros((3, stores))
     volumes[1] = math.nan
@@ -60,7 +55,7 @@ def _spans(network: Network, record: Sequence[str] | None) -> Indices:
         bare = {*record, *(name.partition("/")[2] for name in record), *index.stores, *index.pumps}
         nodes = [index.nodes[name] for name in bare if name in index.nodes]
         links = [index.links[name] for name in bare if name in index.links]
-        node[at.HEAD : at.LEAKED + 1, nodes] = link[at.FLOW, links] = True
+        node[at.HEAD : at.LEAKED + 1, nodes] = link[at.FLOW, links] = link[at.OPEN, links] = True
     if index.valves:
         valves = np.fromiter(index.valves.values(), int)
         wanted[slot(("valves", "opening", valves))] = True

@@ -156,3 +156,11 @@ def test_readings_of_another_seed_come_from_the_same_instruments():
     first, second = (pumptwin.emulate(plant, duration="30 d", seed=seed) for seed in (1, 2))
     apart = (first - second)[["PT0", "PT1", "PT2"]] / [0.01, 0.02, 0.02]
     assert (apart.std() > 1).all() and (apart.mean().abs() < 0.5).all()
+
+
+def test_a_pipes_loss_and_state_are_emulated():
+    sensors = {"D": {"measures": "main.loss", "unit": "m"}, "Z": {"measures": "main.running"}}
+    frame = pumptwin.emulate({"extends": "starter", "sensors": sensors}, duration="6 h", noise=0)
+    loss = pumptwin.simulate("starter", duration="6 h").series("main.loss")
+    assert frame["D"].max() == pytest.approx(loss.max(), rel=0.01)
+    assert frame["Z"].max() == 1

@@ -74,3 +74,21 @@ def test_a_frame_is_read_between_start_and_end():
         read(frame, end="2026-05-01")
     with pytest.raises(InputError, match="column of times"):
         read(frame.reset_index(drop=True))
+
+
+@pytest.mark.parametrize("head", ["time,FT1 (mü/h)", "time,FT1\n,mü/h"])
+def test_an_unknown_unit_is_refused_by_name(saved, head):
+    with pytest.raises(InputError, match=r'"mü/h", which is not a known unit.*--encoding'):
+        read(saved(f"{head}\n2026-06-01 00:00,144\n"))
+
+
+def test_the_unit_of_a_long_tables_values_is_heeded(saved):
+    assert read(saved("time,tag,value (m3/h)\n2026-06-01 00:00,FT1,144\n"))[0] == EXPECTED[1:2]
+
+
+def test_a_long_frame_keeps_both_passes_through_the_autumn_hour():
+    utc = pd.date_range("2026-10-24 23:30", periods=8, freq="30min", tz="UTC")
+    local = utc.tz_convert("Europe/Paris").tz_localize(None).repeat(2)
+    frame = pd.DataFrame({"time": local, "sensor": ["PT1", "FT1"] * 8, "value": 1.0})
+    rows, _ = read(frame, "Europe/Paris")
+    assert [row[0] + START_S for row in rows] == [time.timestamp() for time in utc.repeat(2)]

@@ -19,13 +19,14 @@ _TABLE_ORDER = (
 )
 
 
-def read_inp(path: str | Path) -> tuple[dict[str, Any], list[str]]:
+def read_inp(path: str | Path, encoding: str | None = None) -> tuple[dict[str, Any], list[str]]:
     """The document of an `.inp` file, and notices of what was left out or taken as EPANET does.
 
     Raises `PlantError` with every fault in the file, each with its line number.
     """
     path = Path(path)
-    source = Source(read_text(path))
+    guessed: list[str] = []
+    source = Source(read_text(path, encoding, guessed))
     draft = Draft(source)
     for read in (read_options, read_times, read_series, read_nodes, read_links):
         read(draft)
@@ -37,12 +38,12 @@ def read_inp(path: str | Path) -> tuple[dict[str, Any], list[str]]:
     if title := "\n".join(line.words[0] for line in source.sections["TITLE"]):
         document["description"] = title
     document.update({name: draft.tables[name] for name in _TABLE_ORDER if draft.tables[name]})
-    return document, [*source.notices, *_left_out(draft), *_surprises(draft)]
+    return document, [*guessed, *source.notices, *_left_out(draft), *_surprises(draft)]
 
 
-def line_numbers(path: Path) -> dict[Place, int]:
+def line_numbers(path: Path, encoding: str | None = None) -> dict[Place, int]:
     """The line that defines each element, for faults that only the whole plant shows."""
-    sections = Source(read_text(path)).sections
+    sections = Source(read_text(path, encoding, [])).sections
     return {
         (table, line.words[0]): line.number
         for table in _TABLE_ORDER

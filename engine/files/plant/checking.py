@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import chain
 from typing import Annotated, Any, TypeVar, cast
 
@@ -13,7 +13,7 @@ from pumptwin.engine.files.plant import messages
 from pumptwin.engine.files.plant.shape import Key, keys_of, nested_keys
 from pumptwin.engine.files.plant.text import Document, Place
 from pumptwin.engine.model import placing, topology
-from pumptwin.engine.model.fluid import Site
+from pumptwin.engine.model.fluid import Fluid, Site
 from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.model.topology import PlacedFault
 from pumptwin.engine.schema import Table, Unreadable
@@ -32,6 +32,7 @@ def build(
     context: dict[str, Any] = {}
     with suppress(ValidationError):
         context["atmosphere_pa"] = Site.model_validate(document.get("site", {})).atmosphere_pa
+    context["weight_nm3"] = cache(partial(_weight_nm3, document, context))
     whole = kind.with_relative_speeds(placing.with_points(document))
     invalid: Iterator[PlacedFault] = iter(())
     try:
@@ -39,6 +40,16 @@ def build(
     except ValidationError as error:
         plant, invalid = _salvage(kind, whole, context), messages.reword(error, kind, document)
     return plant, _faults(plant, chain(invalid, placing.place(plant, document)), vetted)
+
+
+def _weight_nm3(document: Document, context: dict[str, Any]) -> float:
+    """Of the plant's fluid, for the keys that take a pressure as a head."""
+    try:
+        fluid = Fluid.model_validate(document.get("fluid", {}), context=context)
+        gravity_ms2 = Site.model_validate(document.get("site", {})).gravity_ms2
+        return fluid.at(fluid.temperature_k)[0] * gravity_ms2 or 1.0
+    except (ValueError, TypeError, ArithmeticError):
+        return 1.0  # The fluid's own fault is listed, and the plant is refused.
 
 
 def _faults(

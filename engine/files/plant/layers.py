@@ -28,6 +28,7 @@ class Layer:
     label: str = ""
     toml: str = ""
     notices: list[str] = field(default_factory=list)
+    encoding: str | None = None
 
     @property
     def folder(self) -> Path:
@@ -36,7 +37,7 @@ class Layer:
     @cached_property
     def _lines(self) -> dict[Place, int]:
         if self.path and _is_inp(Path(self.label)):
-            return inp.line_numbers(self.path)
+            return inp.line_numbers(self.path, self.encoding)
         return text.line_numbers(self.toml)
 
     def line(self, place: Place) -> int | None:
@@ -75,9 +76,11 @@ def find(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
     raise PlantError(f"{shown(name, 300)} is not a file; {remedy}")
 
 
-def read_layers(source: str | os.PathLike[str] | Mapping[str, Any]) -> list[Layer]:
-    """The source and all that it extends, the base first."""
-    layers = [Layer(dict(source)) if isinstance(source, Mapping) else _read(find(source))]
+def read_layers(
+    source: str | os.PathLike[str] | Mapping[str, Any], encoding: str | None = None
+) -> list[Layer]:
+    """The source and all that it extends, the base first. `encoding` is the source's alone."""
+    layers = [Layer(dict(source)) if isinstance(source, Mapping) else _read(find(source), encoding)]
     while True:
         layer = layers[-1]
         _check_format(layer)
@@ -103,14 +106,15 @@ def _is_inp(path: Path) -> bool:
     return path.suffix.lower() == ".inp"
 
 
-def _read(path: Path) -> Layer:
+def _read(path: Path, encoding: str | None = None) -> Layer:
     if _is_inp(path):
-        document, notices = inp.read_inp(path)
-        return Layer(document, path.resolve(), str(path), notices=list(notices))
+        document, notices = inp.read_inp(path, encoding)
+        return Layer(document, path.resolve(), str(path), notices=list(notices), encoding=encoding)
     if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods"):
         raise PlantError(f"{path} is a table, not a plant; give the plant file first")
-    toml = text.read_text(path)
-    return Layer(text.parse(toml, str(path)), path.resolve(), str(path), toml)
+    notices = []
+    toml = text.read_text(path, encoding, notices)
+    return Layer(text.parse(toml, str(path)), path.resolve(), str(path), toml, notices)
 
 
 def _check_format(layer: Layer) -> None:

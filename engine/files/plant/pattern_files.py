@@ -19,7 +19,8 @@ _KEY_FOR_FLAG = {
     r"--day-first": "day_first = true",
     r"--month-first|--no-day-first": "day_first = false",
     r"--decimal (point|comma)": r'decimal = "\1"',
-    r"--(decimal|sheet|timezone)": r"the key \1",
+    r"--(decimal|sheet|timezone|encoding)": r"the key \1",
+    r"(?:, or give|; if one of these .* with) --(?:\w+-column|good-quality).*": "",
 }
 
 

@@ -23,10 +23,12 @@ _BEGINS_WITH_VERB = re.compile(r"(must|cannot|are|(?!this)[a-z]+s)\b(?! (is|are|
 
 
 def read_plant(
-    kind: type[AnyPlant], source: str | os.PathLike[str] | Mapping[str, Any]
+    kind: type[AnyPlant],
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    encoding: str | None = None,
 ) -> AnyPlant:
     """The plant in a file, an .inp, a shipped name or a dict. PlantError lists every fault."""
-    layers = read_layers(source)
+    layers = read_layers(source, encoding)
     notices = tuple(notice for layer in layers for notice in layer.notices)
     return _checked(kind, layers, layers[-1].path, notices)
 

@@ -16,10 +16,11 @@ _HEADINGS = {
 }
 
 
-def read_survey(path: str, decimal: Any, sheet: Any) -> dict[str, Any]:
+def read_survey(keys: dict[str, Any]) -> dict[str, Any]:
     """The columns as a plant file would hold them. A fault is a ValueError, for the loader."""
     try:
-        table = read_table(Path(path), TableOptions(decimal=decimal, sheet=sheet))
+        options = TableOptions.among({key: str(value) for key, value in keys.items() if value})
+        table = read_table(Path(keys["file"]), options)
         columns = {key: table.quantity(headings, "m") for key, headings in _HEADINGS.items()}
     except InputError as error:
         raise ValueError(with_keys("; ".join(error.faults))) from None

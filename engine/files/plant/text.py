@@ -1,13 +1,13 @@
-"""The text of one plant file: its encoding, its TOML, and the line that holds a key."""
+"""The text of one plant file: its TOML, and the line that holds a key."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pumptwin.engine.errors import PlantError
+from pumptwin.engine.errors import InputError, PlantError
+from pumptwin.engine.files.decoding import decoded
 
 Document = dict[str, Any]
 Place = tuple[str | int, ...]
@@ -40,8 +40,8 @@ _SLIPS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text, in any encoding that Notepad offers, with plain line ends."""
+def read_text(path: Path, encoding: str | None, notices: list[str]) -> str:
+    """The file's text, with plain line ends."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -49,25 +49,14 @@ def read_text(path: Path) -> str:
         raise PlantError(f"{path} cannot be read: {error.strerror}") from None
     if len(raw) > MAX_BYTES:
         raise PlantError(f"{path} is over {MAX_BYTES >> 20} MB, the most for a plant file")
-    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a")
+    try:
+        text = decoded(raw, str(path), encoding, notices)
+    except InputError as error:
+        raise PlantError(error.faults) from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise PlantError(f"{path} is not text; give a plant file (TOML) or an EPANET .inp")
     return text
-
-
-def _decode(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
 
 
 def parse(text: str, label: str) -> Document:

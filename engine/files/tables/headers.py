@@ -17,6 +17,11 @@ _FLAT = {
     **{"bpd": "bbl/d", "bbld": "bbl/d", "cfs": "ft3/s", "mins": "min", "hrs": "h", "a": "A"},
 }
 """Units as they are written at the end of a name, where no slash or capital survives."""
+QUALITY = re.compile(
+    r"(?:(?P<of>.+)_)?(?P<word>[a-z]*[qkc]u?ali(?:ty|te|tat|taet|dad)(?:_?code)?|validity|qual|q|status"
+    r"|flag)"
+)
+"""The key of a quality column's header, with that of the column that it judges."""
 _OTHER_UNITS = frozenset(("V", "kV", "mV", "A", "mA", "kVA", "pH", "NTU", "µS/cm", "uS/cm", "dB"))
 
 
@@ -53,6 +58,11 @@ def key(text: str) -> str:
     """
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.sub(r"[\W_]+", "_", plain.casefold().replace("%", " pct")).strip("_")
+
+
+def is_quality(column: Column) -> bool:
+    """Whether a header is that of a quality or a status. A lone Q is more often a flow."""
+    return key(column.name) != "q" and bool(QUALITY.fullmatch(key(column.name)))
 
 
 def is_unit(text: str) -> bool:

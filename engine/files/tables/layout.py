@@ -180,19 +180,44 @@ def _header(
     above: list[list[str]], body: list[list[str]], label: str
 ) -> tuple[list[str], dict[int, str]]:
     """The names and the units by position, from the rows above the data."""
-    above = [row for row in above if any(row)]
-    width = Counter(_filled(row) for row in body if any(row)).most_common(1)
-    enough = 0.6 * width[0][0] if width else 1
-    units: dict[int, str] = {}
-    for i in reversed(range(len(above))):
-        row = above[i]
-        under_names = any(_filled(r) >= max(_filled(row), enough) for r in above[:i][-2:])
-        if under_names and _is_unit_row(row):
-            found = {p: cell.strip("()[]{} ") for p, cell in enumerate(row)}
-            units = {p: u for p, u in found.items() if _names_a_unit(u)} | units
-        elif _filled(row) >= enough and not (under_names and _is_remark(row)):
-            return [row[0].removeprefix("# "), *row[1:]], units
+    above = [row for row in above if any(row) and not _is_labelled(row)]
+    width = max(Counter(_filled(row) for row in body if any(row)).most_common(1), default=(1,))[0]
+    if names := _names_in_remark(above, width):
+        return names, {}
+    # A historian may head each pair of a time and a value with one tag.
+    paired = any(map(times.is_date, body[0][:1] if body else ()))
+    for enough in (0.6 * width, width / 2)[: 1 + paired]:
+        units: dict[int, str] = {}
+        for i, row in reversed(list(enumerate(above))):
+            over = [r for r in above[:i][-2:] if _filled(r) >= max(_filled(row), enough)]
+            if over and (_is_unit_row(row) or _has_units_only(row, over[-1], enough)):
+                found = {p: cell.strip("()[]{} ") for p, cell in enumerate(row)}
+                units = {p: u for p, u in found.items() if _names_a_unit(u)} | units
+            elif _filled(row) >= enough and not (over and _is_remark(row)):
+                return [row[0].removeprefix("# "), *row[1:]], units
     raise InputError(f"{label}: has no header; add a first row that names the columns")
+
+
+def _is_labelled(row: list[str]) -> bool:
+    """Whether a row is labels with their numbers, such as "Number of Values:", 6."""
+    return all(c.endswith(":") for c in row[::2]) and any(map(numbers.is_number, row[1::2]))
+
+
+def _names_in_remark(above: list[list[str]], width: int) -> list[str] | None:
+    """The names in a line such as "# time (d), head (m)", which has separators of its own."""
+    if not above or not above[-1][0].startswith("#") or not all(r[0][:1] == "#" for r in above):
+        return None
+    cells = [cell for cell in (above[-1][0].lstrip("# "), *above[-1][1:]) if cell]
+    line = " ".join(cells)
+    ways = (re.split(r"\s*[,;]\s*", line), cells, re.split(r" +(?![ (\[])", line))
+    found = next((names for names in ways if len(names) == width), None)
+    return None if found is None or _is_unit_row(found) else found
+
+
+def _has_units_only(row: list[str], names: list[str], enough: float) -> bool:
+    """Whether a row leaves the first column to the names above, and so adds units, known or not."""
+    sparse = _filled(row) < enough or any(map(headers.is_unit, row))
+    return bool(names[0]) and not row[0] and sparse
 
 
 def _is_remark(row: list[str]) -> bool:
@@ -215,10 +240,8 @@ def _is_unit_row(row: list[str]) -> bool:
 
 
 def _unit_in_cells(sample: list[list[str]], position: int) -> str | None:
-    """The unit typed after the numbers of a column, if most have the same."""
+    """The commonest unit typed after the numbers of a column, if most have one."""
     cells = [row[position] for row in sample[:20] if row[position:] and row[position]]
-    after = Counter(parts[1] for cell in cells if (parts := numbers.split_unit(cell)))
-    for unit, count in after.most_common(1):
-        if count > len(cells) / 2 and headers.is_unit(unit):
-            return unit
-    return None
+    after = [parts[1] for cell in cells if (parts := numbers.split_unit(cell))]
+    known = Counter(filter(headers.is_unit, after))
+    return known.most_common(1)[0][0] if known.total() > len(cells) / 2 else None

@@ -17,6 +17,8 @@ _MISSING = frozenset(word.casefold() for word in MISSING)
 _STATES = {
     **dict.fromkeys(("true", "on", "yes", "run", "running", "open", "vrai", "wahr"), 1.0),
     **dict.fromkeys(("false", "off", "no", "stop", "stopped", "closed", "faux", "falsch"), 0.0),
+    **dict.fromkeys(("marche", "en marche", "ouvert", "ouverte", "oui", "ein"), 1.0),
+    **dict.fromkeys(("arrêt", "arret", "arrêté", "fermé", "fermée", "non", "aus"), 0.0),
 }
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _TIDY |= str.maketrans({"．": ".", "，": ",", "－": "-"})
@@ -57,6 +59,11 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     """The number and what follows it, in a cell such as "3.2 bar"."""
     found = None if is_number(cell) else _WITH_UNIT.fullmatch(cell)
     return (found[1], found[2]) if found and is_number(found[1]) else None
+
+
+def is_reading(cell: str) -> bool:
+    """Whether a cell is a number, perhaps with a unit, or a state."""
+    return is_number(cell) or cell.casefold() in _STATES or split_unit(cell) is not None
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:

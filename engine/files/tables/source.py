@@ -8,10 +8,13 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import IO
 
 from pumptwin.engine.errors import InputError
+from pumptwin.engine.files.decoding import decoded
+from pumptwin.engine.files.tables.options import TableOptions
 
 MAX_BYTES = 1_000_000_000
 """Of text, once unpacked. A year of 5-minute readings of 120 sensors is 80 MB, or 450 MB long."""
@@ -20,16 +23,11 @@ MAX_WORKBOOK_CELLS = 20_000_000
 """Lower, since a sheet is held whole, at about 80 bytes a cell."""
 
 _BLOCK = 1 << 20
+_CELL = rb'([A-Z]{1,3})(\d{1,7})"'
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MARKED = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
-def read_text(path: Path, sheet: str | None, notes: list[str]) -> bytes:
+def read_text(path: Path, options: TableOptions, notes: list[str]) -> bytes:
     """The table in `path`, as UTF-8. A sheet comes as CSV, one line for each of its rows."""
     try:
         with path.open("rb") as file:
@@ -47,8 +45,8 @@ def read_text(path: Path, sheet: str | None, notes: list[str]) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        return _sheet_as_csv(path, data, sheet, notes)
-    return _as_utf8(path, data)
+        return _sheet_as_csv(path, data, options.sheet, notes)
+    return _tidied(path, decoded(data, str(path), options.encoding, notes).encode())
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -87,15 +85,24 @@ def _unzipped(path: Path, data: bytes) -> bytes:
             return archive.read(members[0])
         for member in members:
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
-                with archive.open(member) as file:
-                    _check_extent(path, file.read(4096))
+                _check_extent(path, archive, member)
     return data
 
 
-def _check_extent(path: Path, start: bytes) -> None:
-    if found := re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"', start):
-        columns = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(found[1])))
-        _check_cells(path, columns * int(found[2]))
+def _check_extent(path: Path, archive: zipfile.ZipFile, sheet: zipfile.ZipInfo) -> None:
+    """A sheet's stated extent takes in cells that are only formatted, which cost nothing."""
+    with archive.open(sheet) as file:
+        start = file.read(4096)
+        if _spanned(re.finditer(rb'<dimension ref="\w+:' + _CELL, start)) > MAX_WORKBOOK_CELLS:
+            filled = re.finditer(rb'<c r="' + _CELL + rb"[^<]*<(?:v|is|f)\b", start + file.read())
+            _check_cells(path, _spanned(filled))
+
+
+def _spanned(cells: Iterable[re.Match[bytes]]) -> int:
+    last, rows = b"", 0
+    for cell in cells:
+        last, rows = max(last, cell[1].rjust(3, b"@")), max(rows, int(cell[2]))
+    return rows * sum((letter - 64) * 26**i for i, letter in enumerate(reversed(last)))
 
 
 def _check_cells(path: Path, cells: int) -> None:
@@ -106,15 +113,7 @@ def _check_cells(path: Path, cells: int) -> None:
         )
 
 
-def _as_utf8(path: Path, data: bytes) -> bytes:
-    encoding = next((name for mark, name in _MARKED if data.startswith(mark)), None)
-    start = data[:2000]
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    if encoding is None and not data.isascii() and not _is_utf8(data):
-        encoding = _code_page(data)
-    if encoding:
-        data = data.decode(encoding, errors="replace").encode()
+def _tidied(path: Path, data: bytes) -> bytes:
     if codecs.BOM_UTF8 in data:  # also in the middle, where exports were joined
         data = data.replace(codecs.BOM_UTF8, b"")
     if data.endswith((b"\0", b"\x1a")):  # a logger's padding; DOS's end mark
@@ -124,22 +123,6 @@ def _as_utf8(path: Path, data: bytes) -> bytes:
     if b"\r" in data[:_BLOCK] and b"\n" not in data[:_BLOCK]:
         data = data.replace(b"\r", b"\n")
     return data.replace(b"\r\r\n", b"\n") if b"\r\r\n" in data[:_BLOCK] else data
-
-
-def _is_utf8(data: bytes) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(data), _BLOCK):
-            decoder.decode(data[start : start + _BLOCK])
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def _code_page(data: bytes) -> str:
-    """Western Windows, unless whole words of upper-half letters show Cyrillic."""
-    return "cp1251" if re.search(rb"[\xc0-\xff]{5}", data[:_BLOCK]) else "cp1252"
 
 
 def _sheet_as_csv(path: Path, data: bytes, sheet: str | None, notes: list[str]) -> bytes:

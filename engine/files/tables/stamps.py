@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 import pandas as pd
@@ -27,12 +27,19 @@ def time_columns(table: Table) -> tuple[Column, ...]:
     dated = [c for c in table.columns[:10] if _first_cells_are(table, c, dates=True)]
     clocks = [c for c in table.columns[:10] if _first_cells_are(table, c, dates=False)]
     named = table.find(*_STAMP, *_DATE, *_TIME, *_OTHER)
+    if table.options.time_column:
+        named = table.column(table.options.time_column)
+        dated = [named] if named in dated else []
     if named is None and not dated:
         timely = (c for c in table.columns if {"time", "timestamp"} & set(key(c.name).split("_")))
-        named = next(timely, clocks[0] if clocks else None)
+        counts = (c for c in table.columns[:10] if counts_time(table, c))
+        named = next(chain(timely, clocks, counts), None)
     if named is None and not dated:
         headers = ", ".join(repr(c.header) for c in table.columns[:12])
-        raise InputError(f"{table.label}: has no time column, only {headers}; name one 'time'")
+        raise InputError(
+            f"{table.label}: has no time column, only {headers}; name one 'time', or give "
+            "--time-column"
+        )
     main = named if named and (not dated or named in dated) else dated[0]
     clock = table.find(*_TIME, "hour") or next(iter(clocks), None)
     timed = (re.search(r"[1-9]\d?:\d\d|:0?[1-9]", cell) for cell in table.first_cells(main))
@@ -49,7 +56,24 @@ def own_times(table: Table) -> list[Column]:
         if not table.is_numeric(c) and _first_cells_are(table, c, dates=True)
     ]
     gaps = [b.position - a.position for a, b in pairwise(dated)]
+    if table.options.time_column:
+        return []
     return dated if gaps and min(gaps) > 1 and dated[-1] != table.columns[-1] else []
+
+
+def holds_times(table: Table, column: Column) -> bool:
+    """Whether a column holds dates, times of day, or counts since 1970."""
+    written = (_first_cells_are(table, column, dates=dates) for dates in (True, False))
+    return any(written) or counts_time(table, column)
+
+
+def counts_time(table: Table, column: Column) -> bool:
+    """Whether a column holds counts since 1970 or, as the first, a spreadsheet's day numbers."""
+    cells = table.first_cells(column)[:20]
+    values = np.array([numbers.value(cell, ".", only=False) for cell in cells])
+    if not cells or not (values > (3e4 if column == table.columns[0] else 1e9)).all():
+        return False
+    return bool((times.from_numbers(values)[0] != NONE).all())
 
 
 def _first_cells_are(table: Table, column: Column, *, dates: bool) -> bool:
@@ -123,7 +147,12 @@ def instants(
     )
     ticks = early[codes]
     if (twice := np.flatnonzero(local & (early != late)[codes])).size:
-        second = _second_pass(table, clock, twice, groups)
+        series = np.zeros(len(clock), np.int8) if groups is None else groups
+        second = times.second_pass(clock, twice, series)
+        if not second:
+            table.notes.append(
+                f"{table.place(twice[0])}: clocks pass this time twice; the first was taken"
+            )
         ticks[second] = late[codes[second]]
     return ticks if local.all() else np.where(local, ticks, clock - offset)
 
@@ -196,31 +225,6 @@ def _zone(table: Table, columns: tuple[Column, ...], default: str | dt.tzinfo) -
     shown = re.search(r"(?<![A-Z])(?:UTC|GMT)(?:\s*[-+]\d[\d:]*)?(?![A-Z])", headers)
     zone = table.options.timezone or (shown[0] if shown else default)
     return times.zone_named(zone) if isinstance(zone, str) else zone
-
-
-def _second_pass(
-    table: Table, clock: Ticks, twice: NDArray[np.intp], groups: Codes | None
-) -> list[int]:
-    """The rows of a repeated hour that come after the clocks went back, by the file's order."""
-    steps = np.diff(clock)
-    if (steps < 0).sum() > (steps > 0).sum():  # newest first
-        twice = twice[::-1]
-    passes: dict[tuple[int, int], list[int]] = {}
-    for row in twice.tolist():
-        night = (clock[row] + times.DAY // 2) // times.DAY
-        passes.setdefault((night, 0 if groups is None else groups[row]), []).append(row)
-    second: list[int] = []
-    for rows in passes.values():
-        steps = np.diff(clock[rows])
-        if (steps < 0).any():
-            second += rows[int(steps.argmin()) + 1 :]
-        else:  # sorted by the clock, or a single reading in the hour
-            second += [row for row, step in zip(rows[1:], steps, strict=True) if step == 0]
-    if not second:
-        table.notes.append(
-            f"{table.place(twice[0])}: clocks pass this time twice; the first was taken"
-        )
-    return second
 
 
 def _refuse(table: Table, columns: tuple[Column, ...], bad: NDArray[np.bool_], why: str) -> None:

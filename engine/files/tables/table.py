@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables import numbers, source
+from pumptwin.engine.files.tables import headers, numbers, source, times
 from pumptwin.engine.files.tables.chunks import chunks, too_wide
 from pumptwin.engine.files.tables.headers import Column, key
 from pumptwin.engine.files.tables.layout import Layout, clean, find_layout, is_value
@@ -32,8 +32,16 @@ _FOOTER = re.compile(
 def read_table(path: str | Path, options: TableOptions | None = None) -> "Table":
     """Read a CSV file or a workbook as people save it. Raises InputError, naming the remedy."""
     options, notes = options or TableOptions(), list[str]()
-    data = source.read_text(Path(path), options.sheet, notes)
+    data = source.read_text(Path(path), options, notes)
     return Table(str(path), *find_layout(data, str(path)), options, notes)
+
+
+def _convertible(written: str, own: str) -> tuple[units.Unit, units.Unit] | None:
+    try:
+        pair = units.unit(written, own), units.unit(own)
+    except units.UnitError:
+        return None
+    return pair if pair[0].absolute == pair[1].absolute else None
 
 
 class Table:
@@ -92,9 +100,9 @@ class Table:
         """As `find`, but its absence is an error."""
         if found := self.find(*names):
             return found
-        headers = [c.header for c in self.columns]
-        near = get_close_matches(names[0], headers, 1)
-        listed = ", ".join(map(repr, near or headers[:12]))
+        known = [c.header for c in self.columns]
+        near = get_close_matches(names[0], known, 1)
+        listed = ", ".join(map(repr, near or known[:12]))
         raise InputError(
             f"{self.label}: has no column {names[0]!r}; "
             + (f"the nearest is {listed}" if near else f"it has {listed}")
@@ -143,7 +151,7 @@ class Table:
         if column.position in self._numbers and not strict:
             return self._numbers[column.position][self._keep]
         codes, cells = self.coded(column)
-        values = self._values(column, cells)
+        values = self.values_of(column, cells)
         if strict:
             wrong = np.isnan(values) & ~np.array([numbers.is_missing(c) for c in cells], bool)
             if rows := np.flatnonzero(wrong[codes])[:10].tolist():
@@ -179,7 +187,9 @@ class Table:
         first = next((column for column in layout.columns if column.header), None)
         for column in layout.columns:
             cells = self.first_cells(column)
-            if column != first and (not cells or self.is_numeric(column)):
+            if column == first or headers.is_quality(column):
+                continue
+            if not cells or self.is_numeric(column):
                 if self._mark is None and numbers.doubtful(cells, layout.separator):
                     return set()
                 plain.add(column.position)
@@ -188,9 +198,17 @@ class Table:
             self._mark = ","
         return plain
 
-    def _values(self, column: Column, cells: list[str]) -> Floats:
-        if column.unit:
-            cells = [cell.removesuffix(column.unit).rstrip() for cell in cells]
+    def values_of(self, column: Column, cells: list[str]) -> Floats:
+        """Some cells of a column as numbers, in its unit. Other text is NaN."""
+        others: dict[int, tuple[units.Unit, units.Unit]] = {}
+        if heading := column.unit:
+            cells = cells.copy()
+            for place, text in enumerate(cells):
+                number, unit = numbers.split_unit(text) or (text, heading)
+                if unit == heading:
+                    cells[place] = number.removesuffix(unit).rstrip()
+                elif pair := _convertible(unit, heading):
+                    cells[place], others[place] = number, pair
         mark = self.options.mark or numbers.proven_mark(cells) or self._mark
         if mark is None:
             if cell := numbers.doubtful(cells, self._layout.separator):
@@ -201,6 +219,8 @@ class Table:
             mark = "," if any("," in cell for cell in cells) else "."
         only = self.options.mark is not None
         values = np.array([numbers.value(cell, mark, only=only) for cell in cells], np.float64)
+        for place, (written, own) in others.items():
+            values[place] = own.from_si(written.to_si(values[place]))
         for cell in (cells[i] for i in np.flatnonzero(np.isnan(values))):
             if not numbers.is_missing(cell) and cell not in column.header:
                 self.words.setdefault(column.position, cell[:40])
@@ -237,7 +257,7 @@ class Table:
             values = cells.to_numpy(np.float64)
             return np.where(np.isinf(values), np.nan, values)
         found, distinct = pd.factorize(cells)
-        return np.append(self._values(column, [clean(str(c)) for c in distinct]), np.nan)[found]
+        return np.append(self.values_of(column, [clean(str(c)) for c in distinct]), np.nan)[found]
 
     def _has_value(self, position: int) -> NDArray[np.bool_]:
         if position in self._numbers:
@@ -271,6 +291,8 @@ class Table:
     def _check_width(self) -> None:
         """Refuse cells beyond the header's, as unquoted decimal commas give."""
         last = max((c.position for c in self._layout.columns if c.header), default=0)
+        if any(map(times.is_date, self.first_cells(self._layout.columns[last])[:1])):
+            last += last + 1 < len(self._layout.columns)  # a tag over times heads their values
         beyond = len(self._layout.columns)
         for position in range(last + 1, beyond + 1):
             column = self._layout.columns[position] if position < beyond else None

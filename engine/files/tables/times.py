@@ -28,6 +28,8 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _OTHER_CLOCK = re.compile(r"(?<=\d)[T _](\d\d?)[.-]?(\d\d)[.-]?(\d\d)(?=$|Z|[-+.])")
+_YEAR_LAST = re.compile(r"^([A-Za-z ]+\d\d?) (\d\d:\d\d.*) (\d{4})$")
+"""As Java and C print a time: "Sat Jun 13 08:00:00 UTC 2026"."""
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?([0-5]\d))?")
 _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
@@ -61,6 +63,12 @@ def is_time(cell: str) -> bool:
     return parts is not None and (not parts[0] or _date_fields(parts[0]) is not None)
 
 
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date that is not just digits, with or without a time of day."""
+    parts = _split(cell)
+    return parts is not None and not cell.isdecimal() and _date_fields(parts[0]) is not None
+
+
 def _offset(text: str) -> int | None:
     text = text.strip().upper()
     if text in _ZONE_HOURS:
@@ -75,6 +83,7 @@ def _split(cell: str) -> tuple[str, int, int] | None:
     """The date's text, the time of day, and the offset from UTC or NONE."""
     if not 0 < len(cell) < 70:
         return None
+    cell = _YEAR_LAST.sub(r"\1 \3 \2", cell)
     found = _CLOCK.search(cell)
     if not found and (other := _OTHER_CLOCK.search(cell, 7)):
         cell = f"{cell[: other.start()]} {':'.join(other.groups())}{cell[other.end() :]}"
@@ -93,7 +102,7 @@ def _split_all(cells: Iterable[str]) -> Iterator[tuple[str, int, int]]:
             yield cell[:10], *clock
         else:
             parts = _split(cell) or ("", 0, NONE)
-            if len(parts[0]) == 10:
+            if parts[0] == cell[:10]:
                 clocks[cell[10:]] = parts[1:]
             yield parts
 
@@ -207,3 +216,28 @@ def to_utc(clock: Ticks, zone: dt.tzinfo) -> tuple[Ticks, Ticks]:
         for flag in (True, False)
     )
     return np.minimum(summer, winter), np.maximum(summer, winter)
+
+
+def second_pass(clock: Ticks, twice: NDArray[np.intp], series: NDArray[np.integer]) -> list[int]:
+    """Of the rows `twice`, in an hour that clocks repeat, those that come after they went back.
+
+    The order of the rows tells: that of all series if they are in one order, or else of each.
+    """
+    order = np.argsort(series, kind="stable")
+    steps = np.diff(clock[order])[np.diff(series[order]) == 0]
+    if (steps < 0).sum() > (steps > 0).sum():  # newest first
+        twice = twice[::-1]
+    nights = (clock[twice] + DAY // 2) // DAY
+    second: list[int] = []
+    for rows in (twice[nights == night] for night in np.unique(nights)):
+        back = np.flatnonzero(np.diff(clock[rows]) < 0) + 1
+        together = len(back) == 1 and np.ptp(rows) < len(rows)
+        if together and set(series[rows[: back[0]]]) & set(series[rows[back[0] :]]):
+            second += rows[back[0] :].tolist()
+            continue
+        for own in (rows[series[rows] == each] for each in np.unique(series[rows])):
+            steps = np.diff(clock[own])
+            # With no step back, they are sorted by the clock, or the hour has a single reading.
+            late = own[steps.argmin() + 1 :] if (steps < 0).any() else own[1:][steps == 0]
+            second += late.tolist()
+    return second

@@ -9,7 +9,7 @@ from pumptwin.api.arguments import Duration, Location, Progress, watched
 from pumptwin.api.plants import PlantLike, load
 from pumptwin.api.simulation import make_folder, simulate, write_folder
 from pumptwin.api.studies import files
-from pumptwin.api.studies.options import Options
+from pumptwin.api.studies.options import MOST_MEMBERS, Options
 from pumptwin.engine.errors import InputError, PumptwinError, SolveError
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.sim.results import Run
@@ -172,12 +172,9 @@ def ensemble(  # type: ignore[misc]
     with Options(plant) as options:
         fixed = options.span(duration)
         spread = options.uncertainty(demand, local_demand, roughness, aquifer, mtbf, repair)
-        for name, value, least in (
-            ("members", members, 1),
-            ("seed", seed, 0),
-            ("member", member, 1),
-        ):
-            options.whole(name, value, least)
+        options.whole("members", members, 1, MOST_MEMBERS)
+        options.whole("seed", seed, 0)
+        options.whole("member", member, 1)
     check_workers(workers, scheduler)
     plant = changed(plant, fixed) if fixed else plant
     folder = None if out is None else make_folder(out)

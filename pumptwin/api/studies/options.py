@@ -17,6 +17,8 @@ from pumptwin.sim.studies.search.limits import Terms
 from pumptwin.sim.studies.search.ways import WAYS
 from pumptwin.telemetry.plant import Plant
 
+MOST_MEMBERS = 1_000_000
+"""They bound a chance of a few in a million, which is finer than any model of a plant."""
 MOST_FAILURES = 2000
 """That a pump may be expected to have in one run. More is a slip in a unit."""
 _SHORTEST_RUN_S = 60.0
@@ -55,9 +57,11 @@ class Options:
             self._faults.append(f"{flag(name)} is {value}; give a time above zero")
         return found if found > 0 else math.nan
 
-    def whole(self, name: str, value: object, least: int) -> None:
+    def whole(self, name: str, value: object, least: int, most: int = 2**63) -> None:
         if value is not None and not (isinstance(value, Integral) and least <= int(value) < 2**63):
             self._faults.append(f"{flag(name)} is {shown(value)}; give a whole number from {least}")
+        elif isinstance(value, Integral) and int(value) > most:
+            self._faults.append(f"{flag(name)} is {int(value):,}; give at most {most:,}")
 
     def share(self, name: str, value: float | str) -> float:
         found = self._read(name, value, "%")

@@ -1,6 +1,7 @@
 """The arguments of a sum: quantities as people type them, and faults that name the flag."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -129,8 +130,8 @@ class Given:
 
         if not self.has(name):
             raise InputError(f"{flag(name)} is missing; name a CSV file or a workbook")
-        names = ("timezone", "day_first", "decimal", "sheet")
-        table = read_table(self.raw(name), TableOptions(**{n: self.raw(n) for n in names}))
+        options = TableOptions(**{key.name: self.raw(key.name) for key in fields(TableOptions)})
+        table = read_table(self.raw(name), options)
         if not len(table):
             raise InputError(f"{table.label}: too few rows: it has only a header")
         return table

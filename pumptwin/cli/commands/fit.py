@@ -8,11 +8,17 @@ from pumptwin.cli.answers import Density, Plot, Unit, answer
 from pumptwin.cli.options import (
     DayFirst,
     Decimal,
+    Encoding,
+    GoodQuality,
     JsonOption,
+    QualityColumn,
+    SensorColumn,
     Sheet,
     Text,
     Texts,
+    TimeColumn,
     Timezone,
+    ValueColumn,
     flag,
 )
 
@@ -20,6 +26,8 @@ app = typer.Typer(name="fit", help="Fit pumping tests and pump curves.", no_args
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A CSV file or a workbook.")]
 Static = Annotated[Text, flag("LENGTH", "The level before the test, if the file has levels.")]
+LevelColumn = Annotated[Text, flag("NAME", "The column or sensor that has the levels.")]
+RateColumn = Annotated[Text, flag("NAME", "The column or sensor that has the rates.")]
 
 
 @app.command("pumping-test")
@@ -40,6 +48,14 @@ def pumping_test(
     day_first: DayFirst = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
+    time_column: TimeColumn = None,
+    sensor_column: SensorColumn = None,
+    value_column: ValueColumn = None,
+    quality_column: QualityColumn = None,
+    good_quality: GoodQuality = None,
+    level_column: LevelColumn = None,
+    rate_column: RateColumn = None,
     plot: Plot = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -63,6 +79,14 @@ def step_test(
     day_first: DayFirst = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
+    time_column: TimeColumn = None,
+    sensor_column: SensorColumn = None,
+    value_column: ValueColumn = None,
+    quality_column: QualityColumn = None,
+    good_quality: GoodQuality = None,
+    level_column: LevelColumn = None,
+    rate_column: RateColumn = None,
     plot: Plot = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -83,6 +107,7 @@ def pump(
     power_unit: Unit = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     plot: Plot = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -11,11 +11,17 @@ from pumptwin.cli.options import (
     BucketOption,
     DayFirst,
     Decimal,
+    Encoding,
+    GoodQuality,
     JsonOption,
     PlantArgument,
+    QualityColumn,
+    SensorColumn,
     Sheet,
     Text,
+    TimeColumn,
     Timezone,
+    ValueColumn,
     arguments,
     flag,
 )
@@ -48,6 +54,12 @@ def replay(
     day_first: DayFirst = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
+    time_column: TimeColumn = None,
+    sensor_column: SensorColumn = None,
+    value_column: ValueColumn = None,
+    quality_column: QualityColumn = None,
+    good_quality: GoodQuality = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run the monitor over recorded readings."""
@@ -99,6 +111,12 @@ def calibrate(
     day_first: DayFirst = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
+    time_column: TimeColumn = None,
+    sensor_column: SensorColumn = None,
+    value_column: ValueColumn = None,
+    quality_column: QualityColumn = None,
+    good_quality: GoodQuality = None,
     as_json: JsonOption = False,
 ) -> None:
     """Fit the model to healthy readings, as the monitor's baseline."""

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pumptwin.cli import output
-from pumptwin.cli.options import JsonOption, PlantArgument
+from pumptwin.cli.options import Encoding, JsonOption, PlantArgument
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.wording import counted
 
@@ -29,11 +29,11 @@ def new(
 
 
 @app.command()
-def check(plant: PlantArgument, as_json: JsonOption = False) -> None:
+def check(plant: PlantArgument, encoding: Encoding = None, as_json: JsonOption = False) -> None:
     """List a plant's faults, or else what its sensors can detect."""
     from pumptwin.api import plants
 
-    found = plants.check(plant)
+    found = plants.check(plant, encoding=encoding)
     if as_json:
         output.print_json(found)
     if not found["ok"]:

@@ -8,6 +8,7 @@ import typer
 from pumptwin.cli import output
 from pumptwin.cli.options import (
     BucketOption,
+    Encoding,
     JsonOption,
     OutOption,
     PlantArgument,
@@ -33,12 +34,13 @@ def simulate(
     out: OutOption = None,
     influx: Annotated[Text, flag("URL", "Also write the results to this InfluxDB.")] = None,
     bucket: BucketOption = None,
+    encoding: Encoding = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a plant over time: does the schedule work, and what does it cost?"""
     from pumptwin.api import plants, simulation
 
-    loaded = plants.load(plant)
+    loaded = plants.load(plant, encoding=encoding)
     output.notices(loaded.notices)
     with output.progress(f"Simulating {loaded.name}") as report:
         run = simulation.simulate(**arguments(context, plant=loaded), progress=report)

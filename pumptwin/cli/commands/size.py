@@ -9,6 +9,7 @@ from pumptwin.cli.options import (
     PLANT,
     DayFirst,
     Decimal,
+    Encoding,
     JsonOption,
     Sheet,
     Text,
@@ -52,6 +53,7 @@ def wells(
     matrix_unit: Annotated[Text, flag("UNIT", "s/m2 if absent.")] = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     plot: Plot = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -126,6 +128,7 @@ def pump(
     head_unit: Unit = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     plot: Plot = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -161,6 +164,7 @@ def tank(
     day_first: DayFirst = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    encoding: Encoding = None,
     plot: Plot = None,
     as_json: JsonOption = False,
 ) -> None:

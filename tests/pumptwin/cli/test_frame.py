@@ -32,7 +32,7 @@ def test_help_imports_no_heavy_library():
     ],
 )
 def test_errors_set_the_exit_code_and_show_no_traceback(command, monkeypatch, error, code, says):
-    def fail(plant):
+    def fail(plant, **options):
         raise error
 
     monkeypatch.delenv("PUMPTWIN_DEBUG")

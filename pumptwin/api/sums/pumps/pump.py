@@ -40,6 +40,7 @@ def pump(
     head_unit: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Answer:
     """One of four sums, by what is given. The arguments are the command's flags.
 

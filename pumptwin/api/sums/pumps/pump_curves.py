@@ -35,6 +35,7 @@ def pump(
     power_unit: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Answer:
     """Curves of head, power, efficiency and NPSH through a maker's points, and their misfit.
 

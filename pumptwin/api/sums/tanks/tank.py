@@ -39,6 +39,7 @@ def tank(
     day_first: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Answer:
     """The volume that balances a demand and a pumping timetable, a reserve and its refill flow,
     and the shape that takes the least steel.

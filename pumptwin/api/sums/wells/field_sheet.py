@@ -1,12 +1,17 @@
 """The columns of a well test's field sheet: time, rate and drawdown."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pumptwin.api.sums.given import Given
+from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.tables import stamps
 from pumptwin.engine.files.tables.headers import Column
+from pumptwin.engine.files.tables.series import side_by_side
 from pumptwin.engine.files.tables.table import Floats, Table
+from pumptwin.engine.quantities import has_dimension
 
 SINCE_STOP = ("time since stop", "time since pumping stopped", "recovery time")
 TIME = (
@@ -16,28 +21,95 @@ TIME = (
 RATE = ("rate", "pumping rate", "flow", "flow rate", "discharge", "q", "debit", "yield")
 DRAWDOWN = ("drawdown", "draw down", "residual drawdown", "s", "dd", "rabattement", "absenkung")
 LEVEL = ("water level", "depth to water", "level", "depth", "head", "dtw", "niveau")
+DISTANCE = ("distance", "r", "radial distance", "radius", "dist", "abstand")
 
 MAX_READINGS = 200_000
+_IDLE_SHARE = 0.01
+"""Of the highest rate: what a meter may read with the pump at rest."""
+
+
+def read_sheet(given: Given) -> Table:
+    """The test's table with a column for each quantity, whichever layout its file has."""
+    table = side_by_side(given.table("file"))
+    if len(table) > MAX_READINGS:
+        raise InputError(f"{table.label}: has over {MAX_READINGS:,} rows, the limit; thin it")
+    if table.options.time_column and (column := table.find(table.options.time_column)):
+        _call(table, column, TIME, TIME[0])
+    for argument, names, name, si in (
+        ("rate_column", RATE, RATE[0], "m3/s"),
+        ("level_column", DRAWDOWN + LEVEL, LEVEL[0], "m"),
+    ):
+        if given.has(argument):
+            _call(table, table.column(given.raw(argument)), names, name)
+        elif not table.find(*names):
+            others = (table.find(*DISTANCE), table.find(*TIME))
+            fitting = [c for c in table.columns if c not in others and _measures(c, si)]
+            if len(fitting) == 1:
+                table.notes.append(f"The column {fitting[0].header!r} is taken as the {name}.")
+                _call(table, fitting[0], names, name)
+    return table
+
+
+def _measures(column: Column, si: str) -> bool:
+    return has_dimension(f"1 {column.unit}", units.unit(si).dimension)
+
+
+def _call(table: Table, column: Column, names: tuple[str, ...], name: str) -> None:
+    """Make `column` the only one that goes by any of `names`."""
+    known = [c for c in table.columns if any(c.unit_after(each) is not None for each in names)]
+    called = column if column in known else replace(column, name=name)
+    kept = (c for c in table.columns if c == column or c not in known)
+    table.columns = tuple(called if c == column else c for c in kept)
+
+
+def is_timed(table: Table) -> bool:
+    """Whether the table has a column of times."""
+    named = table.find(*TIME, "date", "timestamp")
+    return bool(named) or any(stamps.holds_times(table, column) for column in table.columns)
 
 
 def times_s(table: Table, given: Given) -> Floats:
-    """Each row's time since the start. Dates count from the first row."""
-    if len(table) > MAX_READINGS:
-        raise InputError(f"{table.label}: has over {MAX_READINGS:,} rows, the limit; thin it")
+    """Each row's time since pumping began, which the rates show if the first of them are zero."""
+    times, dated = _logged_s(table, given)
+    steps = np.diff(times[~np.isnan(times)])
+    if (column := table.find(*RATE)) and (dated or (steps >= 0).all() or (steps <= 0).all()):
+        rates = repeated(table.numbers(column, strict=False))
+        pumping = rates > _IDLE_SHARE * np.fmax.reduce(rates)
+        idle = (
+            ~pumping & ~np.isnan(rates) & (times < np.fmin.reduce(times[pumping], initial=np.inf))
+        )
+        if pumping.any() and (idle & (times > 0)).any():
+            row = int(np.where(idle, times, 0).argmax())
+            table.notes.append("Pumping is taken to start at the last reading with no flow.")
+            return np.asarray(times - times[row])
+    if dated:
+        table.notes.append("Pumping is taken to start at the time of the first row.")
+    return times
+
+
+def _logged_s(table: Table, given: Given) -> tuple[Floats, bool]:
+    """Each row's time, and whether it was read off a clock, and so counts from the first row."""
     column = table.find(*TIME)
-    if column is None or any(":" in cell for cell in table.first_cells(column)):
+    bare = column and not (table.unit_of(*TIME) or given.has("time_unit"))
+    if (
+        column is None
+        or any(":" in cell for cell in table.first_cells(column))
+        or (bare and stamps.counts_time(table, column))
+    ):
         columns = stamps.time_columns(table)
         clock = stamps.elapsed_s(table, columns[0]) if len(columns) == 1 else None
-        if clock is None or stamps.is_time_of_day(table, columns[0]):
-            table.notes.append("Pumping is taken to start at the time of the first row.")
-            if clock is not None:
-                return np.asarray(np.unwrap(clock, period=86_400) - clock[0])
+        if clock is None:
             ticks = stamps.instants(table, columns)
-            return np.asarray((ticks - ticks.min()) / 1e6)
-        table.notes.append("The times are read as hours:minutes since pumping began.")
-        return clock
+            return np.asarray((ticks - ticks.min()) / 1e6), True
+        if stamps.is_time_of_day(table, columns[0]):
+            return np.asarray(np.unwrap(clock, period=86_400) - clock[0]), True
+        if not table.is_numeric(columns[0]):
+            table.notes.append("The times are read as hours:minutes since pumping began.")
+        return clock, False
     named = column.name if column.name.lower() in ("minutes", "hours", "days", "seconds") else None
-    return table.quantity(TIME, "s", unit=given.raw("time_unit", named), flag="--time-unit")
+    times = table.quantity(TIME, "s", unit=given.raw("time_unit", named), flag="--time-unit")
+    since_1970 = np.fmin.reduce(times) > 1e9
+    return times - since_1970 * np.fmin.reduce(times), bool(since_1970)
 
 
 def rates_m3s(table: Table, given: Given) -> Floats:
@@ -45,8 +117,12 @@ def rates_m3s(table: Table, given: Given) -> Floats:
     rates = table.quantity(RATE, "m3/s", unit=given.raw("rate_unit"), flag="--rate-unit")
     if (rates < 0).any():
         raise InputError(f"{table.place(int((rates < 0).argmax()))}: the rate is negative")
-    last = np.maximum.accumulate(np.where(np.isnan(rates), 0, np.arange(len(rates))))
-    return np.nan_to_num(rates[last])
+    return np.nan_to_num(repeated(rates))
+
+
+def repeated(values: Floats) -> Floats:
+    """A column in which each empty cell repeats the one above."""
+    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))))]
 
 
 def rate_changes(times: Floats, rates: Floats) -> tuple[tuple[float, float], ...]:

@@ -12,8 +12,6 @@ from pumptwin.engine.files.tables.table import Floats, Table
 from pumptwin.engine.fitting.pumping_test import AquiferFit, PumpingTest, fit_hantush, fit_theis
 from pumptwin.engine.fitting.straight_line import fit_jacob, fit_recovery
 
-_DISTANCE = ("distance", "r", "radial distance", "radius", "dist", "abstand")
-
 
 def pumping_test(
     file: File,
@@ -32,6 +30,14 @@ def pumping_test(
     day_first: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
+    sensor_column: str | None = None,
+    value_column: str | None = None,
+    quality_column: str | None = None,
+    good_quality: str | None = None,
+    level_column: str | None = None,
+    rate_column: str | None = None,
 ) -> Answer:
     """An aquifer's transmissivity, storativity and leakage, from drawdown against time.
 
@@ -39,7 +45,7 @@ def pumping_test(
     """
     given = Given(locals())
     model = given.choice("model", ("theis", "hantush", "jacob", "recovery"))
-    table = given.table("file")
+    table = sheets.read_sheet(given)
     test = _read(table, given, needs_distance=model != "recovery")
     skip_s = given.maybe("after", "s", least=0)
     used = test.rows(test.time_s >= (skip_s or 0.0))
@@ -74,10 +80,10 @@ def _read(table: Table, given: Given, *, needs_distance: bool) -> PumpingTest:
     if len(distances) > 1:
         test = _side_by_side(table, given, times, distances)
     else:
-        if table.find(*_DISTANCE) and not distances:
+        if table.find(*sheets.DISTANCE) and not distances:
             unit = given.raw("distance_unit")
-            far = table.quantity(_DISTANCE, "m", unit=unit, flag="--distance-unit")
-            far = far[np.maximum.accumulate(np.where(np.isnan(far), 0, np.arange(len(far))))]
+            far = table.quantity(sheets.DISTANCE, "m", unit=unit, flag="--distance-unit")
+            far = sheets.repeated(far)
             if (wrong := ~(far > 0)).any():
                 raise InputError(f"{table.place(int(wrong.argmax()))}: give a distance above zero")
         elif distances or not needs_distance:
@@ -113,7 +119,9 @@ def _with_rates(test: PumpingTest, table: Table, given: Given, times: Floats) ->
     if table.find(*sheets.RATE) and not given.has("rate"):
         rates = sheets.rate_changes(times[times > 0], sheets.rates_m3s(table, given)[times > 0])
         if rates[0][1] <= 0:
-            raise InputError(f"{table.label}: its first rate is zero; give the rate with --rate")
+            raise InputError(
+                f"{table.label}: its first rate is zero or empty; fill it in, or give --rate"
+            )
     else:
         rates = ((0.0, given.need("rate", "m3/s")),)
     if stop_s := given.maybe("stopped", "s"):

@@ -32,17 +32,25 @@ def step_test(
     day_first: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
+    sensor_column: str | None = None,
+    value_column: str | None = None,
+    quality_column: str | None = None,
+    good_quality: str | None = None,
+    level_column: str | None = None,
+    rate_column: str | None = None,
 ) -> Answer:
     """B and C of s = B Q + C Q^2, the well's efficiency and its critical flow.
 
     The file has a row for each step, or readings through time. The arguments are the command's.
     """
     given = Given(locals())
-    table = given.table("file")
+    table = sheets.read_sheet(given)
     rates = sheets.rates_m3s(table, given)
     unit = given.raw("rate_unit") or table.unit_of(*sheets.RATE) or "m3/h"
     answer = Answer("Step test: s = B Q + C Q^2", {"m3s": unit, "s": "min"})
-    timed = table.find(*sheets.TIME, "date", "timestamp") and len(set(rates)) <= len(rates) / 2
+    timed = sheets.is_timed(table) and len(set(rates)) <= len(rates) / 2
     fit = _series(table, given, rates, answer) if timed else _steps(table, given, rates)
     name = given.raw("well", "tested")
     given.finish("with one row for each step")

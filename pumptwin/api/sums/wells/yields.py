@@ -34,6 +34,7 @@ def wells(
     matrix_unit: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Answer:
     """How wells interfere, and their largest yield; or with `flow`, the drawdown at given flows.
 
