@@ -19,7 +19,10 @@ class ServiceSettings(s.Table):
     """How `monitor` waits, keeps and tells."""
 
     lateness_s: s.Duration = Field(default=60.0, ge=0)
-    """How long a reading may lag behind the others and still be judged."""
+    """How long a reading may lag behind the others and be judged in its turn."""
+    look_back_s: s.Duration = Field(default=7 * DAY_S, ge=0)
+    """How far back the monitor goes to judge readings that come later than that. At most half
+    the `retention` is used."""
     silence_s: s.Duration = Field(default=600.0, gt=0)
     """An alarm is raised after this long without a reading, or three periods if that is longer."""
     retention_s: s.Duration = Field(default=90 * DAY_S, ge=DAY_S)
@@ -30,6 +33,8 @@ class ServiceSettings(s.Table):
     """The least time between two notifications to one address. What waits is sent as one."""
     alarm_topic: str | None = None
     """An MQTT topic on which each change of an alarm is published."""
+    request_rebirth: bool = False
+    """Whether to ask a Sparkplug node for a new birth when its last may have been missed."""
 
     def faults(self, plant: object) -> s.Faults:
         topic = self.alarm_topic

@@ -53,6 +53,10 @@ class Alarm(Finding):
     acknowledged_s: float | None = None
     shelved_until_s: float | None = None
     shelved_reason: str = ""
+    found_late: bool = False
+    """The service found it, or its true start, in readings that came after their time."""
+    withdrawn: bool = False
+    """Such readings have shown the service that it had no cause."""
 
     @property
     def active(self) -> bool:
@@ -71,7 +75,8 @@ class Alarm(Finding):
 
     def to_json(self) -> dict[str, Any]:
         """Plain data from which `from_json` makes an equal alarm."""
-        return asdict(self) | {"candidates": list(self.candidates), "sensors": list(self.sensors)}
+        fields = {name: each for name, each in asdict(self).items() if each is not False}
+        return fields | {"candidates": list(self.candidates), "sensors": list(self.sensors)}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:

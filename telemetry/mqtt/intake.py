@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -26,6 +27,7 @@ class Intake:
         """Then connected, limited, down, refused or paused."""
         self.detail = ""
         self.sessions_lost = 0
+        self.on_session_lost: Callable[[], None] = lambda: None
         self.answered = threading.Event()
         """Set once the first attempt to subscribe has worked or failed."""
         self._settings = {"broker": asdict(broker), "filters": filters, "folder": str(folder)}
@@ -88,7 +90,7 @@ class Intake:
     def _note(self, state: str = "", detail: str = "", session_lost: bool = False) -> None:
         if session_lost:
             self.sessions_lost += 1
-            log.warning("%s had forgotten our session: what came meanwhile is lost", self.broker)
+            self.on_session_lost()
         elif (state, detail) != (self.state, self.detail):
             self.state, self.detail = state, detail
             level = logging.INFO if state == "connected" else logging.WARNING

@@ -2,11 +2,13 @@
 
 import logging
 import math
+import re
 import threading
 import time
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from statistics import median_low
 from typing import Any, TypeVar
 
@@ -20,23 +22,34 @@ from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service.clock import SET_BACK_S
 from pumptwin.telemetry.service.outbox import Outbox
 from pumptwin.telemetry.service.recorder import Recorder
+from pumptwin.telemetry.service.spans import Spans
 from pumptwin.telemetry.service.worker import Worker
 from pumptwin.telemetry.store.archive import Archive
+from pumptwin.telemetry.store.checkpoints import EVERY_S
 from pumptwin.telemetry.store.history import History
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-TICK_S = 1e-6
-"""The finest difference between stored times."""
-_MOST_AT_ONCE = 100_000
-_LONGEST_SPAN_S = 6 * 3600.0
 _EARLY_S = 86400.0
 """At the very start, a reading this much older than most sensors' first is not judged."""
 _PROOF_S = 900.0
 """Clocks that leap into the future are followed only once they have run there for this long."""
 _OWN_ALARMS_FROM = 1_000_000
 """Numbers our alarms apart from the monitor's."""
+
+
+def is_own(alarm: Alarm) -> bool:
+    """Whether the service raised it, and not the monitor."""
+    number = re.search(r"-(\d+)$", alarm.id)
+    return number is not None and int(number[1]) > _OWN_ALARMS_FROM
+
+
+def enter(monitor: Monitor, action: str, args: dict[str, Any]) -> list[Alarm]:
+    """Tell the model of a `position` or an `outage`."""
+    if action == "position":
+        return monitor.log_position(args["element"], args["position"])
+    return monitor.log_outage(args["element"], args["out"])
 
 
 class Analyst(Worker):
@@ -54,8 +67,11 @@ class Analyst(Worker):
         super().__init__()
         self._filed, self._history, self._archive = plant, history, archive
         self._outbox, self._recorder = outbox, recorder
-        self._lock = threading.RLock()
-        self._span_s = _LONGEST_SPAN_S
+        self.lock = threading.RLock()
+        """Held while the monitor is in use."""
+        self.era = 0
+        """Goes up whenever a second judgement that is under way no longer holds."""
+        self._spans = Spans(archive)
         self._started_s = time.time()
         self.skipped = 0
         """Spans of readings on which the monitor failed."""
@@ -64,31 +80,38 @@ class Analyst(Worker):
         self.recover()
 
     def recover(self) -> None:
-        with self._lock:
+        with self.lock:
             state = self._history.state("analyst") or {}
             self.plant = self._renewed()
             self.monitor = Monitor(self.plant, state.get("monitor"))
             self.judged_s: float | None = state.get("judged_s")
             """The readings before this time have been judged."""
+            self._recorder.judging_s = self.judged_s or 0.0
+            self.public_ids: dict[str, str] = state.get("public_ids", {})
+            """By the monitor's id of an alarm, the one that people know it by."""
+            self.era += 1
             self._leapt_from_s: float | None = state.get("leapt_from_s")
             self.own_alarms = book = AlarmBook()
             book.restore(state.get("own_alarms") or book.state() | {"count": _OWN_ALARMS_FROM})
+            self._fresh_start = state.get("baseline") != self._baseline()
+            """Whether the checkpoints are to be dropped, and a first one made."""
 
     def step(self) -> bool:
         clock, wall_s = self._recorder.clock, self._recorder.wall_s
-        with self._lock:
+        with self.lock:
             self._watch_for_silence(wall_s)
             if self.judged_s and clock.time_s and clock.was_set_back(self.judged_s, wall_s):
                 log.warning("the sensors' clock went back; judging goes on from there")
                 back_to_s = min(clock.earliest_s(), self._leapt_from_s or math.inf)
                 self._leapt_from_s = None
+                self._fresh_start = True
                 self._feed(Readings.of((), self.plant.sensors), back_to_s)
             settled_s = clock.settled_s(wall_s)
             return settled_s is not None and self.judge(settled_s)
 
     def judge(self, until_s: float) -> bool:
         """Take the next readings before `until_s`, and say whether more may be left."""
-        with self._lock:
+        with self.lock:
             if self.judged_s is None:
                 firsts = self._archive.next_times(0.0)
                 start_s = median_low(firsts) - _EARLY_S if firsts else math.inf
@@ -96,43 +119,44 @@ class Analyst(Worker):
                 start_s = self.judged_s
             if until_s <= start_s:
                 return False
-            next_s = min([until_s, *self._archive.next_times(start_s)[:1]])
-            if next_s > max(start_s, time.time()) + SET_BACK_S:
-                if until_s < next_s + _PROOF_S:
-                    return False
-                self._leapt_from_s = self._leapt_from_s or self.judged_s
-            end_s = min(until_s, next_s + self._span_s)
-            readings = self._archive.readings(start_s, end_s, limit=_MOST_AT_ONCE)
-            if len(readings) == _MOST_AT_ONCE and self._span_s > 0.001:
-                self._span_s = max((end_s - next_s) / 4, 0.001)
-                return True
-            if len(readings) < _MOST_AT_ONCE / 4:
-                self._span_s = min(2 * self._span_s + 1, _LONGEST_SPAN_S)
-            if end_s < until_s and len(readings):
-                end_s = float(readings.time_s[-1]) + TICK_S  # what follows may be a leap
-            self._feed(readings, end_s)
+            if self._fresh_start:
+                with self.changing():
+                    if self.judged_s is None:
+                        self._begin_checkpoints(start_s - self._recorder.look_back_s)
+            with self._history.lock:  # from here on, an earlier reading is noted as late
+                self._recorder.judging_s = until_s
+            try:
+                next_s = self._spans.next_s(start_s, until_s)
+                if next_s > max(start_s, time.time()) + SET_BACK_S:
+                    if until_s < next_s + _PROOF_S:
+                        return False
+                    self._leapt_from_s = self._leapt_from_s or self.judged_s
+                readings, end_s = self._spans.take(next_s, until_s)
+                self._recorder.judging_s = end_s
+                self._feed(readings, end_s)
+            finally:
+                self._recorder.judging_s = self.judged_s or 0.0
             return end_s < until_s
 
     def inspect(self, function: Callable[[Monitor], Result]) -> Result:
         """Call a function with the monitor while nothing else uses it."""
-        with self._lock:
+        with self.lock:
             return function(self.monitor)
 
     @contextmanager
     def changing(self) -> Iterator[list[Alarm]]:
         """A transaction that saves the state and the alarms put in the list, or undoes all."""
         alarms: list[Alarm] = []
-        with self._lock:
+        with self.lock:
             try:
                 with self._history.writing():
                     yield alarms
-                    self._outbox.alarms([*alarms, *self.own_alarms.take_changes()])
-                    state: dict[str, Any] = {
-                        "judged_s": self.judged_s,
-                        "own_alarms": self.own_alarms.state(),
-                    }
-                    state |= {"leapt_from_s": self._leapt_from_s, "monitor": self.monitor.state()}
-                    self._history.save("analyst", state)
+                    self._outbox.alarms(
+                        [*map(self._public, alarms), *self.own_alarms.take_changes()]
+                    )
+                    if self._fresh_start and self.judged_s is not None:
+                        self._begin_checkpoints(self.judged_s)
+                    self._history.save("analyst", self._state())
             except InputError:
                 raise  # refused before any change
             except Exception:
@@ -147,7 +171,43 @@ class Analyst(Worker):
         self._history.save("renewal", {"of": self._baseline(), "toml": to_toml(changes, folder)})
         comment = "The baseline that an operator renewed. The monitor keeps its own copy."
         write_document(folder / "renewed.toml", changes, extends=self._filed, comment=comment)
-        self.monitor, self.plant = monitor, plant
+        self.monitor, self.plant, self._fresh_start = monitor, plant, True
+
+    def monitors_id(self, alarm_id: str) -> str:
+        """The monitor's id of the alarm that people know by this one; empty if it has none."""
+        ids = (alarm.id for alarm in self.monitor.alarms)
+        return next((each for each in ids if self.public_ids.get(each, each) == alarm_id), "")
+
+    def _public(self, alarm: Alarm) -> Alarm:
+        """With what a second judgement has left the monitor unaware of."""
+        old = (
+            self._history.alarm(self.public_ids[alarm.id]) if alarm.id in self.public_ids else None
+        )
+        if old is None:
+            return alarm
+        seen_s = alarm.acknowledged_s and (old.acknowledged_s or alarm.acknowledged_s)
+        return replace(alarm, id=old.id, found_late=old.found_late, acknowledged_s=seen_s)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "judged_s": self.judged_s,
+            "leapt_from_s": self._leapt_from_s,
+            "own_alarms": self.own_alarms.state(),
+            "monitor": self.monitor.state(),
+            "public_ids": self.public_ids,
+            "baseline": None if self._fresh_start else self._baseline(),
+        }
+
+    def _begin_checkpoints(self, time_s: float) -> None:
+        self._history.checkpoints.clear()
+        self._history.checkpoints.add(time_s, self.monitor.state())
+        self._fresh_start = False
+        self.era += 1
+
+    def _add_checkpoint(self, time_s: float) -> None:
+        self._history.checkpoints.add(time_s, self.monitor.state())
+        kept_from_s = min(time_s, time.time()) - self.plant.service.retention_s
+        self._history.checkpoints.thin(time_s, time_s - self._recorder.look_back_s, kept_from_s)
 
     def _renewed(self) -> Plant:
         """The plant with its renewed baseline, unless its file has been calibrated since."""
@@ -164,9 +224,8 @@ class Analyst(Worker):
         return f"{baseline.start} {baseline.end}" if baseline else ""
 
     def _feed(self, readings: Readings, until_s: float) -> None:
-        step_s = self.plant.monitor.step_s
-        same_step = self.judged_s is not None and self.judged_s // step_s == until_s // step_s
-        self.judged_s = until_s
+        step_s, before_s = self.plant.monitor.step_s, self.judged_s or 0.0
+        self.judged_s = self._recorder.judging_s = until_s
         try:
             update = self.monitor.feed(readings, until_s)
         except Exception:
@@ -177,11 +236,13 @@ class Analyst(Worker):
             with self.changing():
                 self.judged_s = until_s
             return
-        if update.alarms or len(update.comparisons) or not same_step:
+        if update.alarms or len(update.comparisons) or before_s // step_s != until_s // step_s:
             with self.changing() as alarms:
                 alarms += update.alarms
                 self._history.add_comparisons(update.comparisons)
                 self._outbox.comparisons(update.comparisons)
+                if before_s // EVERY_S < until_s // EVERY_S:
+                    self._add_checkpoint(until_s)
 
     def _watch_for_silence(self, wall_s: float) -> None:
         book, heard_s = self.own_alarms, self._recorder.heard_s

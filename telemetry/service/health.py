@@ -2,8 +2,10 @@
 
 import math
 import shutil
+import sqlite3
 import time
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,11 @@ from pumptwin.telemetry.service.clock import SET_BACK_S
 from pumptwin.telemetry.service.notifications import SEVERITIES
 from pumptwin.telemetry.service.outbox import Outbox
 from pumptwin.telemetry.service.recorder import COUNTS, Recorder
+from pumptwin.telemetry.service.worker import Worker
+from pumptwin.telemetry.store.archive import Archive
+from pumptwin.telemetry.store.database import DamageError
+from pumptwin.telemetry.store.history import History
+from pumptwin.telemetry.store.losses import FRESH_S, described
 
 LOW_DISK_BYTES = 200 * 2**20
 _BEHIND_S = 60.0
@@ -30,23 +37,31 @@ Problems = list[tuple[str, str]]
 
 
 def report(
-    folder: Path,
+    history: History,
+    archive: Archive,
     intake: Intake | None,
     recorder: Recorder,
     analyst: Analyst,
     outbox: Outbox,
-    owed: dict[str, int],
-    write_fault: str,
+    workers: list[Worker],
 ) -> dict[str, Any]:
     """`failing`: readings are not being taken in or judged. `degraded`: something else is amiss."""
     problems: Problems = []
+    fault, damage = history.fault, history.damage() or recorder.journal.absence()
+    try:
+        owed, late_from_s, losses = archive.owed(), archive.late_from_s(), archive.state("losses")
+    except sqlite3.DatabaseError as error:
+        owed, late_from_s, losses, fault = {}, None, None, str(error)
+        damage = damage or (fault if isinstance(error, DamageError) else "")
     parts = {
+        "history": _history(history, damage, problems),
         "broker": _broker(intake, problems),
         "database": _database(outbox, owed, problems),
-        "disk": _disk(folder, intake, write_fault, problems),
-        "backlog": _backlog(recorder, analyst, outbox, owed, problems),
+        "disk": _disk(history.path.parent, intake, fault, damage, problems),
+        "backlog": _backlog(recorder, analyst, outbox, owed, late_from_s, problems),
         "data": _data(recorder, analyst, problems),
         "coverage": [each._asdict() for each in analyst.monitor.coverage()],
+        "missing": _missing(losses, problems),
         "counts": dict(recorder.counts)
         | {
             "refused": outbox.influx.refused if outbox.influx else 0,
@@ -54,8 +69,31 @@ def report(
             "skipped": analyst.skipped,
         },
     }
+    for worker in workers:
+        if worker.fault and not (damage and worker not in outbox.couriers):
+            status = "failing" if worker in (recorder, analyst) else "degraded"
+            problems.append((status, f"{worker.name}: {worker.fault}"))
     status = max((status for status, _ in problems), key=_STATUSES.index, default="ok")
     return {"status": status, "problems": [text for _, text in problems]} | parts
+
+
+def _history(history: History, damage: str, problems: Problems) -> dict[str, Any]:
+    if damage:
+        problems.append(("failing", damage))
+        return {"state": "damaged", "detail": damage}
+    if history.was_empty:
+        return {"state": "new", "detail": "the data folder held no history at this start"}
+    return {"state": "kept", "detail": ""}
+
+
+def _missing(losses: dict[str, Any] | None, problems: Problems) -> list[dict[str, Any]]:
+    found = described(losses)
+    for loss in found:
+        # What a gap means for a Sparkplug node's readings is told with the node, until its birth.
+        if time.time() - loss["time_s"] < FRESH_S and loss["kind"] != "sparkplug":
+            problems.append(("degraded", loss["text"]))
+        loss["time"] = datetime.fromtimestamp(round(loss.pop("time_s")), UTC).isoformat()
+    return found
 
 
 def _broker(intake: Intake | None, problems: Problems) -> dict[str, Any]:
@@ -78,7 +116,9 @@ def _database(outbox: Outbox, owed: dict[str, int], problems: Problems) -> dict[
     return {"state": state, "detail": influx.fault, "owed": points} | where
 
 
-def _disk(folder: Path, intake: Intake | None, fault: str, problems: Problems) -> dict[str, Any]:
+def _disk(
+    folder: Path, intake: Intake | None, fault: str, damage: str, problems: Problems
+) -> dict[str, Any]:
     try:
         free = shutil.disk_usage(folder).free
     except OSError as error:
@@ -86,6 +126,8 @@ def _disk(folder: Path, intake: Intake | None, fault: str, problems: Problems) -
     detail = fault and f"the history cannot be written ({fault})"
     if intake and intake.state == "paused":
         detail = intake.detail
+    if damage:
+        detail = ""  # writes fail for that reason, and not for the disk
     if detail:
         problems.append(("failing", f"the disk is full or failing: {detail}"))
     elif free < LOW_DISK_BYTES:
@@ -95,12 +137,13 @@ def _disk(folder: Path, intake: Intake | None, fault: str, problems: Problems) -
 
 
 def _backlog(
-    recorder: Recorder, analyst: Analyst, outbox: Outbox, owed: dict[str, int], problems: Problems
+    recorder: Recorder,
+    analyst: Analyst,
+    outbox: Outbox,
+    owed: dict[str, int],
+    late_from_s: float | None,
+    problems: Problems,
 ) -> dict[str, Any]:
-    for worker in (recorder, analyst, *outbox.couriers):
-        if worker.fault:
-            status = "degraded" if worker in outbox.couriers else "failing"
-            problems.append((status, f"{worker.name}: {worker.fault}"))
     behind_s = max(time.time() - recorder.wall_s, 0.0)
     if behind_s > _BEHIND_S:
         problems.append(("degraded", f"recording is {behind_s:.0f} s behind the broker"))
@@ -111,6 +154,7 @@ def _backlog(
     return {
         "messages": recorder.backlog,
         "unjudged_s": max(settled_s - judged_s, 0.0) if settled_s and judged_s else 0.0,
+        "late_s": max(judged_s - late_from_s, 0.0) if late_from_s and judged_s else 0.0,
         "points": owed.get("influx", 0),
         "notifications": sum(owed.get(destination, 0) for destination in others),
     }
@@ -121,7 +165,8 @@ def _data(recorder: Recorder, analyst: Analyst, problems: Problems) -> dict[str,
     stopped = analyst.own_alarms.active("silence")
     if stopped:
         problems.append(("degraded", "no readings are coming in"))
-    if (recorder.clock.time_s or math.inf) < (analyst.judged_s or 0.0) - SET_BACK_S:
+    reach_s = max(recorder.look_back_s, SET_BACK_S)
+    if (recorder.clock.time_s or math.inf) < (analyst.judged_s or 0.0) - reach_s:
         problems.append(
             ("degraded", "the readings are older than those judged, so are only stored")
         )
@@ -155,6 +200,7 @@ def _metrics(health: dict[str, Any], severities: list[str]) -> Iterator[str]:
         "disk_free_bytes": ("Room left for the data folder.", health["disk"]["free_bytes"]),
         "backlog_messages": ("Messages in the journal and not yet decoded.", backlog["messages"]),
         "backlog_seconds": ("The span of readings not yet judged.", backlog["unjudged_s"]),
+        "backlog_late_seconds": ("The span that waits to be judged again.", backlog["late_s"]),
         "backlog_points": ("Points owed to InfluxDB.", backlog["points"]),
         "backlog_notifications": ("Changes of alarms not yet told.", backlog["notifications"]),
         "data_age_seconds": ("Time since a reading came.", "NaN" if age_s is None else age_s),

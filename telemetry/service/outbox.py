@@ -18,6 +18,7 @@ from pumptwin.telemetry.service.worker import Worker
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.history import History
 from pumptwin.telemetry.store.journal import SAMPLE_BYTES
+from pumptwin.telemetry.store.losses import note_loss
 
 if TYPE_CHECKING:
     from pumptwin.telemetry.influx.server import Influx
@@ -94,6 +95,7 @@ class InfluxCourier(Courier):
 
     def settled(self) -> None:
         self._history.add_rejections(self._rejections)
+        note_loss(self._history, "refused", sum(row[-1] for row in self._rejections))
         self._rejections = []
 
     def idle(self) -> None:
@@ -156,10 +158,16 @@ def news(old: Alarm | None, new: Alarm) -> str:
     """What a person should hear of this change; nothing for a new figure or a shelved alarm."""
     if new.shelved_until_s is not None:
         return ""
+    if new.withdrawn:
+        return "withdrawn" if old and old.active else ""
     if old is None:
-        return "raised" if new.active else "raised and cleared"
+        what = "raised" if new.active else "raised and cleared"
+        return f"{what}, found late" if new.found_late else what
     if not new.active:
         return "cleared" if old.active else ""
+    if not old.active:
+        return "raised again, found late"
     if old.shelved_until_s is not None:
         return "back from the shelf"
-    return "revised" if (old.diagnosed_s, old.severity) != (new.diagnosed_s, new.severity) else ""
+    same = (old.kind, old.element, old.severity) == (new.kind, new.element, new.severity)
+    return "" if same else "revised"

@@ -3,22 +3,23 @@
 import time
 from collections import Counter
 from collections.abc import Callable
-from pathlib import Path
 
 from pumptwin.telemetry.payloads.decoder import Decoded, Decoder, Sample
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
-from pumptwin.telemetry.service.clock import PlantClock
+from pumptwin.telemetry.service.clock import SET_BACK_S, PlantClock
 from pumptwin.telemetry.service.outbox import Outbox
 from pumptwin.telemetry.service.worker import Worker
 from pumptwin.telemetry.store.history import MOST_REJECTIONS, History
 from pumptwin.telemetry.store.journal import SAMPLE_BYTES, Journal, Message
+from pumptwin.telemetry.store.losses import note_loss
 
 COUNTS = {
     "messages": "Messages taken from the broker.",
     "readings": "Readings stored.",
     "repeats": "Readings whose sensor and time were already stored.",
-    "late": "Readings stored too late to be judged.",
+    "late": "Readings that came after their time was judged.",
+    "unjudged": "Late readings that were too old to go back for.",
     "rejected": "Messages, or parts of them, that gave no reading.",
     "missed": "Sparkplug messages that their sequence numbers show to be missing.",
 }
@@ -30,11 +31,13 @@ class Recorder(Worker):
 
     name, finishes = "recording", True
 
-    def __init__(self, plant: Plant, folder: Path, history: History, outbox: Outbox) -> None:
+    def __init__(self, plant: Plant, journal: Journal, history: History, outbox: Outbox) -> None:
         super().__init__()
-        self.journal = Journal(folder)
+        self.journal = journal
         self.on_stored: Callable[[int], None] = lambda number: None
-        self.judged_s: Callable[[], float | None] = lambda: None
+        self.judging_s = 0.0
+        """The monitor has taken the readings before this time, or is taking them."""
+        self.look_back_s = min(plant.service.look_back_s, plant.service.retention_s / 2)
         self._plant, self._history, self._outbox = plant, history, outbox
         self.recover()
         self.clock = PlantClock(plant.channels, plant.service.lateness_s, self._heard)
@@ -48,7 +51,6 @@ class Recorder(Worker):
     def recover(self) -> None:
         state = self._history.state("recorder") or {}
         self._number: int = state["number"] if state.get("journal") == self.journal.id else 0
-        self._number = min(self._number, self.journal.last_number())  # an older one was restored
         self._heard = state.get("heard", {})
         self._decoder = Decoder(self._plant, state.get("sparkplug"))
         self.counts = Counter(dict.fromkeys(COUNTS, 0) | state.get("counts", {}))
@@ -76,17 +78,19 @@ class Recorder(Worker):
         with self._history.writing():
             new = self._add(decoded.samples)
             self._history.add_rejections(_grouped(decoded.rejections))
-            judged_s = self.judged_s() or 0.0
+            late, unjudged = self._note_late(new)
             counts = self.counts.copy()
             counts.update(
                 messages=len(messages),
                 readings=len(new),
                 repeats=len(decoded.samples) - len(new),
-                late=sum(sample.time_us / 1e6 < judged_s for sample in new),
+                late=late,
+                unjudged=unjudged,
                 rejected=len(decoded.rejections),
                 missed=self._decoder.sparkplug.missed,
             )
-            fresh = [(each.sensor, each.time_us / 1e6) for each in new if each.fresh]
+            note_loss(self._history, "sparkplug", self._decoder.sparkplug.missed)
+            fresh = self._clock_times(new, arrived_s).items()
             heard = self.clock.heard | {name: [arrived_s, time_s] for name, time_s in fresh}
             state = {"journal": self.journal.id, "number": number, "counts": counts}
             nodes = self._decoder.sparkplug.nodes
@@ -106,7 +110,30 @@ class Recorder(Worker):
                 for time_s, name, value, quality in readings[first : first + _BATCH].rows()
             ]
             with self._history.writing():
-                self._add(samples)
+                self._note_late(self._add(samples))
+
+    def _note_late(self, new: list[Sample]) -> tuple[int, int]:
+        """Have late readings judged. Gives their number, and that of those too old for it."""
+        judging_s, checkpoints = self.judging_s, self._history.checkpoints
+        late = [time_s for each in new if (time_s := each.time_us / 1e6) < judging_s]
+        if not late:
+            return 0, 0
+        floor_s = max(checkpoints.oldest_s(), judging_s - self.look_back_s)
+        if in_reach := [time_s for time_s in late if time_s >= floor_s]:
+            checkpoints.add_late(min(in_reach))
+        note_loss(self._history, "unjudged", len(late) - len(in_reach))
+        return len(late), len(late) - len(in_reach)
+
+    def _clock_times(self, new: list[Sample], arrived_s: float) -> dict[str, float]:
+        """What each sensor says the time is. Filling a gap does not turn its clock back."""
+        heard, times = self.clock.heard, dict[str, float]()
+        for name, time_us, _, _, fresh in new:
+            if fresh:
+                time_s = time_us / 1e6
+                last_s = times.get(name) or (heard[name][1] if name in heard else 0.0)
+                filling = time_s < last_s <= min(time_s + self.look_back_s, arrived_s + SET_BACK_S)
+                times[name] = last_s if filling else time_s
+        return times
 
     def _add(self, samples: list[Sample]) -> list[Sample]:
         new = self._history.add_readings(samples)

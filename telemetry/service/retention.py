@@ -1,4 +1,4 @@
-"""Keeps the data folder bounded."""
+"""Keeps the data folder bounded, and looks for damage in it."""
 
 import math
 import time
@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 from pumptwin.telemetry.plant import ServiceSettings
 from pumptwin.telemetry.service.worker import Worker
+from pumptwin.telemetry.store.archive import Archive
+from pumptwin.telemetry.store.database import DamageError
 from pumptwin.telemetry.store.history import History
 
 _EVERY_S = 3600.0
@@ -17,15 +19,26 @@ class Retention(Worker):
     name, idle_s, longest_retry_s = "retention", 60.0, 60.0
 
     def __init__(
-        self, settings: ServiceSettings, history: History, judged_s: Callable[[], float | None]
+        self,
+        settings: ServiceSettings,
+        history: History,
+        archive: Archive,
+        judged_s: Callable[[], float | None],
     ) -> None:
         super().__init__()
         self._settings, self._history, self._judged_s = settings, history, judged_s
+        self._archive, self._verified = archive, False
         self._done_s = -math.inf
         self.details_from_s: float = history.state("details_from_s") or 0.0
         """Readings before this may be gone."""
 
     def step(self) -> bool:
+        if not self._verified:
+            try:
+                self._archive.verify(self.stopping.is_set)
+            except DamageError as error:
+                self._history.corruption = str(error)
+            self._verified = True
         judged_s = self._judged_s()
         if judged_s is None or time.monotonic() < self._done_s + _EVERY_S:
             return False

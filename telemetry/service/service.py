@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -19,15 +19,20 @@ from pumptwin.telemetry.mqtt.topics import subscriptions
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service import health
-from pumptwin.telemetry.service.analyst import TICK_S, Analyst, Result
+from pumptwin.telemetry.service.analyst import Analyst, Result, enter
 from pumptwin.telemetry.service.notifications import Notifier, addresses
 from pumptwin.telemetry.service.outbox import Courier, InfluxCourier, Outbox, TopicCourier
 from pumptwin.telemetry.service.recorder import Recorder
 from pumptwin.telemetry.service.retention import Retention
+from pumptwin.telemetry.service.review import Review
+from pumptwin.telemetry.service.spans import TICK_S
 from pumptwin.telemetry.service.worker import Worker
 from pumptwin.telemetry.store.archive import Archive
-from pumptwin.telemetry.store.database import sole_use
+from pumptwin.telemetry.store.continuity import take_up
+from pumptwin.telemetry.store.database import DamageError, sole_use
 from pumptwin.telemetry.store.history import History
+from pumptwin.telemetry.store.journal import Journal
+from pumptwin.telemetry.store.losses import note_loss
 
 ACTIONS = ("acknowledge", "shelve", "unshelve", "position", "outage", "renew_baseline")
 _SUBSCRIBING_S = 10.0
@@ -65,32 +70,49 @@ class Service:
         self._intake: Intake | None = None
 
     def __enter__(self) -> Self:
-        plant, folder = self._filed, self._folder
         with ExitStack() as stack:
-            stack.enter_context(sole_use(folder))
             try:
-                self._history = history = stack.enter_context(closing(History(folder, plant)))
+                self._start(stack)
+            except DamageError as error:
+                raise InputError(f"{self._folder}: {error}") from None
             except sqlite3.DatabaseError as error:
-                raise PumptwinError(f"{folder}: {error}; check its room and rights") from None
-            self._archive = Archive(history.path, history.series)
-            self._outbox = Outbox(history, self._couriers())
-            self._recorder = recorder = Recorder(plant, folder, history, self._outbox)
-            workers: list[Worker] = [recorder, *self._outbox.couriers]
-            stack.callback(_stop, workers)
-            if self._broker:
-                filters = subscriptions(channel.topic for channel in plant.channels.values())
-                self._intake = stack.enter_context(Intake(self._broker, filters, folder))
-                recorder.on_stored = self._intake.forget
-            self._analyst = Analyst(plant, history, self._archive, self._outbox, recorder)
-            recorder.judged_s = lambda: self._analyst.judged_s
-            self._retention = Retention(plant.service, history, recorder.judged_s)
-            workers[1:1] = self._analyst, self._retention  # each stops before those it feeds
-            for worker in workers:
-                worker.start()
-            if self._intake:
-                self._intake.answered.wait(_SUBSCRIBING_S)
+                raise PumptwinError(f"{self._folder}: {error}; check its room and rights") from None
             self._stack = stack.pop_all()
         return self
+
+    def _start(self, stack: ExitStack) -> None:
+        plant, folder = self._filed, self._folder
+        used = stack.enter_context(sole_use(folder))
+        with ExitStack() as opening:
+            journal = opening.enter_context(closing(Journal(folder)))
+            self._history = history = stack.enter_context(closing(History(folder, plant)))
+            take_up(history, journal, used=used)
+            self._archive = archive = Archive(history.path, history.series)
+            if self._broker:
+                filters = subscriptions(channel.topic for channel in plant.channels.values())
+                self._intake = Intake(self._broker, filters, folder)
+            self._outbox = outbox = Outbox(history, self._couriers())
+            self._recorder = recorder = Recorder(plant, journal, history, outbox)
+            opening.pop_all()  # the recorder closes the journal after its last step
+        workers: list[Worker] = [recorder, *outbox.couriers]
+        stack.callback(_stop, workers)
+        if self._intake:
+            self._intake.on_session_lost = self._note_lost_session
+            recorder.on_stored = self._intake.forget
+            stack.enter_context(self._intake)
+        self._analyst = analyst = Analyst(plant, history, archive, outbox, recorder)
+        self._retention = Retention(plant.service, history, archive, lambda: analyst.judged_s)
+        # Each stops before those it feeds.
+        workers[1:1] = Review(history, archive, outbox, analyst), analyst, self._retention
+        self._workers = workers
+        for worker in workers:
+            worker.start()
+        if self._intake:
+            self._intake.answered.wait(_SUBSCRIBING_S)
+
+    def _note_lost_session(self) -> None:
+        with suppress(sqlite3.DatabaseError), self._history.writing():
+            note_loss(self._history, "session")
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
@@ -116,15 +138,15 @@ class Service:
 
     def health(self) -> dict[str, Any]:
         """The state of broker, database, disk, backlog and data, and all that is amiss."""
-        parts = self._folder, self._intake, self._recorder, self._analyst, self._outbox
-        try:
-            return health.report(*parts, self._archive.owed(), self._history.fault)
-        except sqlite3.DatabaseError as error:
-            return health.report(*parts, {}, str(error))
+        parts = self._intake, self._recorder, self._analyst, self._outbox
+        return health.report(self._history, self._archive, *parts, self._workers)
 
     def metrics(self) -> str:
         """The same, for Prometheus."""
-        return health.prometheus(self.health(), self._archive.alarms(True, -1))
+        active = []
+        with suppress(sqlite3.DatabaseError):  # the status then says why
+            active = self._archive.alarms(True, -1)
+        return health.prometheus(self.health(), active)
 
     def latest(self) -> dict[str, dict[str, Any]]:
         """By sensor: time_s, value, quality and stale; predicted and band while they are fresh."""
@@ -210,16 +232,18 @@ class Service:
 
     def _apply(self, action: str, note: str, args: dict[str, Any]) -> list[Alarm]:
         monitor, book = self._analyst.monitor, self._analyst.own_alarms
-        if action == "position":
-            return monitor.log_position(args["element"], args["position"])
-        if action == "outage":
-            return monitor.log_outage(args["element"], args["out"])
+        if action in ("position", "outage"):
+            changed = enter(monitor, action, args)
+            self._history.checkpoints.add_entry(self._analyst.judged_s or 0.0, action, args)
+            return changed
         alarm, now_s = args["alarm"], time.time()
         duration_s = args["duration_s"] if action == "shelve" else None
         if alarm not in book.alarms:
+            if not (known_as := self._analyst.monitors_id(alarm)):
+                raise InputError(f"no alarm {alarm!r} is open; choose an active or unseen one")
             if action == "acknowledge":
-                return monitor.acknowledge(alarm)
-            return monitor.shelve(alarm, duration_s, note)
+                return monitor.acknowledge(known_as)
+            return monitor.shelve(known_as, duration_s, note)
         if action == "acknowledge":
             book.acknowledge(alarm, now_s)
         else:

@@ -3,7 +3,7 @@
 import json
 import math
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 from pumptwin.telemetry.monitoring.alarms import Alarm
 from pumptwin.telemetry.readings import BAD, Readings
+from pumptwin.telemetry.store.database import naming_damage, verify
 from pumptwin.telemetry.store.schema import ROLLUP_STEPS_S
 
 _END_OF_TIME_S = 1e12
@@ -31,8 +32,18 @@ class Archive:
         self._ids = f"SELECT id FROM series WHERE id IN ({','.join(map(str, series.values()))})"
 
     def _ask(self, query: str, *values: object) -> list[Any]:
-        with closing(sqlite3.connect(self._path, timeout=30.0)) as db:
+        with naming_damage(self._path), self._open() as db:
             return db.execute(query, values).fetchall()
+
+    def _open(self) -> "closing[sqlite3.Connection]":
+        uri = f"{self._path.absolute().as_uri()}?mode=rw"  # a deleted file is not made anew
+        return closing(sqlite3.connect(uri, timeout=30.0, uri=True))
+
+    def verify(self, stop: Callable[[], bool]) -> None:
+        """Read the whole file, unless told to stop. Raises `DamageError` if it is corrupt."""
+        with self._open() as db:
+            db.set_progress_handler(stop, 10_000)
+            verify(db, self._path)
 
     def readings(
         self, start_s: float, end_s: float, sensors: Iterable[str] | None = None, limit: int = -1
@@ -160,6 +171,25 @@ class Archive:
         order = "cleared_s NOT NULL, raised_s DESC, id"
         rows = self._ask(f"SELECT json FROM alarms WHERE {where} ORDER BY {order} LIMIT ?", limit)
         return [Alarm.from_json(json.loads(text)) for (text,) in rows]
+
+    def alarms_since(self, time_s: float) -> list[Alarm]:
+        """Those that had not cleared before this time."""
+        rows = self._ask("SELECT json FROM alarms WHERE ifnull(cleared_s >= ?, 1)", time_s)
+        return [Alarm.from_json(json.loads(text)) for (text,) in rows]
+
+    def last_late_note(self) -> int:
+        """Changes with each batch of late readings; 0 if none wait to be judged."""
+        return int(self._ask("SELECT ifnull(max(id), 0) FROM late_spans")[0][0])
+
+    def late_from_s(self) -> float | None:
+        """The earliest time of the late readings that wait to be judged."""
+        time_s: float | None = self._ask("SELECT min(from_s) FROM late_spans")[0][0]
+        return time_s
+
+    def state(self, name: str) -> Any:
+        """What `History.save` was last given under this name, or None."""
+        rows = self._ask("SELECT json FROM states WHERE name = ?", name)
+        return json.loads(rows[0][0]) if rows else None
 
     def has_alarm(self, alarm_id: str) -> bool:
         """Whether there is, or was, such an alarm."""

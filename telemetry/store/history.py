@@ -16,7 +16,14 @@ from pumptwin.telemetry.monitoring.outputs import Comparisons
 from pumptwin.telemetry.payloads.decoder import Sample
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import BAD
-from pumptwin.telemetry.store.database import open_versioned, transaction
+from pumptwin.telemetry.store.checkpoints import Checkpoints
+from pumptwin.telemetry.store.database import (
+    DamageError,
+    corrupt,
+    naming_damage,
+    open_versioned,
+    transaction,
+)
 from pumptwin.telemetry.store.schema import ROLLUP_STEPS_S, VERSIONS
 
 MOST_REJECTIONS = 100
@@ -33,7 +40,11 @@ class History:
         self.fault = ""
         """Why the last transaction failed, if it did."""
         self._db = db = open_versioned(self.path, VERSIONS)
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
+        """Held during a transaction."""
+        self.was_empty, self.checkpoints = db.was_empty, Checkpoints(db)
+        self.corruption = ""
+        """Once this is set, nothing more is written."""
         self._channels = plant.channels
         db.execute("PRAGMA cache_size = -16000")
         db.execute("PRAGMA wal_autocheckpoint = 4000")
@@ -46,26 +57,37 @@ class History:
 
     def close(self) -> None:
         """Let go of the file."""
-        with self._lock:
+        with self.lock:
             self._db.close()
+
+    def damage(self) -> str:
+        """Says so if the file is gone or corrupt."""
+        return self._db.absence() or self.corruption
 
     @contextmanager
     def writing(self) -> Iterator[None]:
         """A transaction."""
-        with self._lock:
+        with self.lock:
             try:
+                if self.corruption:  # what is written there could be lost: the journal keeps it
+                    raise DamageError(self.corruption)
                 with transaction(self._db):
                     yield
             except sqlite3.DatabaseError as error:
                 self.fault = str(error)
+                if isinstance(error, DamageError) and not self._db.absence():
+                    self.corruption = self.fault
                 raise
             self.fault = ""
 
     def state(self, name: str) -> Any:
         """What `save` was last given under this name, or None."""
-        with self._lock:
+        with self.lock, naming_damage(self.path):
             row = self._db.execute("SELECT json FROM states WHERE name = ?", (name,)).fetchone()
-        return json.loads(row[0]) if row else None
+        try:
+            return json.loads(row[0]) if row else None
+        except ValueError:
+            raise DamageError(corrupt(self.path, f"its state {name!r} is not JSON")) from None
 
     def save(self, name: str, state: object) -> None:
         """Keep plain data."""
@@ -88,7 +110,7 @@ class History:
         )
         self._roll_up(
             "reading_rollups",
-            "total(a), min(a), max(a)",
+            "count(), total(a), min(a), max(a)",
             f"b != {BAD} AND a NOT NULL",
             "low = min(low, excluded.low), high = max(high, excluded.high)",
         )
@@ -103,20 +125,36 @@ class History:
         self._db.execute(
             "INSERT OR IGNORE INTO comparisons SELECT series, time_us, a, b, c FROM batch"
         )
-        self._roll_up(
-            "comparison_rollups",
-            "total(b), total(c), total(a - b)",
-            "b NOT NULL",
-            "total_band = total_band + excluded.total_band, "
-            "total_residual = total_residual + excluded.total_residual",
+        self._roll_up_comparisons(1)
+
+    def drop_comparisons(self, start_s: float, end_s: float) -> None:
+        """Take the steps from `start_s` up to `end_s` out, and out of the trends."""
+        series = f"series IN ({','.join(map(str, self.series.values()))})"
+        where = f"FROM comparisons WHERE {series} AND time_us >= ? AND time_us < ?"
+        span = round(start_s * 1e6), round(end_s * 1e6)
+        self._db.execute("DELETE FROM batch")
+        self._db.execute(f"INSERT INTO batch SELECT NULL, * {where}", span)
+        self._db.execute(f"DELETE {where}", span)
+        self._roll_up_comparisons(-1)
+        self._db.executemany(
+            f"DELETE FROM comparison_rollups WHERE step_s = ? AND {series} "
+            "AND start_s BETWEEN ? AND ? AND n = 0",
+            [(step_s, start_s - step_s, end_s) for step_s in ROLLUP_STEPS_S],
         )
 
-    def put_alarm(self, alarm: Alarm) -> Alarm | None:
-        """Store an alarm as it now is, and give what it was."""
-        row = self._db.execute("SELECT json FROM alarms WHERE id = ?", (alarm.id,)).fetchone()
-        values = alarm.id, alarm.raised_s, alarm.cleared_s, json.dumps(alarm.to_json())
-        self._db.execute("REPLACE INTO alarms VALUES (?, ?, ?, ?)", values)
+    def alarm(self, alarm_id: str) -> Alarm | None:
+        """The alarm as it was last stored."""
+        row = self._db.execute("SELECT json FROM alarms WHERE id = ?", (alarm_id,)).fetchone()
         return Alarm.from_json(json.loads(row[0])) if row else None
+
+    def put_alarm(self, alarm: Alarm) -> Alarm | None:
+        """Store an alarm as it now is, or drop it if it is withdrawn, and give what it was."""
+        old = self.alarm(alarm.id)
+        self._db.execute("DELETE FROM alarms WHERE id = ?", (alarm.id,))
+        if not alarm.withdrawn:
+            values = alarm.id, alarm.raised_s, alarm.cleared_s, json.dumps(alarm.to_json())
+            self._db.execute("INSERT INTO alarms VALUES (?, ?, ?, ?)", values)
+        return old
 
     def add_action(self, time_s: float, action: str, by: str, note: str, args: object) -> None:
         """Log what an operator did."""
@@ -193,11 +231,20 @@ class History:
             "WHERE old.series = batch.series AND old.time_us = batch.time_us)"
         ).rowcount
 
+    def _roll_up_comparisons(self, sign: int) -> None:
+        self._roll_up(
+            "comparison_rollups",
+            ", ".join(f"{sign} * {x}" for x in ("count()", "total(b)", "total(c)", "total(a - b)")),
+            "b NOT NULL",
+            "total_band = total_band + excluded.total_band, "
+            "total_residual = total_residual + excluded.total_residual",
+        )
+
     def _roll_up(self, table: str, columns: str, where: str, merge: str) -> None:
         for step_s in ROLLUP_STEPS_S:
             self._db.execute(
                 f"INSERT INTO {table} SELECT {step_s}, series, "
-                f"time_us / {step_s * 10**6} * {step_s} AS start_s, count(), {columns} "
+                f"time_us / {step_s * 10**6} * {step_s} AS start_s, {columns} "
                 f"FROM batch WHERE {where} GROUP BY series, start_s "
                 "ON CONFLICT (step_s, series, start_s) "
                 f"DO UPDATE SET n = n + excluded.n, total = total + excluded.total, {merge}"

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from pumptwin.telemetry.store.database import open_versioned, transaction
+from pumptwin.telemetry.store.database import naming_damage, open_versioned, transaction, verify
 
 MAX_PAYLOAD_BYTES = 4 * 2**20
 """Of a larger payload, only a sample is kept."""
@@ -43,12 +43,27 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self._db = open_versioned(folder / "journal.db", VERSIONS)
-        self.id: str = self._db.execute("SELECT id FROM session").fetchone()[0]
+        self.absence, self.was_empty = self._db.absence, self._db.was_empty
+        with naming_damage(self._db.path):
+            self.id: str = self._db.execute("SELECT id FROM session").fetchone()[0]
         """Tells this journal from any other, and names its session at the broker."""
 
     def close(self) -> None:
         """Let go of the file."""
         self._db.close()
+
+    def verify(self) -> None:
+        """Raises `DamageError` if the file is corrupt."""
+        verify(self._db, self._db.path)
+
+    def take_over(self, session: str, number: int) -> None:
+        """Carry on from a journal that is lost, and so get what the broker has kept for it."""
+        with transaction(self._db) as db:
+            db.execute("UPDATE session SET id = ?, filters = ifnull(filters, '[]')", (session,))
+            db.execute("DELETE FROM messages")
+            db.execute("DELETE FROM sqlite_sequence")
+            db.execute("INSERT INTO sqlite_sequence VALUES ('messages', ?)", (number,))
+        self.id = session
 
     def append(self, messages: Iterable[Message], *, done: int = 0) -> None:
         """Commit messages, and forget those up to the number `done`."""
@@ -60,15 +75,21 @@ class Journal:
         """The next messages, and the number of the last of them."""
         messages, size = [], 0
         query = "SELECT * FROM messages WHERE number > ? ORDER BY number LIMIT ?"
-        rows = self._db.execute(query, (number, limit))
-        for row in rows:
-            number = row[0]
-            messages.append(Message._make(row[1:]))
-            size += len(row[3])
-            if size > _BATCH_BYTES:
-                break
-        rows.close()
+        with naming_damage(self._db.path):
+            rows = self._db.execute(query, (number, limit))
+            for row in rows:
+                number = row[0]
+                messages.append(Message._make(row[1:]))
+                size += len(row[3])
+                if size > _BATCH_BYTES:
+                    break
+            rows.close()
         return messages, number
+
+    def forgotten(self) -> int:
+        """The number of the last message that it has dropped."""
+        (first,) = self._db.execute("SELECT min(number) FROM messages").fetchone()
+        return self.last_number() if first is None else int(first) - 1
 
     def last_number(self) -> int:
         """How many messages it has ever taken."""

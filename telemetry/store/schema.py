@@ -46,4 +46,15 @@ VERSIONS = (
     CREATE INDEX outbox_by_destination ON outbox (destination, id, n);
     CREATE TABLE states (name TEXT PRIMARY KEY, json TEXT NOT NULL)
     """,
+    """
+    -- The monitor's past states, as compressed JSON.
+    CREATE TABLE checkpoints (time_s REAL PRIMARY KEY, state BLOB NOT NULL);
+    -- Readings that came after their time was judged, and wait to be judged again.
+    CREATE TABLE late_spans (id INTEGER PRIMARY KEY AUTOINCREMENT, from_s REAL NOT NULL);
+    -- What operators told the model since the oldest checkpoint.
+    CREATE TABLE entries (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        judged_s REAL NOT NULL, action TEXT NOT NULL, json TEXT NOT NULL
+    )
+    """,
 )

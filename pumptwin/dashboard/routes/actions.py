@@ -140,6 +140,9 @@ def _in_words(action: str, arguments: dict[str, Any], names: dict[str, str]) -> 
             return f"Entered {element} as {100 * arguments['position']:g} % open"
         case "outage":
             return f"Entered {element} as {'out of' if arguments['out'] else 'back in'} service"
+        case "withdraw":
+            kind = arguments["kind"].replace("_", " ")
+            return f"Withdrew {kind} at {element}: readings that came late show no cause"
         case "renew_baseline":
             return "Renewed the baseline"
     return action.replace("_", " ").capitalize()

@@ -44,6 +44,8 @@ class Alarm(Shape):
     acknowledged: str | None = None
     shelved_until: str | None = None
     shelved_reason: str = ""
+    found_late: bool = False
+    """It was found, or found to have begun sooner, in readings that came after their time."""
     keys: list[str] = []
     """Its elements in the drawing."""
 

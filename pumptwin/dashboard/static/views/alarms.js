@@ -12,9 +12,9 @@ const SHELF_HOURS = [[1, "1 hour"], [8, "8 hours"], [24, "1 day"], [168, "1 week
 export const level = (alarm) => (alarm.cleared ? "unknown" : alarm.severity === "high" ? "alarm" : "warning");
 export const title = ({ kind, element }) => (element ? `${words(kind)}: ${element}` : words(kind));
 
-function standing({ cleared, acknowledged, shelved_until }) {
+function standing({ cleared, acknowledged, shelved_until, found_late }) {
   if (shelved_until && !cleared) return `Shelved until ${when(shelved_until)}`;
-  return [cleared && "Cleared", acknowledged ? "Acknowledged" : "Not acknowledged"].filter(Boolean).join(" · ");
+  return [found_late && "Found late", cleared && "Cleared", acknowledged ? "Acknowledged" : "Not acknowledged"].filter(Boolean).join(" · ");
 }
 
 export function summary(alarm, now, chosen) {

@@ -6,12 +6,12 @@ import { card, empty, flag, numeric, pairs, patch, table } from "../widgets.js";
 
 // Any other state is an alarm.
 const LEVELS = {
-  ok: "ok", connected: "ok", flowing: "ok",
+  ok: "ok", connected: "ok", flowing: "ok", kept: "ok", new: "ok",
   off: "unknown", waiting: "unknown",
   connecting: "warning", limited: "warning", low: "warning",
 };
 
-export function parts({ broker, database, data, disk }) {
+export function parts({ broker, database, data, disk, history }) {
   const part = (name, { state, detail }, always, more) => ({
     name, always, text: state === "off" ? "not used" : state, level: LEVELS[state] ?? "alarm",
     detail: [detail, more].filter(Boolean).join("; "),
@@ -21,6 +21,7 @@ export function parts({ broker, database, data, disk }) {
     part("InfluxDB", database, true, database.owed > 0 && `${number(database.owed, 0)} points wait to be written`),
     part("Data", data, true, data.age_s != null && `the last reading came ${span(data.age_s)} ago`),
     part("Disk", disk, false, disk.free_bytes != null && `${amount(disk.free_bytes / 1e9, "GB")} free`),
+    part("History", history, false),
   ];
 }
 
@@ -43,6 +44,7 @@ export function service(root) {
     patch(health,
       [...state.health.problems, ...state.notices].map((text) => html("p", { class: "notice" }, sentence(text))),
       table(["Part", "State", { name: "Detail", kind: "prose" }], parts(state.health).map(({ name, level, text, detail }) => [name, flag(level, text), sentence(detail)])),
+      state.health.missing.length > 0 && table(["Last seen", { name: "Missing", kind: "prose" }], state.health.missing.map(({ time, text }) => [when(time), sentence(text)])),
       pairs([["Model", state.calibrated ? "Calibrated" : "Uncalibrated"], ...Object.entries(state.health.counts).map(([name, count]) => [words(name), number(count, 0)])]));
     patch(judged, coverage(state.health.coverage));
   }
