@@ -100,7 +100,8 @@ class Sensor(s.Table):
     array: JsonPath | None = None
     """Where a list of records is. The other paths then start at each record."""
     match: dict[str, s.Id] = {}
-    """Takes only the records with these values; for Telegraf, its `name` and its tags."""
+    """Takes only the records with these values; for Telegraf, its tags, and as `name` its
+    measurement or the tag of that name."""
     item: s.Id | None = None
     """Kepware's id, Telegraf's field or Sparkplug's metric; the sensor's id if absent."""
     time_path: JsonPath | None = None

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +23,7 @@ from pumptwin.telemetry.mqtt.publisher import publish
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service.service import Service
+from pumptwin.telemetry.store.journal import Journal
 
 HISTORY_S = 2 * DAY_S
 LONGEST_WAIT_S = 14 * HOUR_S
@@ -111,6 +112,8 @@ def _first_free_time(plant: Plant, folder: Path) -> float:
     if any(folder.glob("*.db")):
         with Service(plant, folder) as earlier:
             start_s = max(start_s, (earlier.now_s() or 0.0) + 2 * HOUR_S)
+        with closing(Journal(folder)) as journal:
+            journal.filters = None  # its session ended with its broker, and nothing was lost
     return start_s // plant.monitor.step_s * plant.monitor.step_s
 
 

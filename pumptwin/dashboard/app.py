@@ -25,6 +25,7 @@ from pumptwin.dashboard.routes import (
 from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.report.page import plotly_script
 from pumptwin.telemetry.service.service import Service
+from pumptwin.telemetry.store.database import DamageError
 
 API_VERSION = "1"
 _ABOUT = (
@@ -59,6 +60,7 @@ def create_app(
     app.mount("/shared", StaticFiles(directory=str(files("pumptwin.report") / "static")))
     app.add_exception_handler(RequestValidationError, _malformed)
     app.add_exception_handler(PumptwinError, _refused)
+    app.add_exception_handler(DamageError, _damaged)
     app.add_middleware(Guards, token=token, names=names)
     return app
 
@@ -86,6 +88,10 @@ async def _malformed(_: Request, error: Exception) -> JSONResponse:
 async def _refused(_: Request, error: Exception) -> JSONResponse:
     status = 422 if isinstance(error, InputError) else 409
     return JSONResponse({"detail": _printable(str(error))}, status)
+
+
+async def _damaged(_: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"detail": str(error)}, 503)
 
 
 def _printable(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Our four measurements: `reading`, `comparison`, `alarm` and `simulation`."""
+"""Our measurements: `reading`, `comparison`, `alarm`, `alarm_change` and `simulation`."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -57,11 +57,20 @@ class Points:
 
     def alarm(self, alarm: Alarm) -> str:
         """One point for an alarm's whole life, at the time it was raised: changes overwrite it."""
-        public = alarm.public()
-        texts = ("kind", "element", "severity", "candidates", "message", "diagnosed", "cleared")
-        fields = {key: public[key] or "" for key in (*texts, "acknowledged")}
         start = series("alarm", plant=self._plant.name, id=alarm.id)
-        return line(start, fields | {"active": alarm.active}, round(alarm.raised_s * 1e6))
+        return line(start, _fields(alarm), round(alarm.raised_s * 1e6))
+
+    def alarm_change(self, alarm: Alarm, time_us: int) -> str:
+        """A point of its own for each change, since version 3 may not keep the last one written."""
+        start = series("alarm_change", plant=self._plant.name, id=alarm.id)
+        return line(start, _fields(alarm) | {"raised": alarm.public()["raised"]}, time_us)
+
+
+def _fields(alarm: Alarm) -> dict[str, str | bool]:
+    public = alarm.public()
+    texts = ("kind", "element", "severity", "candidates", "message", "diagnosed", "cleared")
+    fields = {key: public[key] or "" for key in (*texts, "acknowledged")}
+    return fields | {key: getattr(alarm, key) for key in ("active", "found_late", "withdrawn")}
 
 
 def write_run(server: "Influx", run: "Run") -> int:

@@ -17,20 +17,30 @@ from pumptwin.telemetry.influx.lines import identifier
 
 BATCH_LINES = 5000
 _TIMEOUT_MS = 20_000
-_ABOUT_POINTS = re.compile(r"pars|partial|field|line|point|column|schema", re.IGNORECASE)
-_ABOUT_SETTINGS = re.compile(r"org|bucket|database|\bdb\b|http", re.IGNORECASE)
+_BAD_LINE = re.compile(
+    r"unable to parse '|line protocol parse failed|failed to parse line protocol"
+    r"|parsing failed for write_lp|partial write of line protocol|field type conflict"
+    r"|schema conflict|invalid (tag key|field name)|beyond retention policy"
+    r"|outside (of )?(the )?retention"
+)
+"""How the three versions say that a line is at fault. Any other refusal may pass."""
+_EMPTY = re.compile(r"write was empty|writing requires points")
+_NOT_INFLUX = "something else answers there, such as a sign-in page; check the address"
 
 
 class InfluxError(PumptwinError):
-    """A request that failed. `status` is 0 if the server gave no answer."""
+    """A request that failed. `status` is 0 if the server gave no answer.
 
-    def __init__(self, server: str, status: int, reason: str) -> None:
+    `of_line` is true if the server says that a line is at fault.
+    """
+
+    def __init__(self, server: str, status: int, reason: str, of_line: bool = False) -> None:
         advice = {
             401: "; set PUMPTWIN_INFLUX_TOKEN, or PUMPTWIN_INFLUX_USERNAME and _PASSWORD",
             403: "; give this user or token the right, or create the database yourself",
         }
         super().__init__(f"InfluxDB at {server}: {reason}{advice.get(status, '')}")
-        self.status, self.reason = status, reason
+        self.status, self.reason, self.of_line = status, reason, of_line
 
 
 class Refusal(NamedTuple):
@@ -80,24 +90,36 @@ class Influx:
 
     def check(self) -> None:
         """Raises `InfluxError` unless points could be written now."""
-        self.write([""])
+        try:
+            self.write([""])
+        except InfluxError as error:
+            if not _EMPTY.search(error.reason):
+                raise
+
+    def major_version(self) -> int:
+        """1, 2 or 3, for which it connects if need be."""
+        if self._client is None:
+            self._ping()
+        return self.version
 
     def _ping(self) -> None:
         basic = bool(self._username and not self._token)
         token = f"{self._username}:{self._password}" if basic else self._token
         self._open(token=token or None, auth_basic=basic)
         try:
-            headers, _ = self._call("GET", "/ping")
+            headers, body = self._call("GET", "/ping")
         except InfluxError:
             self.close()
             raise
-        major = re.match(r"v?(\d)\.", headers.get("X-Influxdb-Version", ""))
+        told = headers.get("X-Influxdb-Version", "")
+        if body and not told:  # the first releases of version 3 say it there
+            told = str(self._parsed(body).get("version"))
+        major = re.match(r"v?(\d)\.", told)
         self.version = min(int(major[1]), 3) if major else 2  # the cloud services give no number
 
     def write(self, lines: Sequence[str]) -> list[Refusal]:
         """Store every line that the server will take, creating the database if it may."""
-        if self._client is None:
-            self._ping()
+        self.major_version()
         refusals = []
         for first in range(0, len(lines), BATCH_LINES):
             batch = lines[first : first + BATCH_LINES]
@@ -112,12 +134,13 @@ class Influx:
 
     def query(self, text: str) -> list[dict[str, Any]]:
         """The series that an InfluxQL query gives, with times in nanoseconds."""
-        if self._client is None:
-            self._ping()
+        self.major_version()
         return self._statement("GET", text)
 
     def _statement(self, method: str, text: str) -> list[dict[str, Any]]:
         answer = self._json(method, "/query", {"db": self.bucket, "q": text, "epoch": "ns"})
+        if not answer.keys() & {"results", "error"}:
+            raise self._stranger()
         result = (answer.get("results") or [answer])[0]
         if "error" in result:
             raise InfluxError(self.url, 200, self._clean(result["error"]))
@@ -129,11 +152,11 @@ class Influx:
         else:
             path, query = "/api/v2/write", {"bucket": self.bucket} | self._organisation()
         try:
-            self._call("POST", path, query, "\n".join(lines))
+            _, body = self._call("POST", path, query, "\n".join(lines))
         except InfluxError as error:
             reason = error.reason
-            of_settings = _ABOUT_SETTINGS.search(reason) and not _ABOUT_POINTS.search(reason)
-            if error.status not in (400, 413, 422) or (error.status == 400 and of_settings):
+            bad_line = error.status in (400, 422) and error.of_line
+            if not (bad_line or (error.status == 413 and len(lines) > 1)):
                 raise
             # Versions 1 and 2 store the rest of a partial write, and count what they drop.
             dropped = re.search(r"partial write.*dropped=([1-9]\d*)", reason, re.DOTALL)
@@ -141,6 +164,8 @@ class Influx:
                 return [Refusal(int(dropped[1]) if dropped else 1, reason, lines[0])]
             half = len(lines) // 2
             return self._write(lines[:half]) + self._write(lines[half:])
+        if body:  # InfluxDB answers a write that it has stored with nothing
+            raise self._stranger()
         return []
 
     def _organisation(self) -> dict[str, str]:
@@ -171,10 +196,17 @@ class Influx:
         )
 
     def _json(self, method: str, path: str, query: dict[str, str] | None = None) -> dict[str, Any]:
+        return self._parsed(self._call(method, path, query)[1])
+
+    def _parsed(self, body: bytes) -> dict[str, Any]:
         try:
-            return dict(json.loads(self._call(method, path, query)[1]))
+            return dict(json.loads(body))
         except (ValueError, TypeError):
-            raise InfluxError(self.url, 0, "its answer is not JSON; check the address") from None
+            raise self._stranger() from None
+
+    def _stranger(self) -> InfluxError:
+        self.close()  # what it said of its version was not InfluxDB's either
+        return InfluxError(self.url, 0, _NOT_INFLUX)
 
     def _call(
         self, method: str, path: str, query: dict[str, str] | None = None, body: object = None
@@ -197,7 +229,8 @@ class Influx:
             status, reason = 0, f"no answer ({str(error).rpartition(': ')[2]})"
         if status not in (400, 404, 413, 422):
             self.close()
-        raise InfluxError(self.url, status, self._clean(reason))
+        of_line = bool(_BAD_LINE.search(reason)) and not reason.lstrip().startswith("<")
+        raise InfluxError(self.url, status, self._clean(reason), of_line)
 
     def _clean(self, text: object) -> str:
         text = " ".join(str(text).split())

@@ -1,6 +1,7 @@
 """Where a broker is, and how to be let in."""
 
 import os
+import secrets
 import ssl
 from dataclasses import dataclass, field
 from typing import Self
@@ -64,7 +65,7 @@ class Broker:
         """An unconnected client. With a `session`, the broker keeps what it does not `ack`."""
         client = Client(
             CallbackAPIVersion.VERSION2,
-            client_id=session,
+            client_id=session or f"pumptwin{secrets.token_hex(7)}",  # some brokers want one
             clean_session=None if version5 else not session,
             protocol=MQTTProtocolVersion.MQTTv5 if version5 else MQTTProtocolVersion.MQTTv311,
             reconnect_on_failure=False,

@@ -1,5 +1,6 @@
 """MQTT topic filters, and the topics of Sparkplug B."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 SPARKPLUG = "spBv1.0/"
@@ -60,5 +61,23 @@ def subscriptions(topics: Iterable[str]) -> list[str]:
         else topic
         for topic in topics
     }
+    return _fewest(filters)
+
+
+def widened(filters: list[str], most: int) -> list[str]:
+    """At most this many filters that take all that these do, if their first levels allow it.
+
+    >>> widened(["a/b/1", "a/b/2", "a/c/1", "d"], 3)
+    ['a/b/#', 'a/c/1', 'd']
+    """
+    depth = max((topic.count("/") for topic in filters), default=0)
+    while len(filters) > most and depth:
+        stems = Counter("/".join(f.split("/")[:depth]) for f in filters if f.count("/") >= depth)
+        filters = _fewest({*filters, *(f"{stem}/#" for stem, count in stems.items() if count > 1)})
+        depth -= 1
+    return filters
+
+
+def _fewest(filters: set[str]) -> list[str]:
     wild = [topic for topic in filters if has_wildcard(topic)]
     return sorted(f for f in filters if not any(w != f and covers(w, f) for w in wild))

@@ -8,7 +8,7 @@ import logging
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -16,10 +16,11 @@ from pumptwin.telemetry.channels import Channel
 from pumptwin.telemetry.mqtt import topics
 from pumptwin.telemetry.payloads import telegraf, values
 from pumptwin.telemetry.payloads.sparkplug import Sparkplug
+from pumptwin.telemetry.payloads.stamps import Stamps
 from pumptwin.telemetry.payloads.values import PayloadError
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import BAD, GOOD, UNCERTAIN
-from pumptwin.telemetry.store.journal import MAX_PAYLOAD_BYTES, Message
+from pumptwin.telemetry.store.journal import CONNECTED, MAX_PAYLOAD_BYTES, Message
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +81,7 @@ def listener_of(channel: Channel) -> tuple[Selection, tuple[str, ...], Listener]
         array, match, value, quality = ("values",), {("id",): item}, ("v",), ("q",)
         times, scheme = (("t",), ("timestamp",)), scheme or "opc_da"
     elif form == "telegraf":
-        match = {(k,) if k == "name" else ("tags", k): text for k, text in sensor.match.items()}
+        match = {telegraf.path_of(key): text for key, text in sensor.match.items()}
         value, quality = ("fields", item), sensor.quality_path or ("fields", "Quality")
     elif form == "sparkplug":
         match, scheme = {("name",): item}, scheme or "sparkplug"
@@ -89,9 +90,15 @@ def listener_of(channel: Channel) -> tuple[Selection, tuple[str, ...], Listener]
 
 
 class Decoder:
-    """Reads any message without raising. `nodes` is the saved `sparkplug.nodes`."""
+    """Reads any message without raising. `nodes` and `stamps` are what an earlier one held."""
 
-    def __init__(self, plant: Plant, nodes: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        nodes: dict[str, Any] | None = None,
+        stamps: dict[str, Any] | None = None,
+    ) -> None:
+        self.stamps, self._series = Stamps(stamps or {}), telegraf.Series()
         self._zone = ZoneInfo(plant.run.timezone)
         self._channels: dict[str, list[Channel]] = defaultdict(list)
         metrics = set()
@@ -112,6 +119,8 @@ class Decoder:
                 raise PayloadError(f"the payload is over {MAX_PAYLOAD_BYTES // 2**20} MiB")
             if message.topic.startswith(topics.SPARKPLUG):
                 self._sparkplug(message, into)
+            elif message.topic == CONNECTED:
+                self.sparkplug.doubt_all()
             else:
                 self._text(message, into)
         except PayloadError as error:
@@ -136,8 +145,10 @@ class Decoder:
         for selection, listeners in groups.items():
             if selection.format == "telegraf":
                 envelope, records = None, telegraf.metrics(text)
+                if ("name",) in selection.keys:
+                    records += telegraf.by_name_tag(records)
             else:
-                envelope = values.document(text)
+                envelope = values.unwrapped(values.document(text))
                 records = _records(envelope, selection, listeners)
             found |= self._take(records, envelope, selection, listeners, message, into)
         if not found:
@@ -154,7 +165,7 @@ class Decoder:
         elif kind == "DEATH" and (
             time_ms := self.sparkplug.death_time_ms(topic, payload, arrived_us)
         ):
-            time_us = values.time_of(time_ms, "ms", self._zone, arrived_us)
+            time_us = values.time_of(time_ms, "ms", self._zone, arrived_us, min)
             for wild in self._wild:  # a node takes its devices with it
                 if topics.covers("/".join(wild.split("/")[: len(levels)]), topic):
                     for channel in self._channels[wild]:
@@ -176,15 +187,26 @@ class Decoder:
                 raw = dig(record, listener.value or ("value",))
                 if not listener.value and not isinstance(record, dict):
                     raw = record
+                name, doubt = listener.channel.id, None
+                if selection.format == "telegraf":
+                    if raw is not _ABSENT:
+                        doubt = self._series.doubt(name, record)
+                    elif self._series.lacks_value(name, record, ("tags", "id") in selection.keys):
+                        raw = None
+                elif selection.format == "sparkplug":
+                    doubt = record.get("doubt")
                 if raw is _ABSENT:
                     continue
                 found = True
                 try:
-                    into.samples.append(
-                        self._sample(raw, record, envelope, listener, message, reasons)
-                    )
+                    sample = self._sample(raw, record, envelope, listener, message, reasons)
                 except PayloadError as error:
-                    reasons[f"{listener.channel.id}: {error}"] = None
+                    reasons[f"{name}: {error}"] = None
+                    continue
+                if doubt:
+                    reasons[f"{name}: kept as uncertain; {doubt}"] = None
+                    sample = sample._replace(quality=max(sample.quality, UNCERTAIN))
+                into.samples.append(sample)
         into.rejections += [(message, reason) for reason in reasons]
         return found
 
@@ -210,15 +232,15 @@ class Decoder:
         if stamp is None and envelope is not record:
             stamp = _first(envelope, listener.times)
         if stamp is not None:
-            time_us = values.time_of(
-                stamp, channel.sensor.time_unit, self._zone, message.arrived_us
-            )
+            arrived_us, unit = message.arrived_us, channel.sensor.time_unit
+            choose = partial(self.stamps.local, channel.id, arrived_us)
+            time_us = values.time_of(stamp, unit, self._zone, arrived_us, choose)
         elif channel.sensor.time_path:
             raise PayloadError("there is no time at `time_path`")
         elif message.retained and not channel.on_change:
             raise PayloadError("a retained value with no time may be of any age")
         else:
-            time_us = message.arrived_us
+            time_us = self.stamps.untimed(channel.id, message.arrived_us)
         if quality is None:
             reasons[f"{channel.id}: kept as uncertain; set `quality` to read its code"] = None
             quality = UNCERTAIN
@@ -229,7 +251,7 @@ def _records(
     document: Any, selection: Selection, listeners: dict[tuple[str, ...], list[Listener]]
 ) -> list[Any]:
     if selection.array is not None:
-        found = dig(document, selection.array)
+        found = values.unwrapped(dig(document, selection.array))
         return found if isinstance(found, list) else []
     if isinstance(document, list):
         paths = (each.value for group in listeners.values() for each in group)
@@ -259,6 +281,8 @@ def dig(found: Any, path: Path, absent: object = _ABSENT) -> Any:
                 return dig(found[spelling], path[1:], absent)
     elif type(found) is list and key.isdecimal() and int(key) < len(found):
         return dig(found[int(key)], path[1:], absent)
+    elif type(found) is str and (inner := values.unwrapped(found)) is not found:
+        return dig(inner, path, absent)
     return absent
 
 

@@ -92,7 +92,7 @@ class Draft:
                         yield name, keys | {"item": name}, metric["value"], metric.get("unit")
             return
         text = values.text_of(payload)
-        found = values.document(text)
+        found = values.unwrapped(values.document(text))
         if (isinstance(found, str) and "=" in found) or _is_telegraf(found):
             yield from _of_telegraf(topic, telegraf.metrics(text))
         elif isinstance(items := dig(found, ("values",)), list) and all(map(_is_kepware, items)):
@@ -125,11 +125,9 @@ def _of_telegraf(topic: str, metrics: list[Any]) -> Found:
     for metric in metrics:
         tags, fields = dig(metric, ("tags",)), dig(metric, ("fields",))
         tags = {k: v for k, v in tags.items() if k != "host"} if isinstance(tags, dict) else {}
-        match = {
-            k: v
-            for k, v in (tags | {"name": dig(metric, ("name",))}).items()
-            if v and type(v) is str
-        }
+        labels = {"tags.name" if key == "name" else key: text for key, text in tags.items()}
+        labels["name"] = dig(metric, ("name",))
+        match = {key: text for key, text in labels.items() if text and type(text) is str}
         for item, value in fields.items() if isinstance(fields, dict) else ():
             keys = {"topic": topic, "format": "telegraf", "match": match, "item": item}
             yield " ".join([*match.values(), item]), keys, value, tags.get("unit")
@@ -152,8 +150,8 @@ def _of_json(topic: str, found: Any, path: Path, outer: dict[str, Any] | None = 
     if quality and (path or quality != "quality"):
         outer = outer | {"quality_path": _spelled((*path, quality))}
     for key, value in found.items():
-        if isinstance(value, dict | list):
-            yield from _of_json(topic, value, (*path, key), outer)
+        if isinstance(inner := values.unwrapped(value), dict | list):
+            yield from _of_json(topic, inner, (*path, key), outer)
         elif key not in (time, quality, unit, _key(found, _NAMES)):
             words = [*outer.get("match", {}).values(), *path, *[key][: key.lower() not in _VALUES]]
             keys = outer | ({} if (*path, key) == ("value",) else {"path": _spelled((*path, key))})

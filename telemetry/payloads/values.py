@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime, tzinfo
 from typing import Any
 
@@ -30,6 +32,8 @@ _QUALITY_WORDS = (
     (("bad", "error", "false", "invalid", "fail", "fault"), BAD),
 )
 _NUMBER = re.compile(r"[-+]?\d{1,20}(\.\d{0,20})?")
+_OPC_UA_STATUS = re.compile(r"\((0x[0-9a-fA-F]{1,8})\)\s*$")
+"""Ends what Telegraf writes: "The operation succeeded. StatusGood (0x0)"."""
 _decode_json = json.JSONDecoder().decode
 
 
@@ -73,6 +77,18 @@ def document(text: str) -> Any:
     return found
 
 
+def unwrapped(found: Any) -> Any:
+    """The object or list that a string holds as JSON, as LoRaWAN servers send it; else the same.
+
+    >>> unwrapped('{"bar": 3.3}'), unwrapped("[off]")
+    ({'bar': 3.3}, '[off]')
+    """
+    if type(found) is str and found.lstrip()[:1] in ("{", "["):
+        with suppress(PayloadError):
+            return document(found.strip())
+    return found
+
+
 def value_of(raw: object, channel: Channel) -> float:
     """A number, a state or the text of either, in the sensor's unit."""
     if isinstance(raw, str):
@@ -102,12 +118,17 @@ def _checked(number: float) -> float:
     return float(number)
 
 
-def time_of(raw: object, unit: str | None, zone: tzinfo, arrived_us: int) -> int:
-    """Microseconds since 1970, of a number or of ISO 8601. With no offset, it is local time."""
+def time_of(
+    raw: object, unit: str | None, zone: tzinfo, arrived_us: int, choose: Callable[[int, int], int]
+) -> int:
+    """Microseconds since 1970, of a number or of ISO 8601. With no offset, it is local time.
+
+    When the clocks go back, a local time has two meanings, between which it is left to `choose`.
+    """
     if isinstance(raw, str) and _NUMBER.fullmatch(raw):
         raw = float(raw) if "." in raw else int(raw)
     if isinstance(raw, str):
-        time_us = _of_text(raw, zone, arrived_us)
+        time_us = _of_text(raw, zone, choose)
     elif isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < LARGEST:
         unit = unit or ("s" if raw < 1e11 else "ms" if raw < 1e14 else "us" if raw < 1e17 else "ns")
         size = _NANOSECONDS[unit]
@@ -119,14 +140,13 @@ def time_of(raw: object, unit: str | None, zone: tzinfo, arrived_us: int) -> int
     return time_us
 
 
-def _of_text(text: str, zone: tzinfo, arrived_us: int) -> int:
+def _of_text(text: str, zone: tzinfo, choose: Callable[[int, int], int]) -> int:
     try:
         time = datetime.fromisoformat(text)
         if time.tzinfo:
             return round(time.timestamp() * 1e6)
-        # When the clocks go back, an hour comes twice: take the one nearer to the arrival.
         both = (round(time.replace(tzinfo=zone, fold=fold).timestamp() * 1e6) for fold in (0, 1))
-        return min(both, key=lambda time_us: abs(time_us - arrived_us))
+        return choose(*sorted(both))
     except (ValueError, OverflowError):
         raise PayloadError("the time is neither ISO 8601 nor a count since 1970") from None
 
@@ -139,6 +159,8 @@ def quality_of(raw: object, scheme: str | None) -> int | None:
     """
     if isinstance(raw, bool):
         return GOOD if raw else BAD
+    if isinstance(raw, str) and (status := _OPC_UA_STATUS.search(raw[-40:])):
+        raw, scheme = status[1], "opc_ua"
     if isinstance(raw, str):
         word = raw[:40].strip().lower()
         try:

@@ -35,6 +35,8 @@ _EARLY_S = 86400.0
 """At the very start, a reading this much older than most sensors' first is not judged."""
 _PROOF_S = 900.0
 """Clocks that leap into the future are followed only once they have run there for this long."""
+_PROMPT_S = 900.0
+"""An alarm that comes from a backlog, this long after it was due, is marked as found late."""
 _OWN_ALARMS_FROM = 1_000_000
 """Numbers our alarms apart from the monitor's."""
 
@@ -89,6 +91,8 @@ class Analyst(Worker):
             self._recorder.judging_s = self.judged_s or 0.0
             self.public_ids: dict[str, str] = state.get("public_ids", {})
             """By the monitor's id of an alarm, the one that people know it by."""
+            self._was_live: bool = state.get("was_live", False)
+            """Whether readings have ever come in their own time, as an old recording's do not."""
             self.era += 1
             self._leapt_from_s: float | None = state.get("leapt_from_s")
             self.own_alarms = book = AlarmBook()
@@ -179,14 +183,15 @@ class Analyst(Worker):
         return next((each for each in ids if self.public_ids.get(each, each) == alarm_id), "")
 
     def _public(self, alarm: Alarm) -> Alarm:
-        """With what a second judgement has left the monitor unaware of."""
-        old = (
-            self._history.alarm(self.public_ids[alarm.id]) if alarm.id in self.public_ids else None
-        )
+        """With its id from before any second judgement, and marked if it was found late."""
+        old = self._history.alarm(self.public_ids.get(alarm.id, alarm.id))
         if old is None:
-            return alarm
+            return replace(alarm, found_late=self._was_live and not self._is_live(alarm.raised_s))
         seen_s = alarm.acknowledged_s and (old.acknowledged_s or alarm.acknowledged_s)
         return replace(alarm, id=old.id, found_late=old.found_late, acknowledged_s=seen_s)
+
+    def _is_live(self, time_s: float) -> bool:
+        return time.time() - time_s < self.plant.service.lateness_s + _PROMPT_S
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -194,6 +199,7 @@ class Analyst(Worker):
             "leapt_from_s": self._leapt_from_s,
             "own_alarms": self.own_alarms.state(),
             "monitor": self.monitor.state(),
+            "was_live": self._was_live,
             "public_ids": self.public_ids,
             "baseline": None if self._fresh_start else self._baseline(),
         }
@@ -243,6 +249,7 @@ class Analyst(Worker):
                 self._outbox.comparisons(update.comparisons)
                 if before_s // EVERY_S < until_s // EVERY_S:
                     self._add_checkpoint(until_s)
+        self._was_live = self._was_live or self._is_live(until_s)
 
     def _watch_for_silence(self, wall_s: float) -> None:
         book, heard_s = self.own_alarms, self._recorder.heard_s

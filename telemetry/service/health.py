@@ -5,9 +5,10 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.monitoring.alarms import Alarm
@@ -21,7 +22,7 @@ from pumptwin.telemetry.service.worker import Worker
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.database import DamageError
 from pumptwin.telemetry.store.history import History
-from pumptwin.telemetry.store.losses import FRESH_S, described
+from pumptwin.telemetry.store.losses import FRESH_S, ROUTINE, described
 
 LOW_DISK_BYTES = 200 * 2**20
 _BEHIND_S = 60.0
@@ -61,7 +62,8 @@ def report(
         "backlog": _backlog(recorder, analyst, outbox, owed, late_from_s, problems),
         "data": _data(recorder, analyst, problems),
         "coverage": [each._asdict() for each in analyst.monitor.coverage()],
-        "missing": _missing(losses, problems),
+        "sparkplug": _sparkplug(recorder, problems),
+        "missing": _missing(losses, ZoneInfo(analyst.plant.run.timezone), problems),
         "counts": dict(recorder.counts)
         | {
             "refused": outbox.influx.refused if outbox.influx else 0,
@@ -86,13 +88,25 @@ def _history(history: History, damage: str, problems: Problems) -> dict[str, Any
     return {"state": "kept", "detail": ""}
 
 
-def _missing(losses: dict[str, Any] | None, problems: Problems) -> list[dict[str, Any]]:
+def _sparkplug(recorder: Recorder, problems: Problems) -> dict[str, dict[str, str]]:
+    nodes = recorder.nodes
+    if unreadable := [name for name, node in nodes.items() if node["state"] == "unreadable"]:
+        text = (
+            f"a birth of the Sparkplug node {listed(unreadable, 'and', 5)} may have been missed, "
+            "so values from there are not judged; have it send one, or set `request_rebirth`"
+        )
+        problems.append(("degraded", text))
+    return nodes
+
+
+def _missing(
+    losses: dict[str, Any] | None, zone: ZoneInfo, problems: Problems
+) -> list[dict[str, Any]]:
     found = described(losses)
     for loss in found:
-        # What a gap means for a Sparkplug node's readings is told with the node, until its birth.
-        if time.time() - loss["time_s"] < FRESH_S and loss["kind"] != "sparkplug":
+        if time.time() - loss["time_s"] < FRESH_S and loss["kind"] not in ROUTINE:
             problems.append(("degraded", loss["text"]))
-        loss["time"] = datetime.fromtimestamp(round(loss.pop("time_s")), UTC).isoformat()
+        loss["time"] = datetime.fromtimestamp(round(loss.pop("time_s")), zone).isoformat()
     return found
 
 

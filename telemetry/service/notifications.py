@@ -5,6 +5,8 @@ import json
 import logging
 import os
 import time
+from collections.abc import Iterator
+from copy import copy
 from typing import Any, NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
@@ -29,6 +31,8 @@ class Address(NamedTuple):
     digest: str
     least_rank: int
     sender: Any
+    whole: str = ""
+    """The digest of the address, if this is one of its recipients."""
 
 
 def addresses() -> list[Address]:
@@ -44,9 +48,39 @@ def addresses() -> list[Address]:
                 raise InputError(
                     f"{label} is not one that apprise knows; write it like ntfy://TOPIC"
                 )
-            digest = hashlib.scrypt(url.encode(), salt=b"pumptwin", n=2**12, r=8, p=1, dklen=8)
-            found.setdefault(url, Address(label, digest.hex(), rank, sender))
-    return list(found.values())
+            found.setdefault(url, Address(label, _digest(url), rank, sender))
+    return [each for url, address in found.items() for each in _by_recipient(url, address)]
+
+
+def _digest(text: str) -> str:
+    return hashlib.scrypt(text.encode(), salt=b"pumptwin", n=2**12, r=8, p=1, dklen=8).hex()
+
+
+def _by_recipient(url: str, address: Address) -> Iterator[Address]:
+    """Apprise fails a mail if one recipient is refused, though the others have their copies."""
+    import apprise
+
+    service, *others = address.sender
+    targets = service.targets if service.protocol == "mailto" and not others else ()
+    if len(targets) < 2:
+        yield address
+        return
+    for number, target in enumerate(targets, 1):
+        one = copy(service)
+        one.targets = [target]
+        label, digest = f"recipient {number} of {address.label}", _digest(f"{url} {target[1]}")
+        yield Address(label, digest, address.least_rank, apprise.Apprise(one), address.digest)
+
+
+def notifiers(
+    history: History, archive: Archive, plant: Plant, found: list[Address]
+) -> list["Notifier"]:
+    """One for each. What is owed to a whole address is owed to each of its recipients."""
+    with history.writing():
+        for whole in {address.whole for address in found if address.whole}:
+            heirs = [f"notify {address.digest}" for address in found if address.whole == whole]
+            history.pass_on(f"notify {whole}", heirs)
+    return [Notifier(history, archive, plant, address) for address in found]
 
 
 class Notifier(Courier):

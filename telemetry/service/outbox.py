@@ -4,14 +4,14 @@ import json
 import logging
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from pumptwin.telemetry.influx.points import Points
 from pumptwin.telemetry.monitoring.alarms import Alarm
 from pumptwin.telemetry.monitoring.outputs import Comparisons
-from pumptwin.telemetry.mqtt.address import Broker
-from pumptwin.telemetry.mqtt.publisher import Publisher
+from pumptwin.telemetry.mqtt.intake import Intake
 from pumptwin.telemetry.payloads.decoder import Sample
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.service.worker import Worker
@@ -76,12 +76,16 @@ class InfluxCourier(Courier):
     def __init__(self, history: History, archive: Archive, plant: Plant, server: "Influx") -> None:
         super().__init__(history, archive)
         self.server, self.points = server, Points(plant)
-        self.refused = 0
+        self.refused = self._changed_us = 0
         self.answered_s: float | None = None
         self._rejections: list[tuple[str, str, float, str, int]] = []
 
     def alarm_lines(self, old: Alarm | None, new: Alarm) -> list[str]:
-        return [self.points.alarm(new)]
+        self._changed_us = max(self._changed_us + 1, time.time_ns() // 1000)
+        lines = [self.points.alarm_change(new, self._changed_us), self.points.alarm(new)]
+        if old and old.raised_s != new.raised_s:  # its point has moved
+            lines.append(self.points.alarm(replace(old, withdrawn=True, cleared_s=old.raised_s)))
+        return lines
 
     def deliver(self, lines: list[str]) -> None:
         refusals = self.server.write(lines)
@@ -108,22 +112,25 @@ class InfluxCourier(Courier):
 
 
 class TopicCourier(Courier):
-    """Publishes each change of an alarm as JSON."""
+    """Publishes each change of an alarm as JSON, over the subscriber's connection."""
 
-    name, destination, most_lines = "alarm topic", "mqtt", 100
+    name, destination, most_lines = "alarm topic", "mqtt", 1
+    longest_retry_s = 60.0
+    """Some brokers hang up on a message that they refuse."""
 
-    def __init__(self, history: History, archive: Archive, plant: Plant, broker: Broker) -> None:
+    def __init__(self, history: History, archive: Archive, plant: Plant, intake: Intake) -> None:
         super().__init__(history, archive)
-        self._plant, self._broker = plant, broker
+        self._plant, self._intake = plant, intake
 
     def alarm_lines(self, old: Alarm | None, new: Alarm) -> list[str]:
         public = new.public(ZoneInfo(self._plant.run.timezone))
         return [json.dumps({"plant": self._plant.name} | public)]
 
     def deliver(self, lines: list[str]) -> None:
-        with Publisher(self._broker, patience_s=0.0) as publisher:
-            for line in lines:
-                publisher.send(self._plant.service.alarm_topic or "", line)
+        while not (self._intake.connected or self.stopping.wait(self.idle_s)):
+            pass  # the broker's own state tells of that
+        for line in lines:
+            self._intake.publish(self._plant.service.alarm_topic or "", line.encode(), qos=1)
 
 
 class Outbox:

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable
+from typing import Any
 
 from pumptwin.telemetry.payloads.decoder import Decoded, Decoder, Sample
 from pumptwin.telemetry.plant import Plant
@@ -11,7 +12,7 @@ from pumptwin.telemetry.service.clock import SET_BACK_S, PlantClock
 from pumptwin.telemetry.service.outbox import Outbox
 from pumptwin.telemetry.service.worker import Worker
 from pumptwin.telemetry.store.history import MOST_REJECTIONS, History
-from pumptwin.telemetry.store.journal import SAMPLE_BYTES, Journal, Message
+from pumptwin.telemetry.store.journal import CONNECTED, SAMPLE_BYTES, Journal, Message
 from pumptwin.telemetry.store.losses import note_loss
 
 COUNTS = {
@@ -52,7 +53,12 @@ class Recorder(Worker):
         state = self._history.state("recorder") or {}
         self._number: int = state["number"] if state.get("journal") == self.journal.id else 0
         self._heard = state.get("heard", {})
-        self._decoder = Decoder(self._plant, state.get("sparkplug"))
+        nodes, births = state.get("sparkplug", {}), self._history.state("births") or {}
+        nodes = {name: {"devices": births.get(name, {})} | node for name, node in nodes.items()}
+        self._decoder = Decoder(self._plant, nodes, state.get("stamps"))
+        self._births: int | None = None
+        self.nodes = self._decoder.sparkplug.states()
+        """The state of each Sparkplug node."""
         self.counts = Counter(dict.fromkeys(COUNTS, 0) | state.get("counts", {}))
 
     def close(self) -> None:
@@ -81,7 +87,7 @@ class Recorder(Worker):
             late, unjudged = self._note_late(new)
             counts = self.counts.copy()
             counts.update(
-                messages=len(messages),
+                messages=sum(message.topic != CONNECTED for message in messages),
                 readings=len(new),
                 repeats=len(decoded.samples) - len(new),
                 late=late,
@@ -93,13 +99,27 @@ class Recorder(Worker):
             fresh = self._clock_times(new, arrived_s).items()
             heard = self.clock.heard | {name: [arrived_s, time_s] for name, time_s in fresh}
             state = {"journal": self.journal.id, "number": number, "counts": counts}
-            nodes = self._decoder.sparkplug.nodes
-            self._history.save("recorder", state | {"heard": heard, "sparkplug": nodes})
+            self._history.save("recorder", state | {"heard": heard} | self._decoders_state())
         # Only now: a clock that moved before the commit would let them be judged unread.
         if fresh:
             self.clock.hear(fresh, arrived_s)
             self.heard_s = arrived_s
         self._number, self.counts = number, counts
+        self.nodes = self._decoder.sparkplug.states()
+
+    def _decoders_state(self) -> dict[str, Any]:
+        """Births are large and rare, so they are saved apart, and only when one has come."""
+        sparkplug = self._decoder.sparkplug
+        if self._births != sparkplug.births:
+            self._history.save(
+                "births", {k: node["devices"] for k, node in sparkplug.nodes.items()}
+            )
+            self._births = sparkplug.births
+        nodes = {
+            name: {key: each for key, each in node.items() if key != "devices"}
+            for name, node in sparkplug.nodes.items()
+        }
+        return {"sparkplug": nodes, "stamps": self._decoder.stamps.state}
 
     def preload(self, readings: Readings) -> None:
         """Store readings that did not come through the journal."""

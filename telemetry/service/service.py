@@ -20,8 +20,9 @@ from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service import health
 from pumptwin.telemetry.service.analyst import Analyst, Result, enter
-from pumptwin.telemetry.service.notifications import Notifier, addresses
+from pumptwin.telemetry.service.notifications import addresses, notifiers
 from pumptwin.telemetry.service.outbox import Courier, InfluxCourier, Outbox, TopicCourier
+from pumptwin.telemetry.service.rebirths import Rebirths
 from pumptwin.telemetry.service.recorder import Recorder
 from pumptwin.telemetry.service.retention import Retention
 from pumptwin.telemetry.service.review import Review
@@ -97,33 +98,35 @@ class Service:
         workers: list[Worker] = [recorder, *outbox.couriers]
         stack.callback(_stop, workers)
         if self._intake:
-            self._intake.on_session_lost = self._note_lost_session
+            self._intake.on_loss = self._note_loss
             recorder.on_stored = self._intake.forget
             stack.enter_context(self._intake)
         self._analyst = analyst = Analyst(plant, history, archive, outbox, recorder)
         self._retention = Retention(plant.service, history, archive, lambda: analyst.judged_s)
         # Each stops before those it feeds.
         workers[1:1] = Review(history, archive, outbox, analyst), analyst, self._retention
+        if self._intake and plant.service.request_rebirth:
+            workers.insert(0, Rebirths(plant, recorder, self._intake))
         self._workers = workers
         for worker in workers:
             worker.start()
         if self._intake:
             self._intake.answered.wait(_SUBSCRIBING_S)
 
-    def _note_lost_session(self) -> None:
+    def _note_loss(self, kind: str) -> None:
         with suppress(sqlite3.DatabaseError), self._history.writing():
-            note_loss(self._history, "session")
+            note_loss(self._history, kind)
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
     def _couriers(self) -> list[Courier]:
         shared = self._history, self._archive, self._filed
-        couriers: list[Courier] = [Notifier(*shared, address) for address in self._addresses]
+        couriers: list[Courier] = [*notifiers(*shared, self._addresses)]
         if self._influx:
             couriers.append(InfluxCourier(*shared, self._influx))
-        if self._broker and self._filed.service.alarm_topic:
-            couriers.append(TopicCourier(*shared, self._broker))
+        if self._intake and self._filed.service.alarm_topic:
+            couriers.append(TopicCourier(*shared, self._intake))
         return couriers
 
     @property

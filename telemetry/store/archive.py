@@ -13,7 +13,7 @@ import pandas as pd
 
 from pumptwin.telemetry.monitoring.alarms import Alarm
 from pumptwin.telemetry.readings import BAD, Readings
-from pumptwin.telemetry.store.database import naming_damage, verify
+from pumptwin.telemetry.store.database import DamageError, gone, naming_damage, verify
 from pumptwin.telemetry.store.schema import ROLLUP_STEPS_S
 
 _END_OF_TIME_S = 1e12
@@ -36,6 +36,8 @@ class Archive:
             return db.execute(query, values).fetchall()
 
     def _open(self) -> "closing[sqlite3.Connection]":
+        if not self._path.exists():
+            raise DamageError(gone(self._path))
         uri = f"{self._path.absolute().as_uri()}?mode=rw"  # a deleted file is not made anew
         return closing(sqlite3.connect(uri, timeout=30.0, uri=True))
 

@@ -28,7 +28,7 @@ class Connection(sqlite3.Connection):
         with suppress(FileNotFoundError):
             if self.path.stat().st_ino == self._inode:
                 return ""
-        return f"{self.path.name} was deleted or replaced while in use; restart the monitor"
+        return gone(self.path)
 
 
 @contextmanager
@@ -41,6 +41,11 @@ def naming_damage(path: Path) -> Iterator[None]:
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             raise DamageError(corrupt(path, error)) from None
         raise
+
+
+def gone(path: Path) -> str:
+    """What to tell of a file that was taken away."""
+    return f"{path.name} was deleted or replaced while in use; restart the monitor"
 
 
 def corrupt(path: Path, why: object) -> str:

@@ -181,6 +181,15 @@ class History:
             values = destination, len(some), "\n".join(some)
             self._db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", values)
 
+    def pass_on(self, destination: str, heirs: Iterable[str]) -> None:
+        """Owe each of the heirs what is owed to a destination, in its place."""
+        self._db.executemany(
+            "INSERT INTO outbox SELECT NULL, ?, n, body FROM outbox "
+            "WHERE destination = ? ORDER BY id",
+            [(heir, destination) for heir in heirs],
+        )
+        self._db.execute("DELETE FROM outbox WHERE destination = ?", (destination,))
+
     def settle(self, destination: str, last_id: int) -> None:
         """Take what has been delivered out of the outbox."""
         query = "DELETE FROM outbox WHERE destination = ? AND id <= ?"

@@ -10,6 +10,8 @@ from pumptwin.telemetry.store.database import naming_damage, open_versioned, tra
 MAX_PAYLOAD_BYTES = 4 * 2**20
 """Of a larger payload, only a sample is kept."""
 SAMPLE_BYTES = 200
+CONNECTED = ""
+"""As a topic, which no broker allows: we were away until here, and missed all sent at QoS 0."""
 _BATCH_BYTES = 16 * 2**20
 
 VERSIONS = (
@@ -103,5 +105,6 @@ class Journal:
         return None if text is None else list(json.loads(text))
 
     @filters.setter
-    def filters(self, filters: list[str]) -> None:
-        self._db.execute("UPDATE session SET filters = ?", (json.dumps(filters),))
+    def filters(self, filters: list[str] | None) -> None:
+        text = None if filters is None else json.dumps(filters)
+        self._db.execute("UPDATE session SET filters = ?", (text,))

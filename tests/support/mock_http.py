@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 @contextmanager
 def mock_http(answer):
-    """`answer(request)` gives a status, a body to send as JSON, and headers."""
+    """`answer(request)` gives a status, a body (JSON unless it is bytes), and headers."""
     requests = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -21,7 +21,7 @@ def mock_http(answer):
             request = SimpleNamespace(path=url.path, query=query, headers=self.headers, body=body)
             request.status, reply, headers = answer(request)
             requests.append(request)
-            data = b"" if reply is None else json.dumps(reply).encode()
+            data = reply or b"" if isinstance(reply, bytes | None) else json.dumps(reply).encode()
             self.send_response(request.status)
             for name, value in (headers | {"Content-Length": len(data)}).items():
                 self.send_header(name, str(value))

@@ -9,7 +9,9 @@ from servers import InfluxDB
 from pumptwin import InputError
 from pumptwin.telemetry.influx import history
 from pumptwin.telemetry.influx.lines import line, series, tag_value
+from pumptwin.telemetry.influx.points import Points
 from pumptwin.telemetry.influx.server import Influx, InfluxError
+from pumptwin.telemetry.payloads.decoder import Sample
 from pumptwin.telemetry.sources import read_readings
 
 START_US = int(START_S * 1e6)
@@ -101,3 +103,13 @@ def test_a_password_is_used_and_never_shown(tmp_path, monkeypatch):
 def test_a_bad_address_is_bad_input(url, bucket):
     with pytest.raises(InputError):
         Influx(url, bucket)
+
+
+def test_a_reading_that_was_stored_as_doubtful_does_not_come_back_as_good(database):
+    made = plant({"A": {}})
+    samples = [
+        Sample("A", START_US + quality, 1.5 + quality, quality, True) for quality in range(3)
+    ]
+    with Influx(database.url, "doubts") as server:
+        assert server.write(list(Points(made).readings(samples))) == []
+    assert read_readings(made, database.url, bucket="doubts")[0].value.tolist() == [1.5]

@@ -1,10 +1,13 @@
-"""InfluxDB 2 and 3, against a mock of their documented API. No real one is run."""
+"""InfluxDB 2 and 3, against a mock of what their manuals and source say. No real one is run."""
 
 import json
+import re
 
 import pytest
+from instrumented import START_S, plant
 from mock_http import mock_http
 
+from pumptwin.telemetry.influx.history import read_history
 from pumptwin.telemetry.influx.server import Influx, InfluxError
 
 
@@ -72,3 +75,64 @@ def test_a_fault_of_the_settings_is_an_outage_and_drops_no_point():
 
     with mock_http(answer) as mock, pytest.raises(InfluxError, match=r"name for \*\*\*"):
         Influx(mock.address, "pumps").write(["m v=1 1"])
+
+
+def version_3(answer):
+    """As up to 3.0.3, which tells its version only in the body."""
+    return mock_http(lambda r: (200, {"version": "3.0.3"}, {}) if r.path == "/ping" else answer(r))
+
+
+@pytest.mark.parametrize(
+    ("status", "body"),
+    [
+        (400, b"write buffer error: error from wal: wal is shutdown and not accepting writes"),
+        (400, {"error": "write buffer error: error from wal: error writing wal file: disk full"}),
+        (400, {"error": "partial write: max-series-per-database limit exceeded: dropped=2"}),
+        (400, b"<html>400 Bad Request: unable to parse 'Host' header line</html>"),
+        (413, b"<html>Request Entity Too Large</html>"),
+        (200, b"<html>Sign in</html>"),
+        (200, {"login": "required"}),
+    ],
+)
+def test_an_answer_that_blames_no_line_is_an_outage(status, body):
+    with version_3(lambda _: (status, body, {})) as mock, Influx(mock.address, "b") as server:
+        with pytest.raises(InfluxError):
+            server.write(["m v=1 1", "m v=2 2"])
+        with pytest.raises(InfluxError):
+            server.check()
+        with pytest.raises(InfluxError):
+            server.query("SELECT v FROM m")
+
+
+def test_version_3_refuses_only_its_bad_line_and_an_empty_write_is_no_fault():
+    def answer(request):
+        if not request.body:
+            return 400, b"write buffer error: incoming write was empty", {}
+        if "bad" in request.body:
+            return 400, b"write buffer error: line protocol parse failed: bad", {}
+        return 204, None, {}
+
+    with version_3(answer) as mock, Influx(mock.address, "b") as server:
+        server.check()
+        assert [each.sample for each in server.write(["m v=1 1", "bad"])] == ["bad"]
+    assert server.version == 3
+
+
+@pytest.mark.parametrize("start_s", [None, START_S])
+def test_history_is_read_in_windows_that_keep_under_the_file_limit(start_s):
+    times_ns = [int(START_S + 600 * k) * 10**9 for k in range(3000)]  # a file for each
+
+    def answer(request):
+        query = request.query["q"]
+        first, end = (int(re.search(rf"time {sign} (\d+)", query)[1]) for sign in (">=", "<"))
+        rows = [[time_ns, 1.5] for time_ns in times_ns if first <= time_ns < end]
+        if len(rows) > 432:
+            return 500, {"error": "Query would exceed file limit of 432 parquet files"}, {}
+        if query.startswith("SHOW"):
+            rows = [["plant", "Test main"]] if rows else []
+        return 200, {"results": [{"series": [{"values": rows}]}]}, {}
+
+    with version_3(answer) as mock, Influx(mock.address, "b") as server:
+        times_s, _ = read_history(plant({"A": {}}), server, start_s, None)["A"]
+    assert times_s.tolist() == [time_ns / 1e9 for time_ns in times_ns]
+    assert len(mock.requests) < 150

@@ -1,5 +1,7 @@
 import json
 import math
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import given
@@ -47,6 +49,13 @@ def decode(payload, keys=None, topic="t", zone="UTC", **options):
         ({"value": 3.2, "ts": 1780272002000000999}, {}, 2),
         ([{"value": 3.2, "ts": 1780272002}], {}, 2),
         ({"d": {"a.b": [0, 3.2]}, "at": 1780272002}, {"path": "$.d.a.b[1]", "time_path": "at"}, 2),
+        (
+            {"fPort": 2, "objectJSON": '{"bar":3.2,"volts":3.6}'},
+            {"path": "objectJSON.bar"},
+            ARRIVAL,
+        ),
+        (json.dumps(json.dumps({"value": 3.2, "ts": 1780272002})), {}, 2),
+        ({"rows": '[{"value": 3.2}]'}, {"array": "rows"}, ARRIVAL),
         ([7, 3.2], {"path": "1"}, ARRIVAL),
         (
             {"ts": 1780272002, "tags": [{"n": 1, "x": 9}, {"n": 2, "x": 3.2}]},
@@ -123,6 +132,90 @@ def test_the_hour_that_comes_twice_is_told_by_the_arrival(utc_s):
     payload = {"value": 1, "time": "2026-10-25 02:30"}  # 00:30 and 01:30 UTC, in Paris
     samples, _ = decode(payload, zone="Europe/Paris", arrived_s=utc_s + 2)
     assert samples[0][0] + START_S == utc_s
+
+
+@pytest.mark.parametrize("period_s", [10, 600, 1800, 2700, 3600])
+@pytest.mark.parametrize("uploaded_h", [0.8, 1.5, 2, 30])
+@pytest.mark.parametrize("from_h", [-1, 0.25])
+def test_a_backlog_across_the_autumn_change_keeps_both_hours(period_s, uploaded_h, from_h):
+    twice_s = 1792886400  # 02:00 in Paris, for the first time
+    paris, decoded, state = plant({"S": GAUGE}, run={"timezone": "Europe/Paris"}), Decoded(), {}
+    times_s = range(int(twice_s + from_h * 3600), twice_s + 3 * 3600, period_s)
+    decoder = Decoder(paris, None, state)
+    for k, time_s in enumerate(times_s):
+        if k == len(times_s) // 2:
+            decoder = Decoder(paris, None, json.loads(json.dumps(decoder.stamps.state)))
+        local = datetime.fromtimestamp(time_s, ZoneInfo("Europe/Paris")).replace(tzinfo=None)
+        payload = json.dumps({"value": 1, "time": local.isoformat()})
+        decoder.decode(message("t", payload, max(time_s, twice_s + uploaded_h * 3600)), decoded)
+    assert [sample.time_us / 1e6 for sample in decoded.samples] == list(times_s)
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [
+        [(0, 0), (1, 1), (2, 2), (1, 3), (2, 3), (3, 3)],
+        [(-9, -9), (-8, -8), (70, 70), (71, 71)],
+        [(28, 28), (29, 29), (80, 80), (81, 81)],
+        [(28, 28), (29, 29), (30, 90), (31, 90)],
+    ],
+    ids=["repeats", "silent from before", "silent from within", "a backlog an hour late"],
+)
+def test_repeats_and_silences_do_not_confuse_the_two_hours(sent):
+    """Each pair is a reading's time and its arrival, in minutes from the first 02:00."""
+    decoder, decoded = Decoder(plant({"S": GAUGE}, run={"timezone": "Europe/Paris"})), Decoded()
+    for at, arrival in sent:
+        text = f"2026-10-25 {1 if at < 0 else 2:02}:{at % 60:02}"
+        payload = json.dumps({"value": 1, "time": text})
+        decoder.decode(message("t", payload, 1792886400 + 60 * arrival), decoded)
+    assert [(s.time_us / 1e6 - 1792886400) / 60 for s in decoded.samples] == [at for at, _ in sent]
+
+
+def test_readings_without_a_time_are_all_kept_on_a_clock_that_ticks_each_16_ms():
+    decoder, decoded = Decoder(plant({"S": GAUGE})), Decoded()
+    for k in range(300):
+        batch = json.dumps([{"value": 2 * k}, {"value": 2 * k + 1}])
+        decoder.decode(message("t", batch, START_S + k // 6 * 0.016), decoded)
+    by_time = {sample.time_us: sample.value for sample in decoded.samples}
+    assert [by_time[time_us] for time_us in sorted(by_time)] == list(range(600))
+    assert max(by_time) / 1e6 - START_S < 50 * 0.016
+
+
+@pytest.mark.parametrize(
+    ("fields", "quality"),
+    [
+        ('p=3.2,Quality="The operation succeeded. StatusGood (0x0)"', GOOD),
+        ('p=3.2,Quality="OK (0x0)"', GOOD),
+        ('p=3.2,Quality="The value is uncertain. StatusUncertain (0x40000000)"', UNCERTAIN),
+        ('p=3.2,Quality="Valid data is lacking. StatusBadNoCommunication (0x80310000)"', BAD),
+        ('Quality="There has been a failure. StatusBadSensorFailure (0x808C0000)"', BAD),
+    ],
+)
+def test_telegrafs_opc_ua_quality_is_read_from_its_brackets(fields, quality):
+    keys = {"format": "telegraf", "item": "p", "match": {"id": "ns=3;s=P"}}
+    (sample,), reasons = decode(rf"opcua,id=ns\=3;s\=P {fields} 1780272000000000000", keys)
+    assert (sample[2], reasons) == (quality, [])
+
+
+TWO_PLCS = "\n".join(
+    f"modbus,host=gw,name={name},slave_id=1,type=holding_register p={value} 1780272000000000000"
+    for name, value in (("suction_plc", 0.4), ("header_plc", 3.2))
+)
+
+
+@pytest.mark.parametrize(
+    "match", [{"name": "header_plc"}, {"name": "modbus", "tags.name": "header_plc"}]
+)
+def test_telegrafs_modbus_devices_are_told_apart_by_their_name(match):
+    keys = {"format": "telegraf", "item": "p", "match": match}
+    assert decode(TWO_PLCS, keys) == ([(0, 3.2, GOOD)], [])
+
+
+def test_a_sensor_that_fits_two_devices_says_so():
+    samples, (why,) = decode(
+        TWO_PLCS, {"format": "telegraf", "item": "p", "match": {"slave_id": 1}}
+    )
+    assert (samples[-1][2], "several devices" in why) == (UNCERTAIN, True)
 
 
 @pytest.mark.parametrize(

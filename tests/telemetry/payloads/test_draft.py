@@ -30,6 +30,8 @@ def drafted(topic, payload, times=(0,)):
         ({"values": [{"id": "C.D.T", "v": 4, "q": True, "t": TIME * 1000}]}, {"C_D_T": 4}),
         ({"name": "m", "tags": {}, "fields": {"f": 2}, "timestamp": TIME}, {"m_f": 2}),
         (f"m,host=h,line=a f=2,g=3i {TIME}000000000", {"a_m_f": 2, "a_m_g": 3}),
+        (f"m,name=a f=2 {TIME}\nm,name=b f=3 {TIME}", {"a_m_f": 2, "b_m_f": 3}),
+        ({"ts": TIME, "objectJSON": '{"bar": 3.3}'}, {"objectJSON_bar": 3.3}),
     ],
 )
 def test_a_drafted_table_reads_the_payload_that_it_was_drafted_from(payload, expected):

@@ -1,7 +1,9 @@
 """Payloads are built here byte by byte, from the field numbers of the Sparkplug B schema."""
 
+import gzip
 import json
 import struct
+import zlib
 
 import pytest
 from instrumented import START_S, message, plant
@@ -9,6 +11,7 @@ from instrumented import START_S, message, plant
 from pumptwin.telemetry.payloads.decoder import Decoded, Decoder
 from pumptwin.telemetry.payloads.draft import Draft
 from pumptwin.telemetry.readings import BAD, GOOD, UNCERTAIN
+from pumptwin.telemetry.store.journal import CONNECTED, MAX_PAYLOAD_BYTES
 
 INT16, FLOAT = 2, 9
 PLANT = plant(
@@ -101,7 +104,8 @@ def test_a_death_makes_readings_bad_unless_it_is_of_an_earlier_life(born):
 def test_null_stale_and_missing_messages_show(born):
     assert send(born, "DDATA", payload(2, 2, metric(alias=2, null=1))) == [("PT", 2, None, BAD)]
     stale = metric(alias=2, real=1.0, properties=field(1, "Quality") + field(2, field(3, 500)))
-    assert send(born, "DDATA", payload(3, 6, stale)) == [("PT", 3, 1, UNCERTAIN)]
+    assert send(born, "DDATA", payload(3, 3, stale)) == [("PT", 3, 1, UNCERTAIN)]
+    send(born, "DDATA", payload(4, 7))
     assert born.sparkplug.missed == 3
 
 
@@ -115,3 +119,67 @@ def test_a_draft_names_the_metrics_of_a_birth():
     draft.hear("spBv1.0/site/NBIRTH/edge", NODE_BIRTH, 0)
     assert len(draft) == 1
     assert 'topic = "spBv1.0/site/+/edge"\nitem = "LT"' in draft.toml()
+
+
+def away(decoder):
+    decoder.decode(message(CONNECTED, b""), Decoded())
+
+
+def state(decoder):
+    return decoder.sparkplug.states()["site/edge"]["state"]
+
+
+@pytest.mark.parametrize(("was_away", "seq"), [(True, 2), (False, 3), (False, 1)])
+def test_an_alias_is_doubted_after_an_absence_or_a_gap_until_the_next_birth(born, was_away, seq):
+    if was_away:
+        away(born)
+        assert state(born) == "unsure"
+    kept, why = send(born, "DDATA", payload(9, seq, metric(alias=2, real=3.5)))
+    assert (kept, "birth" in why, state(born)) == (("PT", 9, 3.5, UNCERTAIN), True, "unreadable")
+    send(born, "NBIRTH", NODE_BIRTH)
+    send(born, "DBIRTH", DEVICE_BIRTH)
+    for _ in range(2):  # a broker may send a copy for each filter
+        data = payload(12, 2, metric(alias=2, real=3.5))
+        assert send(born, "DDATA", data) == [("PT", 12, 3.5, GOOD)]
+    assert state(born) == "born"
+
+
+@pytest.mark.parametrize(
+    ("parts", "value", "quality"),
+    [
+        ({"integer": 65530}, 65530, UNCERTAIN),
+        ({"integer": 2**32 - 6}, 2**32 - 6, UNCERTAIN),
+        ({"integer": 65530, "datatype": INT16}, -6, GOOD),
+        ({"integer": 300}, 300, GOOD),
+        ({"real": -6.0}, -6, GOOD),
+    ],
+)
+def test_with_no_birth_a_named_value_is_good_unless_its_sign_is_open(parts, value, quality):
+    found = send(Decoder(PLANT), "NDATA", payload(9, 5, metric(name="LT", **parts)))
+    assert found[0] == ("LT", 9, value, quality)
+
+
+@pytest.mark.parametrize(("was_away", "life"), [(True, 2), (False, 8)])
+def test_the_death_of_a_life_whose_birth_was_missed_counts(born, was_away, life):
+    if was_away:
+        away(born)
+    assert ("LT", 30, None, BAD) in send(born, "NDEATH", metric(name="bdSeq", long=life), 30)
+    assert state(born) == "dead"
+
+
+def test_a_sensor_added_after_a_birth_finds_its_alias_and_type():
+    before = Decoder(plant({"other": {"topic": "spBv1.0/site/+/edge"}}))
+    send(before, "NBIRTH", NODE_BIRTH)
+    data = payload(9, 1, metric(alias=1, integer=65530))
+    assert send(Decoder(PLANT, before.sparkplug.nodes), "NDATA", data) == [("LT", 9, -6, GOOD)]
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, zlib.compress])
+def test_a_compressed_payload_is_read_within_the_size_limit(born, pack):
+    def wrapped(body):
+        return field(4, "SPBV1.0_COMPRESSED") + field(5, body)
+
+    data = pack(payload(9, 2, metric(alias=2, real=3.5)))
+    assert send(born, "DDATA", wrapped(data)) == [("PT", 9, 3.5, GOOD)]
+    assert "cut short" in send(born, "DDATA", wrapped(data[:-6]))[0]
+    assert "4 MiB" in send(born, "DDATA", wrapped(pack(bytes(MAX_PAYLOAD_BYTES + 1))))[0]

@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import paho.mqtt.publish
 import pytest
 from instrumented import START_S, plant
 from servers import wait_for
@@ -107,3 +108,13 @@ def test_a_session_that_the_broker_forgot_is_a_problem(folder, broker):
         broker.start()
         wait_for(lambda: "forgotten the session" in str(service.health()["problems"]))
         assert [each["kind"] for each in service.health()["missing"]] == ["session"]
+
+
+def test_an_outage_is_listed_as_a_loss_if_messages_come_at_qos_0(folder, broker):
+    for count in (5001, 5002):
+        with Service(PLANT, folder, broker.url) as service:
+            assert service.health()["missing"] == []
+            paho.mqtt.publish.single("plant/A", "1", 0, False, "127.0.0.1", broker.port)
+            stored(service, count)
+            if count == 5002:
+                wait_for(lambda: "QoS 0" in str(service.health()["missing"]))

@@ -3,6 +3,7 @@
 import json
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -14,7 +15,7 @@ import pumptwin
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.monitoring.replay import replay
 from pumptwin.telemetry.payloads.encoder import Encoder
-from pumptwin.telemetry.service import review
+from pumptwin.telemetry.service import analyst, review
 from pumptwin.telemetry.service.service import Service
 from pumptwin.telemetry.sources import read_readings
 from pumptwin.telemetry.store.journal import Journal
@@ -170,3 +171,18 @@ def test_readings_too_old_to_go_back_for_are_named(tmp_path, readings):
         send(tmp_path, readings[held])
         settle(service, len(readings))
         assert "30 readings came later than `look_back`" in str(service.health()["problems"])
+
+
+def test_an_alarm_from_the_whole_plants_backlog_is_marked_if_the_plant_was_live(
+    tmp_path, readings, monkeypatch
+):
+    def set_clock(hours):
+        monkeypatch.setattr(analyst, "time", SimpleNamespace(time=lambda: START_S + hours * 3600))
+
+    set_clock(1)
+    with Service(surging(silence="99999 d"), tmp_path) as service:
+        service.preload(readings.between(0, START_S + 3600))
+        set_clock(4.1)
+        service.preload(readings)
+        marks = {alarm["sensors"]: alarm["found_late"] for alarm in service.alarms()}
+    assert marks == {("A",): True, ("B",): False}

@@ -2,6 +2,8 @@
 
 import json
 import random
+import socketserver
+import threading
 import time
 from contextlib import closing
 
@@ -9,13 +11,14 @@ import paho.mqtt.client as mqtt
 import pytest
 from instrumented import SENSORS, START_S, message, plant
 from mock_http import mock_http
-from servers import wait_for
+from servers import Mosquitto, wait_for
 
 import pumptwin
 from pumptwin import InputError
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.payloads.encoder import Encoder
-from pumptwin.telemetry.readings import Reading, Readings
+from pumptwin.telemetry.payloads.sparkplug import payload_class
+from pumptwin.telemetry.readings import GOOD, UNCERTAIN, Reading, Readings
 from pumptwin.telemetry.service.service import Service
 from pumptwin.telemetry.sources import read_readings
 from pumptwin.telemetry.store.journal import Journal
@@ -210,4 +213,105 @@ def test_alarms_are_published_on_their_topic(tmp_path, readings, broker):
         service.preload(readings)
         wait_for(lambda: client.loop() or heard[1:])
         assert heard[1] == json.loads(json.dumps({"plant": "Test main"} | service.alarms()[0]))
+    client.disconnect()
+
+
+def test_an_alarm_does_not_end_the_session_where_a_user_has_only_one(
+    tmp_path, readings, monkeypatch
+):
+    monkeypatch.setenv("PUMPTWIN_MQTT_USERNAME", "ann")
+    with (
+        Mosquitto(
+            tmp_path / "b", "allow_anonymous true", "use_username_as_clientid true"
+        ) as broker,
+        Service(shaken(alarm_topic="site/alarms"), tmp_path, broker.url) as service,
+    ):
+        service.preload(readings)
+        wait_for(lambda: not service.health()["backlog"]["notifications"])
+        assert service.health()["status"] == "ok"
+    assert (broker.folder / "log").read_text().count("New client connected") == 1
+
+
+def test_an_alarm_that_the_broker_refuses_waits_and_is_named(tmp_path, readings):
+    (tmp_path / "acl").write_text("topic read #\n")
+    with (
+        Mosquitto(tmp_path / "b", "allow_anonymous true", f"acl_file {tmp_path}/acl") as broker,
+        Service(shaken(alarm_topic="site/alarms"), tmp_path, broker.url) as service,
+    ):
+        service.preload(readings)
+        wait_for(lambda: "Not authorized" in str(service.health()["problems"]))
+        assert service.health()["backlog"]["notifications"] == 1
+
+
+def test_each_change_of_an_alarm_has_a_point_of_its_own(tmp_path, readings, influx):
+    with Service(shaken(), tmp_path, influx=influx.url) as service:
+        service.preload(readings.between(0, START_S + 5400))
+        service.preload(readings)
+        wait_for(lambda: not service.health()["backlog"]["points"])
+    changes = influx.rows("pumptwin", "SELECT * FROM alarm_change")
+    assert (changes[0]["active"], changes[-1]["active"]) == (True, False)
+    (point,) = influx.rows("pumptwin", "SELECT * FROM alarm")
+    assert (point["id"], point["cleared"]) == (changes[-1]["id"], changes[-1]["cleared"])
+
+
+def test_one_refused_recipient_does_not_repeat_a_mail_to_the_others(
+    tmp_path, readings, monkeypatch
+):
+    asked = []
+
+    class Mail(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 hello\r\n")
+            for line in map(bytes.lower, self.rfile):
+                if line.startswith(b"rcpt"):
+                    asked.append(line.decode().split("<")[1].split("@")[0])
+                elif line.startswith(b"data"):
+                    self.wfile.write(b"354 go on\r\n")
+                    next(each for each in self.rfile if each == b".\r\n")
+                self.wfile.write(b"550 unknown\r\n" if b"<gone@" in line else b"250 ok\r\n")
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Mail) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        to = "to=ann@example.org,gone@example.org,bob@example.org"
+        url = f"mailto://127.0.0.1:{server.server_address[1]}?from=a@example.org&{to}&mode=insecure"
+        monkeypatch.setenv("PUMPTWIN_NOTIFY", url)
+        with Service(shaken(), tmp_path) as service:
+            service.preload(readings)
+            wait_for(lambda: asked.count("gone") > 2)
+            (problem,) = service.health()["problems"]
+        server.shutdown()
+    assert (asked.count("ann"), asked.count("bob")) == (1, 1)
+    assert "of address 1 of PUMPTWIN_NOTIFY" in problem
+
+
+def test_a_restart_doubts_sparkplug_births_and_asks_for_one_only_if_let(tmp_path, broker):
+    def publish(kind, seq, **metric):
+        sent = payload_class()(timestamp=time.time_ns() // 10**6, seq=seq)
+        sent.metrics.add(alias=1, double_value=3.5, **metric)
+        client.publish(f"spBv1.0/site/{kind}/edge", sent.SerializeToString())
+
+    def qualities(service):
+        client.loop(0.01)
+        return service.readings(0, 2e9).quality.tolist()
+
+    sensors, commands = {"A": {"topic": "spBv1.0/site/+/edge"}}, []
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    client.on_message = lambda _, __, each: commands.append(each.payload)
+    client.connect("127.0.0.1", broker.port)
+    client.subscribe("spBv1.0/site/NCMD/edge")
+    with Service(plant(sensors), tmp_path, broker.url) as service:
+        publish("NBIRTH", 0, name="A", datatype=10)
+        wait_for(lambda: qualities(service) == [GOOD])
+    with Service(plant(sensors), tmp_path, broker.url) as service:
+        publish("NDATA", 1)
+        wait_for(lambda: qualities(service) == [GOOD, UNCERTAIN])
+        wait_for(lambda: "site/edge may have been missed" in str(service.health()["problems"]))
+        assert (commands, service.health()["counts"]["messages"]) == ([], 2)
+    with Service(
+        plant(sensors, service={"request_rebirth": True}), tmp_path, broker.url
+    ) as service:
+        wait_for(lambda: client.loop(0.01) or commands)
+        assert b"Node Control/Rebirth" in commands[0]
+        publish("NBIRTH", 0, name="A", datatype=10)
+        wait_for(lambda: service.health()["status"] == "ok")
     client.disconnect()

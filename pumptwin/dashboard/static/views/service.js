@@ -6,22 +6,26 @@ import { card, empty, flag, numeric, pairs, patch, table } from "../widgets.js";
 
 // Any other state is an alarm.
 const LEVELS = {
-  ok: "ok", connected: "ok", flowing: "ok", kept: "ok", new: "ok",
+  ok: "ok", connected: "ok", flowing: "ok", kept: "ok", new: "ok", born: "ok",
   off: "unknown", waiting: "unknown",
-  connecting: "warning", limited: "warning", low: "warning",
+  connecting: "warning", limited: "warning", low: "warning", unsure: "warning",
 };
 
-export function parts({ broker, database, data, disk, history }) {
+export function parts({ broker, database, data, disk, history, sparkplug }) {
   const part = (name, { state, detail }, always, more) => ({
     name, always, text: state === "off" ? "not used" : state, level: LEVELS[state] ?? "alarm",
     detail: [detail, more].filter(Boolean).join("; "),
   });
+  const nodes = Object.entries(sparkplug);
+  const worst = ["unreadable", "dead", "unsure"].find((state) => nodes.some(([, node]) => node.state === state)) ?? "born";
+  const amiss = nodes.filter(([, { state }]) => state !== "born").slice(0, 20).map(([name, { state, detail }]) => `node ${name} is ${state}${detail && `, as ${detail}`}`);
   return [
     part("Broker", broker, true),
     part("InfluxDB", database, true, database.owed > 0 && `${number(database.owed, 0)} points wait to be written`),
     part("Data", data, true, data.age_s != null && `the last reading came ${span(data.age_s)} ago`),
     part("Disk", disk, false, disk.free_bytes != null && `${amount(disk.free_bytes / 1e9, "GB")} free`),
     part("History", history, false),
+    ...(nodes.length ? [part("Sparkplug", { state: worst }, false, amiss.join("; "))] : []),
   ];
 }
 
