@@ -18,8 +18,8 @@ _FLAT = {
 }
 """Units as they are written at the end of a name, where no slash or capital survives."""
 QUALITY = re.compile(
-    r"(?:(?P<of>.+)_)?(?P<word>[a-z]*[qkc]u?ali(?:ty|te|tat|taet|dad)(?:_?code)?|validity|qual|q|status"
-    r"|flag)"
+    r"(?:(?P<of>.+)_)?(?:(?P<sure>[a-z]*(?:qu|c)ali(?:ty|te|tat|taet|dad)(?:_?code)?"
+    r"|validity|is_?good|qual|status_?code)|q|status|flag)"
 )
 """The key of a quality column's header, with that of the column that it judges."""
 _OTHER_UNITS = frozenset(("V", "kV", "mV", "A", "mA", "kVA", "pH", "NTU", "µS/cm", "uS/cm", "dB"))
@@ -61,8 +61,9 @@ def key(text: str) -> str:
 
 
 def is_quality(column: Column) -> bool:
-    """Whether a header is that of a quality or a status. A lone Q is more often a flow."""
-    return key(column.name) != "q" and bool(QUALITY.fullmatch(key(column.name)))
+    """Whether a header is that of a quality, or is a bare status or flag."""
+    found = QUALITY.fullmatch(key(column.name))
+    return bool(found and (found["sure"] or found[0] in ("status", "flag")))
 
 
 def is_unit(text: str) -> bool:

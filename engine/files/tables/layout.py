@@ -21,6 +21,8 @@ _SAMPLE_CELLS = 40
 _SPACES = {re.compile(rb" {2,}"): 0.3, re.compile(rb" +"): 0.45}
 """Separators of last resort, and their handicaps: dates and names hold single spaces."""
 _NOT_A_NAME = re.compile(r"[-–=_ ]*|units?:?|unit[eé]s?|einheit|utc|local|ts|rn|smp|avg|bool|0/1")
+_ROUGH_NUMBER = re.compile(r"(?i)-?inf(?:inity)?|(?:about|approx\.?|ca\.?|[<>~≈]) ?-?\d[\d.,]*")
+"""Not read as a number, but no name either: its row is data."""
 _TIME_FORMAT = re.compile(r"(?:yy|dd|mm|hh|jj|aa|tt)[-/.: ydmhsjat]{3,30}")
 
 
@@ -131,7 +133,7 @@ def _score(rows: list[list[str]]) -> float:
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a quantity or a time."""
-    if numbers.is_number(cell) or times.is_time(cell):
+    if numbers.is_number(cell) or times.is_time(cell) or _ROUGH_NUMBER.fullmatch(cell):
         return True
     parts = numbers.split_unit(cell)
     return parts is not None and headers.is_unit(parts[1])

@@ -16,6 +16,7 @@ from pumptwin.engine.files.tables.table import Codes, Floats, Table
 _SENSOR = ("sensor", "sensor id", "tag", "tagname", "tag name", "point", "signal", "variable")
 _LOOSE_SENSOR = ("name", "id", "channel", "item", "capteur", "field")
 _VALUE = ("value", "reading", "val", "valeur", "wert", "valor")
+_HAS_VALUE = re.compile("|".join(_VALUE))
 
 
 def sensor_column(table: Table, wanted: Names | None) -> Column | None:
@@ -68,7 +69,7 @@ def read_rows(
         table.notes.append(f"{table.label}: read {value.header!r}, and left out {some(unused)}")
     good = codes >= 0
     if judge:
-        good &= quality.good_rows(table, [judge])[judge]
+        good &= quality.good_rows(table, [judge], good)[judge]
         if not good.any():
             raise InputError(
                 f"{table.label}: column {judge.header!r} calls no reading good; write Good for "
@@ -102,9 +103,13 @@ def _sensors(table: Table, column: Column, wanted: Names | None) -> tuple[tuple[
 def _quality_column(table: Table, columns: list[Column]) -> Column | None:
     if table.options.quality_column:
         return table.column(table.options.quality_column)
-    named = sorted(filter(headers.is_quality, columns), key=lambda c: "ali" not in key(c.name))
-    shown = (c for c in columns if quality.is_quality(set(table.first_cells(c))))
-    return named[0] if named else next(shown, None)
+    # Of several, one in a known scheme: beside OPC codes, a quality of 0 and 1 may have 0 as good.
+    marks = {
+        c: (quality.holds_quality(table, c), headers.is_quality(c), "ali" in key(c.name))
+        for c in columns
+        if not _HAS_VALUE.search(key(c.name)) or headers.is_quality(c)
+    }
+    return max((c for c in marks if any(marks[c][:2])), key=marks.__getitem__, default=None)
 
 
 def _unit_column(table: Table, columns: list[Column]) -> Column | None:
@@ -123,7 +128,7 @@ def _value_column(table: Table, columns: list[Column]) -> Column:
         return named
     held = [c for c in columns if any(map(numbers.is_reading, table.first_cells(c)))]
     held = [c for c in held if not stamps.holds_times(table, c)]
-    likely = [c for c in held if re.search("|".join(_VALUE), key(c.name))] or held
+    likely = [c for c in held if _HAS_VALUE.search(key(c.name))] or held
     if len(likely) != 1:
         among = f"may be in {some([c.header for c in likely])}" if likely else "were not found"
         raise InputError(

@@ -50,6 +50,12 @@ def number(cell: str, mark: str) -> float | None:
     return None
 
 
+def signed(cell: str) -> str:
+    """A cell with its minus in front, where accounts write a number as (0.5) or 0.5-."""
+    size = cell[:-1] if cell[-1:] == "-" else cell[1:-1] if cell[:1] + cell[-1:] == "()" else ""
+    return f"-{size}" if size[:1].isdecimal() and is_number(size) else cell
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     return number(cell, ".") is not None or number(cell, ",") is not None

@@ -22,19 +22,32 @@ _OPC_DA_NOT_GOOD = {
 """Bad and uncertain, with their substatus and limit bits. Good is 192 and above."""
 
 
-def is_quality(cells: Collection[str]) -> bool:
-    """Whether a column of any name is one of qualities: it says Good, and little else but Bad."""
-    words = [key(cell) for cell in cells if cell]
+def holds_quality(table: Table, column: Column) -> bool:
+    """Whether a column of any name has little but Good and Bad, or OPC DA's 192 and its kin."""
+    cells = set(table.first_cells(column))
+    if 192 in (codes := set(map(_code, cells))):
+        return codes <= {*_OPC_DA_NOT_GOOD, 192, 216}
+    words = [key(cell) for cell in cells]
     known = sum(bool(_GOOD.match(word) or _BAD.search(word)) for word in words)
-    return any(word.startswith("good") for word in words) and known > len(words) / 2
+    return any(word.startswith(("good", "bad")) for word in words) and known > len(words) / 2
 
 
-def good_rows(table: Table, columns: Collection[Column]) -> dict[Column, NDArray[np.bool_]]:
-    """The good rows by each of a table's quality columns, which share one scheme of codes."""
-    codes = {code for c in columns for code in map(_code, table.coded(c)[1]) if code is not None}
-    found = {}
+def good_rows(
+    table: Table, columns: Collection[Column], wanted: NDArray[np.bool_] | None = None
+) -> dict[Column, NDArray[np.bool_]]:
+    """The good rows by each of a table's quality columns, which share one scheme of codes.
+
+    Only the `wanted` rows are judged: a logger's own rows may have codes of their own.
+    """
+    coded = {}
     for column in columns:
         rows, cells = table.coded(column)
+        rows = rows if wanted is None else rows * wanted  # 0 is the empty cell
+        used = np.bincount(rows, minlength=len(cells))
+        coded[column] = rows, [cell if n else "" for cell, n in zip(cells, used, strict=True)]
+    codes = {code for _, cells in coded.values() for code in map(_code, cells) if code is not None}
+    found = {}
+    for column, (rows, cells) in coded.items():
         good = np.array(_verdicts(table, column, cells, codes))
         found[column] = good[rows]
         if count := int((~found[column]).sum()):

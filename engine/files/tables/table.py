@@ -201,8 +201,8 @@ class Table:
     def values_of(self, column: Column, cells: list[str]) -> Floats:
         """Some cells of a column as numbers, in its unit. Other text is NaN."""
         others: dict[int, tuple[units.Unit, units.Unit]] = {}
+        cells = list(map(numbers.signed, cells))
         if heading := column.unit:
-            cells = cells.copy()
             for place, text in enumerate(cells):
                 number, unit = numbers.split_unit(text) or (text, heading)
                 if unit == heading:

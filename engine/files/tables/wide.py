@@ -72,7 +72,11 @@ def _named(
     for name, column in zip(names, columns, strict=True):
         for stem in () if name else (key(column.name).rsplit("_", n)[0] for n in (1, 2)):
             unit, match = column.unit_after(stem), wanted.match(stem)
-            if match and match not in names and unit and unit != "A":  # more often a pump's letter
+            if match and match not in names and key(column.name) in (f"{stem}_value", f"{stem}_pv"):
+                name = match
+            elif (
+                match and match not in names and unit and unit != "A"
+            ):  # more often a pump's letter
                 name, column = match, replace(column, name=match, unit=unit)
         yield name, column
 
@@ -85,21 +89,18 @@ def quality_columns(
     found: dict[Column | None, Column] = {}
     bare = []
     for place, column in enumerate(columns):
-        own = headers.QUALITY.fullmatch(key(column.name))
-        if not own or (wanted and wanted.match(column.header, column.name)):
+        if wanted and (wanted.match(column.header, column.name) or wanted.ending(column.name)):
             continue
-        sure = own["word"] not in ("q", "status", "flag")
-        if own["of"] in by_key and (wanted or sure):
-            found[by_key[own["of"]]] = column
-        elif (
-            place
-            and own["of"]
-            and sure
-            and key(columns[place - 1].name).startswith(own["of"] + "_")
-        ):
-            found[columns[place - 1]] = column
-        elif not own["of"] and (sure or quality.is_quality(set(table.first_cells(column)))):
+        own = headers.QUALITY.fullmatch(key(column.name))
+        of = own["of"] if own else key(column.name).rpartition("_")[0]
+        sure = own and (own["sure"] or not table.first_cells(column))  # "Bad" is no value
+        sure = sure or ((own or of) and quality.holds_quality(table, column))
+        if of in by_key and (sure or (own and wanted)):
+            found[by_key[of]] = column
+        elif sure and not of:
             bare.append(place)
+        elif own and sure and place and key(columns[place - 1].name).startswith(f"{of}_"):
+            found[columns[place - 1]] = column
     found |= {columns[place - 1] if len(bare) > 1 else None: columns[place] for place in bare}
     if table.options.quality_column:
         found[None] = table.column(table.options.quality_column)

@@ -9,6 +9,7 @@ from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.tables import stamps
 from pumptwin.engine.files.tables.headers import Column
+from pumptwin.engine.files.tables.names import some
 from pumptwin.engine.files.tables.series import side_by_side
 from pumptwin.engine.files.tables.table import Floats, Table
 from pumptwin.engine.quantities import has_dimension
@@ -30,7 +31,9 @@ _IDLE_SHARE = 0.01
 
 def read_sheet(given: Given) -> Table:
     """The test's table with a column for each quantity, whichever layout its file has."""
-    table = side_by_side(given.table("file"))
+    table = given.table("file")
+    if not table.find(*DISTANCE):  # which gives each piezometer rows of its own
+        table = side_by_side(table)
     if len(table) > MAX_READINGS:
         raise InputError(f"{table.label}: has over {MAX_READINGS:,} rows, the limit; thin it")
     if table.options.time_column and (column := table.find(table.options.time_column)):
@@ -142,6 +145,11 @@ def rate_changes(times: Floats, rates: Floats) -> tuple[tuple[float, float], ...
 
 def drawdowns_m(table: Table, given: Given, times: Floats, column: Column | None = None) -> Floats:
     """Each row's drawdown, from a column of drawdowns or of levels; positive downwards."""
+    if column is None and not table.find(*DRAWDOWN, *LEVEL):
+        raise InputError(
+            f"{table.label}: has no column 'drawdown' or 'level', only "
+            f"{some([c.header for c in table.columns])}; name one with --level-column"
+        )
     is_level = column is None and not table.find(*DRAWDOWN) and bool(table.find(*LEVEL))
     names = (
         [column.header, column.name.rpartition("_")[0]]

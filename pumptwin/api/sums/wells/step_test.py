@@ -81,6 +81,8 @@ def step_test(
 def _steps(table: Table, given: Given, rates: Floats) -> StepFit:
     drawdowns = sheets.drawdowns_m(table, given, rates)  # the static level is that at no flow
     used = (rates > 0) & ~np.isnan(drawdowns)
+    if gaps := int(((rates > 0) & ~used).sum()):
+        table.notes.append(f"Left out {gaps} steps that lack a level.")
     if (wrong := used & (drawdowns <= 0)).any():
         raise InputError(f"{table.place(int(wrong.argmax()))}: the drawdown is not above zero")
     return fit_steps(rates[used], drawdowns[used])

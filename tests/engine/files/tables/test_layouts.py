@@ -32,6 +32,14 @@ EXPORTS = {
     "paths": long("path,value,quality,t_stamp", "[plant]North/{tag},{v},192,{ms}"),
     "any language": long("Czas,Punkt,Pomiar,Jedn,Ocena", "{t},{tag},{v},{unit},Good"),
     "a second time": long("VarName;TimeString;VarValue;Validity;Time_ms", "{tag};{t};{v};1;{ms}"),
+    "a logger's own row": long("VarName;Time;VarValue;Validity", "{tag};{t};{v};1")
+    + "\n$RT_OFF$;2026-06-13 08:10Z;0;2",
+    "two qualities": long("Time,Tag,Value,Quality,OPCQuality", "{t},{tag},{v},0,192")
+    + "\n2026-06-13 08:10Z,PT1,0,1,24",
+    "codes under any name": long("Zeit;Stelle;Betrag;Güte", "{t};{tag};{v};192")
+    + "\n2026-06-13 08:10Z;PT1;0;24",
+    "properties of tags": wide("time,PT1.Value,PT1.Quality,FT1.PV", "{t},{p},Good,{f}")
+    + "\n2026-06-13 08:10Z,0,Bad,",
     "units in cells": long("Series,Time,Mean", "{tag},{t},{v} {unit}"),
     "Java dates": wide("t_stamp,PT1,FT1", "{t:%a %b %d %H:%M:%S UTC %Y},{p},{f}"),
     "epoch": wide("t_stamp,PT1,FT1", "{ms},{p},{f}"),

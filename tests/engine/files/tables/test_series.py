@@ -62,6 +62,8 @@ FORMS = {
     "declared separator": "sep=;\r\n" + FRENCH,
     "thousands": FRENCH.replace("1234,5", "1.234,5"),
     "spaced thousands": FRENCH.replace("1234,5", "1\u202f234,5").replace("-0,5", "−0,5"),
+    "bracketed negatives": CLEAN.replace("-0.5", "(0.5)"),
+    "trailing minus": FRENCH.replace("-0,5", "0,5-"),
     "quoted thousands": CLEAN.replace("1234.5", '"1,234.5"'),
     "quoted decimal commas": '"' + FRENCH.strip().replace(";", '","').replace("\n", '"\n"') + '"',
     "titles": "Station 4, June\n\nSite,Honaine\nPumps,4\nPrinted,2026-07-01\n,,\n" + CLEAN,

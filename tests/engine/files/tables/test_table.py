@@ -164,3 +164,10 @@ def test_any_text_is_read_or_refused_with_a_message(tmp_path_factory, head, piec
         series = read_series(path, timezone="Europe/Paris")
         assert series.wide().index.is_monotonic_increasing
         assert np.isfinite(series.long().value).all()
+
+
+@pytest.mark.parametrize("cell", ["about 12", "<0.5", "inf"])
+def test_a_spoilt_first_row_is_not_taken_for_the_header(cell, saved):
+    table = read_table(saved(f"well,drawdown (m)\nF3,{cell}\nF4,11\nF5,9\n"))
+    with pytest.raises(InputError, match=r"line 2.*not a number"):
+        table.numbers(table.column("drawdown"))
