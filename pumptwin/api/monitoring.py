@@ -3,6 +3,7 @@
 import os
 from dataclasses import replace
 from datetime import datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from pumptwin.engine.files.tables.writer import write_frame
 from pumptwin.telemetry.monitoring import calibration
 from pumptwin.telemetry.monitoring import replay as replaying
 from pumptwin.telemetry.monitoring.alarms import COLUMNS
-from pumptwin.telemetry.monitoring.calibration import Calibration
+from pumptwin.telemetry.monitoring.calibration import Calibration, CalibrationError
 from pumptwin.telemetry.monitoring.replay import Replay
 from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
@@ -85,25 +86,50 @@ def calibrate(
     value_column: str | None = None,
     quality_column: str | None = None,
     good_quality: str | None = None,
+    trust_units: bool = False,
 ) -> Calibration:
     """Fit the model to healthy readings; the result has `plant`, `changes` and `notices`.
 
-    The file `out` extends `plant`. The other arguments are as for `replay`.
+    The file `out` extends `plant`. With `trust_units`, a column that seems to be in another unit
+    gives a notice instead of a refusal. The other arguments are as for `replay`.
+
+    A fit that grossly misses its own readings raises `PumptwinError`. `out` is then left as it
+    was, and the fit is written beside it, with "rejected" in its name.
     """
     loaded = load(plant)
     if out is not None and loaded.source and Path(out).resolve() == loaded.source.resolve():
         raise InputError(
             f"{out} is the plant itself, which the result extends; choose another name"
         )
+    named = isinstance(readings, str | os.PathLike) and os.path.realpath(readings)
+    if out is not None and os.path.realpath(out) == named:
+        raise InputError(f"{out} holds the readings; give --out a name like calibrated.toml")
     if out is not None and (Path(out).is_dir() or Path(out).suffix.lower() in _NOT_PLANTS):
         raise InputError(f"{out} cannot be a plant file; give --out a name like calibrated.toml")
     options = TableOptions.among(locals())
     found, notices = _read(loaded, readings, options, start=start, end=end, bucket=bucket)
-    result = calibration.calibrate(loaded, found, progress)
+    try:
+        result = calibration.calibrate(loaded, found, progress, trust_units=trust_units)
+    except CalibrationError as error:
+        result, lines = error.calibration, [str(error)]
+        if out is not None:
+            comment = f"REJECTED. {error}\n{_comment(result)}"
+            aside = write_document(
+                _aside(Path(out)), result.document, extends=loaded, comment=comment
+            )
+            lines.append(f"{out} was not written. The rejected fit is in {aside}.")
+        result = replace(result, notices=(*notices, *result.notices))
+        raise CalibrationError("\n".join(lines), result) from None
     result = replace(result, notices=(*notices, *result.notices))
     if out is not None:
         write_document(out, result.document, extends=loaded, comment=_comment(result))
     return result
+
+
+def _aside(out: Path) -> Path:
+    """A name for a rejected fit that no file has."""
+    names = (f"{out.stem}-rejected{f'-{k}' if k > 1 else ''}{out.suffix}" for k in count(1))
+    return next(path for path in map(out.with_name, names) if not path.exists())
 
 
 def _comment(result: Calibration) -> str:

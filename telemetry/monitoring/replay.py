@@ -75,13 +75,19 @@ def replay(plant: Plant, readings: Readings, progress: Progress | None = None) -
     if unjudged := sorted(heard - compared):
         notices.append(f"Not monitored, as no step could judge them: {listed(unjudged, 'and')}.")
     parts = monitor.coverage()
-    if poor := poorly_judged(parts):
-        others = f" {counted(len(poor) - 1, 'more part')} also had under {percent(WELL_JUDGED)}."
-        notices.append(
-            f"Judged for only {percent(poor[0].judged)} of the time: {poor[0].part}. "
-            f"The rest: {reasons(poor[0].unjudged)}.{others if poor[1:] else ''}"
-        )
+    notices += coverage_notices(parts)
     return Replay(plant, residuals, tuple(alarms.values()), tuple(notices), parts)
+
+
+def coverage_notices(parts: Iterable[PartCoverage]) -> list[str]:
+    """A notice, if a part with sensors was often not judged."""
+    if not (poor := poorly_judged(parts)):
+        return []
+    others = f" {counted(len(poor) - 1, 'more part')} also had under {percent(WELL_JUDGED)}."
+    return [
+        f"Judged for only {percent(poor[0].judged)} of the time: {poor[0].part}. "
+        f"The rest: {reasons(poor[0].unjudged)}.{others if poor[1:] else ''}"
+    ]
 
 
 def poorly_judged(parts: Iterable[PartCoverage]) -> list[PartCoverage]:

@@ -1,7 +1,7 @@
 """`replay` and `calibrate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
 
 import typer
@@ -25,6 +25,9 @@ from pumptwin.cli.options import (
     arguments,
     flag,
 )
+
+if TYPE_CHECKING:
+    from pumptwin.telemetry.monitoring.calibration import Calibration
 
 app = typer.Typer()
 
@@ -117,31 +120,53 @@ def calibrate(
     value_column: ValueColumn = None,
     quality_column: QualityColumn = None,
     good_quality: GoodQuality = None,
+    trust_units: Annotated[
+        bool, typer.Option("--trust-units", help="Go on, though a column seems in another unit.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Fit the model to healthy readings, as the monitor's baseline."""
     from pumptwin.api import monitoring
-    from pumptwin.engine.wording import listed
+    from pumptwin.telemetry.monitoring.calibration import CalibrationError
 
-    with output.progress("Calibrating") as report:
-        result = monitoring.calibrate(**arguments(context), progress=report)
+    try:
+        with output.progress("Calibrating") as report:
+            result = monitoring.calibrate(**arguments(context), progress=report)
+    except CalibrationError as error:
+        _show_calibration(error.calibration, None, as_json=as_json)
+        raise
+    _show_calibration(result, out, as_json=as_json)
+
+
+def _show_calibration(result: "Calibration", out: Path | None, *, as_json: bool) -> None:
+    from pumptwin.engine.wording import listed
+    from pumptwin.telemetry.monitoring.calibration.misses import described
+
     changes = result.changes
     if as_json:
-        output.print_json(
-            {"file": out, "changes": changes.to_dict("records"), "notices": result.notices}
-        )
+        found = {"changes": changes.to_dict("records"), "notices": result.notices}
+        output.print_json({"file": out, **found, "misses": [k._asdict() for k in result.misses]})
         return
-    found = changes[changes["determined"]].drop(columns="determined")
-    output.table(list(found.columns), found.to_numpy().tolist(), "Changes from design")
+    known = changes[changes["determined"]].drop(columns="determined")
+    output.table(list(known.columns), known.to_numpy().tolist(), "Changes from design")
     unseen = changes[~changes["determined"]]
     if len(unseen):
         output.say(
             "", "The sensors cannot determine these alone; they follow their kind or design:"
         )
     for name, rows in unseen.groupby("coefficient", sort=False):
-        output.say(f"  {name} of {listed(rows['element'], 'and', limit=8)}")
+        alike: dict[str, list[str]] = {}
+        for row in rows.sort_values("change", key=abs, ascending=False).to_dict("records"):
+            amount = f"{row['change']:+.3g} {row['unit']}" if row["change"] else "unchanged"
+            alike.setdefault(amount, []).append(row["element"])
+        groups = (f"{', '.join(ids)} {amount}" for amount, ids in alike.items())
+        output.say(f"  {name}: {'; '.join(groups)}")
+    if result.misses:
+        worst = listed(map(described, result.misses[:3]), "and")
+        output.say("", f"Replayed on these readings, it most misses {worst}.")
     output.notices(result.notices)
-    output.say("", f"Wrote {out}. Give it as PLANT to monitor, replay or simulate.")
+    if out is not None:
+        output.say("", f"Wrote {out}. Give it as PLANT to monitor, replay or simulate.")
 
 
 def _short(time: str) -> str:

@@ -1,5 +1,9 @@
 """Fitting the model to healthy readings."""
 
-from pumptwin.telemetry.monitoring.calibration.fitting import Calibration, calibrate
+from pumptwin.telemetry.monitoring.calibration.fitting import (
+    Calibration,
+    CalibrationError,
+    calibrate,
+)
 
-__all__ = ["Calibration", "calibrate"]
+__all__ = ["Calibration", "CalibrationError", "calibrate"]

@@ -17,6 +17,10 @@ from pumptwin.telemetry.monitoring.twin.topology import Place
 Document = dict[str, Any]
 DETERMINED = 0.7
 """The readings determine a coefficient if they leave less than this share of its doubt."""
+MOST_LOG_FACTOR = 3.0
+"""No coefficient is written as more than 20 times its design, or less than a twentieth."""
+_ADDED = ("offset", "skin", "setting", "head", "static head", "well loss")
+"""These are added to their designs; the rest multiply them."""
 _FACTORS = {"resistance_factor": "resistance", "demand_factor": "demand"}
 _CURVE_UNITS = {"flow_m3s": "m3/h", "head_m": "m", "power_w": "kW", "npsh_required_m": "m"}
 _SCALES = {"m3/h": 3600.0, "m": 1.0, "kW": 1e-3}
@@ -58,9 +62,8 @@ class Coefficients:
     def document(self, sizes: Floats) -> Document:
         """The tables that change the designed plant into the fitted one."""
         document: Document = {}
-        for (what, (table, id_)), members in self.members.items():
-            size = float(sizes[members].sum())
-            if abs(size) > 1e-3 * self.model.effects[members[0]].prior:
+        for what, (table, id_) in self.members:
+            if size := self._written(what, (table, id_), sizes):
                 element = getattr(self.plant, table)[id_]
                 for keys, value in self._keys(what, (table, id_), element, size):
                     home = document
@@ -70,11 +73,11 @@ class Coefficients:
         return document
 
     def changes(self, estimate: Estimate) -> list[Change]:
-        """Every coefficient that was fitted."""
+        """Every coefficient that was fitted, as it is written."""
         found, priors = [], self.model.column_of("prior")
         for (what, (table, id_)), members in self.members.items():
             at = estimate.fitted.searchsorted(members)
-            size = float(estimate.sizes[members].sum())
+            size = self._written(what, (table, id_), estimate.sizes)
             sigma = math.sqrt(max(estimate.covariance[np.ix_(at, at)].sum(), 0.0))
             own = members[0]
             prior = priors[own] * estimate.spread.get(self.model.effects[own].what, 1.0)
@@ -84,7 +87,32 @@ class Coefficients:
             shared = table != "sensors" and id_ in topology.nodes and id_ in topology.links
             label = topology.name((table, id_)) if shared else id_
             found.append(Change(label, name, *numbers, unit, bool(sigma < DETERMINED * prior)))
+            if what == "aquifer":
+                old = self.plant.aquifers[id_].storativity
+                change = figure(100 * (_storativity(old, math.exp(size)) / old - 1), 4)
+                found.append(Change(label, "storativity", change, numbers[1], "%", False))
         return found
+
+    def at_bounds(self, sizes: Floats) -> list[str]:
+        """The coefficients that the fit took further than can be written."""
+        return [
+            f"the {self._shown(what, place, 0.0)[0]} of {place[1]}"
+            for (what, place), members in self.members.items()
+            if self._written(what, place, sizes) not in (0.0, float(sizes[members].sum()))
+        ]
+
+    def _written(self, what: str, place: Place, sizes: Floats) -> float:
+        """A coefficient's fitted size within its bounds; zero if it is too small to write."""
+        members, element = self.members[what, place], getattr(self.plant, place[0])[place[1]]
+        size, least, most = float(sizes[members].sum()), -math.inf, math.inf
+        if what == "setting":
+            least = -element.pressure.head_m(self.plant.properties.weight_nm3)
+        elif what == "well loss":
+            least = -element.well_loss_si
+        elif what not in _ADDED:
+            least, most = -MOST_LOG_FACTOR, MOST_LOG_FACTOR
+        matters = abs(size) > 1e-3 * self.model.effects[members[0]].prior
+        return min(max(size, least), most) if matters else 0.0
 
     def _coefficients(
         self, effect: Effect, keys: list[tuple[str, str]]
@@ -104,7 +132,7 @@ class Coefficients:
     def _keys(
         self, what: str, place: Place, element: Any, size: float
     ) -> Iterator[tuple[tuple[str, ...], Any]]:
-        factor = math.exp(min(max(size, -3.0), 3.0))
+        factor = 1.0 if what in _ADDED else math.exp(size)
         match what:
             case "resistance":
                 yield (*place, "resistance_factor"), figure(element.resistance_factor * factor)
@@ -119,7 +147,7 @@ class Coefficients:
                 yield (*place, key), figure(getattr(element, key) * factor)
             case "setting":
                 head_m = element.pressure.head_m(self.plant.properties.weight_nm3)
-                yield (*place, "pressure"), _text(max(head_m + size, 0.0), "m", 7)
+                yield (*place, "pressure"), _text(head_m + size, "m", 7)
             case "head":
                 key = "head" if element.head_m is not None else "elevation"
                 size /= self._mean_factor(element.pattern)
@@ -153,10 +181,10 @@ class Coefficients:
                     _text(element.skin_loss_si + size * self._response(place), "s/m2"),
                 )
             case "well loss":
-                yield (*place, "well_loss"), _text(max(element.well_loss_si + size, 0.0), "s2/m5")
+                yield (*place, "well_loss"), _text(element.well_loss_si + size, "s2/m5")
             case "aquifer":  # its diffusivity stays, as that cannot be told from the wells' skin
                 yield (*place, "transmissivity"), _text(element.transmissivity_m2s * factor, "m2/s")
-                yield (*place, "storativity"), figure(min(element.storativity * factor, 0.99))
+                yield (*place, "storativity"), figure(_storativity(element.storativity, factor))
             case "offset":
                 channel = self.plant.channels[place[1]]
                 yield (*place, "bias"), _text((channel.bias + size) / channel.gain, channel.unit, 5)
@@ -191,6 +219,10 @@ class Coefficients:
     def _response(self, place: Place) -> float:
         aquifer = self.plant.aquifers[self.plant.wells[place[1]].aquifer]
         return 1 / (4 * math.pi * aquifer.transmissivity_m2s)
+
+
+def _storativity(designed: float, factor: float) -> float:
+    return min(designed * factor, 0.99)
 
 
 def _stretched(curve: Any, factor: float) -> Document:

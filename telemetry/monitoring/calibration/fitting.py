@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from pumptwin.engine.errors import InputError
+from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.engine.wording import listed
@@ -19,12 +19,18 @@ from pumptwin.telemetry.monitoring.calibration.coefficients import (
     Document,
     figure,
 )
+from pumptwin.telemetry.monitoring.calibration.misses import Miss, failures, misses, own_alarms
 from pumptwin.telemetry.monitoring.calibration.profiles import fit_profiles
 from pumptwin.telemetry.monitoring.calibration.regression import improve
 from pumptwin.telemetry.monitoring.calibration.scatter import learn_scatter
-from pumptwin.telemetry.monitoring.calibration.soundness import check_readings, nothing_to_fit
+from pumptwin.telemetry.monitoring.calibration.soundness import (
+    check_readings,
+    head_margins,
+    nothing_to_fit,
+)
 from pumptwin.telemetry.monitoring.calibration.survey import Survey, varied
 from pumptwin.telemetry.monitoring.phrases import rounded, span
+from pumptwin.telemetry.monitoring.replay import coverage_notices, replay
 from pumptwin.telemetry.monitoring.screening.steps import Screen, Step
 from pumptwin.telemetry.monitoring.threads import one_thread
 from pumptwin.telemetry.monitoring.twin.estimator import Estimator
@@ -39,6 +45,10 @@ FIRST_STEPS = 500
 KEPT_STATES = 32
 UNUSUAL = 3.5
 NOISY = 3.0
+_NO_BASELINE = (
+    "No one set of coefficients explains these readings. Check the plant file's layout and curves "
+    "and what each sensor measures; choose a healthy time; or leave out a faulty sensor's column."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +61,35 @@ class Calibration:
     changes: pd.DataFrame
     """element, coefficient, change, uncertainty, unit, determined."""
     notices: tuple[str, ...]
+    misses: tuple[Miss, ...]
+    """How far it lies from each sensor when the same readings are replayed, the worst first."""
+
+
+class CalibrationError(PumptwinError):
+    """A fit that grossly misses its own readings. `calibration` holds it, to be looked at."""
+
+    def __init__(self, message: str, calibration: Calibration) -> None:
+        super().__init__(message, calibration)
+        self.calibration = calibration
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 @one_thread()
 def calibrate(
-    plant: Plant, readings: Readings, progress: Callable[[float], None] | None = None
+    plant: Plant,
+    readings: Readings,
+    progress: Callable[[float], None] | None = None,
+    *,
+    trust_units: bool = False,
 ) -> Calibration:
-    """Fit a plant's coefficients to healthy readings, and learn how those scatter."""
+    """Fit a plant's coefficients to healthy readings, learn how those scatter, and replay them."""
     design = changed(plant, {"remove": ["baseline"]}) if plant.baseline else plant
     twin, screen = Estimator(design), Screen(design)
     steps = list(screen.steps(readings, np.inf))
-    check_readings(twin, screen, readings, steps)
+    margins = head_margins(twin.model)
+    notices = check_readings(twin, screen, readings, steps, margins, trust_units=trust_units)
     coefficients = Coefficients(twin.model)
     sizes, spread = np.zeros(len(twin.model.effects)), dict[str, float]()
     frame: Document = {"baseline": _span(design, steps)}
@@ -82,18 +110,29 @@ def calibrate(
             if len(chosen) == len(steps) and (estimate.moved < SETTLED or count >= 3):
                 break
             chosen = steps
-    frame = merge(frame, fit_profiles(survey))
+    profiles, reshaped = fit_profiles(survey)
+    frame = merge(frame, profiles)
     document = merge(coefficients.document(sizes), frame)
     if "patterns" in frame or estimate.moved >= SETTLED:
         survey = Survey(changed(design, document), steps)
     noise, wander = learn_scatter(survey)
     document = merge(document, {"baseline": _baseline(survey, noise, wander, spread)})
-    changes = coefficients.changes(estimate)
-    notices = _notices(survey, steps, noise, coefficients, sizes)
+    notices += _notices(survey, steps, noise, coefficients, sizes)
     if plant.baseline:
         document = {"remove": ["baseline"]} | document
-    table = pd.DataFrame(changes, columns=list(Change._fields))
-    return Calibration(changed(plant, document), document, table, tuple(notices))
+    table = pd.DataFrame([*coefficients.changes(estimate), *reshaped], columns=list(Change._fields))
+    fitted = changed(plant, document)
+    replayed = replay(fitted, readings)
+    found = misses(replayed, twin.model.wiring, margins)
+    bounded = listed(coefficients.at_bounds(sizes), "and", 5)
+    stopped = [f"The fit ran past what can be written for {bounded}."] if bounded else []
+    causes = failures(replayed, found)
+    notices += [] if causes else [*stopped, *own_alarms(replayed)]
+    notices += coverage_notices(replayed.parts)
+    result = Calibration(fitted, document, table, tuple(notices), tuple(found))
+    if causes:
+        raise CalibrationError("\n".join([*causes, *stopped, _NO_BASELINE]), result)
+    return result
 
 
 def _check_survey(survey: Survey) -> None:

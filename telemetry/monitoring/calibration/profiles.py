@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pumptwin.sim.patterns import factors_at
-from pumptwin.telemetry.monitoring.calibration.coefficients import Document, figure
+from pumptwin.telemetry.monitoring.calibration.coefficients import Change, Document, figure
 from pumptwin.telemetry.monitoring.calibration.survey import Survey
 from pumptwin.telemetry.monitoring.packing import Floats
 from pumptwin.telemetry.plant import Plant
@@ -20,18 +20,22 @@ LEAST_SWING = 0.03
 DAY_S, WEEK_S = 86400.0, 7 * 86400.0
 
 
-def fit_profiles(survey: Survey) -> Document:
-    """New patterns, each an old one times a factor for each hour of the day, and their nodes."""
+def fit_profiles(survey: Survey) -> tuple[Document, list[Change]]:
+    """New patterns, each an old one times a factor for each hour of the day, and their nodes.
+
+    A district's change is that of the hour that moves most.
+    """
     model, document = survey.twin.model, dict[str, Any]()
     plant, keys = model.plant, list(model.wiring.inputs)
+    changes: list[Change] = []
     if not survey.demands or not survey.districts:
-        return document
+        return document, changes
     times = pd.to_datetime([time_s for time_s, _ in survey.demands], unit="s", utc=True)
     local = times.tz_convert(plant.run.timezone)
     table = pd.DataFrame(1 + np.array([each for _, each in survey.demands]))
     hours = table.groupby([local.hour, local.date]).mean().groupby(level=0)
     if len(hours) < 24 or hours.size().min() < LEAST_DAYS:
-        return document
+        return document, changes
     for column, effect in enumerate(model.effects[k] for k in survey.districts):
         means, doubts = hours.mean()[column].to_numpy(), hours.sem()[column].to_numpy()
         if means.std() < max(LEAST_SWING, 2 * float(np.sqrt(np.mean(doubts**2)))):
@@ -50,7 +54,12 @@ def fit_profiles(survey: Survey) -> Document:
                         plant, document, demand.pattern, effect.place[1], hourly
                     )
             document.setdefault(table_name, {})[id_] = entry
-    return document
+        if any(name.endswith(f" at {effect.place[1]}") for name in document.get("patterns", ())):
+            hour = int(np.abs(hourly - 1).argmax())
+            numbers = figure(100 * (hourly[hour] - 1), 4), figure(100 * doubts[hour], 2)
+            name = f"daily profile, most at {hour:02}:00"
+            changes.append(Change(effect.place[1], name, *numbers, "%", True))
+    return document, changes
 
 
 def _pattern(

@@ -2,7 +2,8 @@
 
 An effect is one number that moves some of the network's inputs, or a sensor's error. It has up
 to three standard deviations, and may be a candidate for an alarm. Estimation, calibration and
-diagnosis know only this list, so a new kind of fault is one more entry in `catalogue.py`.
+diagnosis work on this list, which `catalogue.py` makes. A new kind also needs its words and its
+amount in `detection/findings.py` and, if it has a prior, its key in `calibration/coefficients.py`.
 This module has the record, and the effects of sensors.
 """
 

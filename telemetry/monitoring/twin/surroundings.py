@@ -189,6 +189,13 @@ class Aquifers:
         self._add(self.flows, self.model.plant.monitor.step_s)
         self.time_s = situation.step.end_s
 
+    def after(self, flows: Floats, span_s: float) -> Floats:
+        """What the history would be after some more pumping."""
+        network = self.model.network
+        network.arrays.aquifer.history[:] = self.history
+        network.advance_aquifers(flows, span_s)
+        return np.array(network.arrays.aquifer.history)
+
     def state(self) -> dict[str, Any]:
         """Plain data for `restore`."""
         wells = {
@@ -217,7 +224,4 @@ class Aquifers:
         return min(DAY_S + max(age_s - length_s, 0.0), UNSEEN_PUMPING_S), 1.0
 
     def _add(self, flows: Floats, span_s: float) -> None:
-        network = self.model.network
-        network.arrays.aquifer.history[:] = self.history
-        network.advance_aquifers(flows, span_s)
-        self.history = network.arrays.aquifer.history.copy()
+        self.history = self.after(flows, span_s)

@@ -30,7 +30,9 @@ def test_the_calibrated_plant_simulates_as_the_true_one(calibrated):
 
 def test_a_demand_profile_is_fitted():
     flat = booster({"patterns": {"daily": {"factors": [1, 1, 1, 1]}}})
-    plant = pumptwin.calibrate(flat, observed(booster(), 120, step_s=300.0)).plant
+    result = pumptwin.calibrate(flat, observed(booster(), 120, step_s=300.0))
+    plant, profile = result.plant, result.changes.iloc[-1]
+    assert "daily profile" in profile.coefficient and profile.change == pytest.approx(-40, abs=10)
     demand = pumptwin.simulate(plant, duration="1 d", step="1 h").flow_m3s["supply"] * 3600
     assert demand.iloc[[3, 9]].tolist() == pytest.approx([90, 195], rel=0.12)
 
