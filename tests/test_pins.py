@@ -21,3 +21,8 @@ def test_every_dependency_is_pinned_once():
     assert {line.split()[0] for line in lines("run.txt")} <= {
         line.split()[0] for line in lines("test.txt")
     }
+
+
+def test_every_dependency_has_a_lower_bound():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert [each for each in project["dependencies"] if not re.search("[>=~]=", each)] == []
