@@ -31,15 +31,20 @@ class PlantClock:
         self._lateness_s = lateness_s
         self._channels = channels
         self._marks: deque[tuple[float, float]] = deque()
+        self._awaited: set[str] = set()
+        """The sensors not yet back from the last silence of the whole plant."""
+        self._resumed_s = 0.0
 
     def hear(self, times: Iterable[tuple[str, float]], wall_s: float) -> None:
         """Take the sensors and times of new readings, in the order in which they came."""
-        self.heard = self.heard | {name: [wall_s, time_s] for name, time_s in dict(times).items()}
+        new = {name: [wall_s, time_s] for name, time_s in dict(times).items()}
+        if new and not self._alive(wall_s):
+            self._awaited, self._resumed_s = set(self._alive()), wall_s
+        self._awaited = self._awaited - new.keys()
+        self.heard = self.heard | new
         if not self.heard:
             return
-        newest_s = max(arrived_s for arrived_s, _ in self.heard.values())
-        alive = [n for n, (at_s, _) in self.heard.items() if newest_s - at_s <= self._life_s(n)]
-        time_s = self._median(alive)
+        time_s = self._median(self._alive())
         if time_s > wall_s:  # as in a fast emulation; believe it only of most sensors ever heard
             alone = len(self.heard) == 1 < len(self._channels)
             time_s = wall_s if alone else min(time_s, max(wall_s, self._median(self.heard)))
@@ -52,6 +57,8 @@ class PlantClock:
         """The latest time that the clock has been past for `lateness`, on either clock."""
         waited = self._since(wall_s - self._lateness_s)
         held = self._since(wall_s - min(HOLD_S, self._lateness_s))
+        if self._awaited and wall_s < self._resumed_s + self._lateness_s:
+            return min(waited, default=None)  # a gateway may be uploading its buffer tag by tag
         times = [min(waited)] if waited else []
         return max([*times, min(held) - self._lateness_s]) if held else None
 
@@ -73,6 +80,11 @@ class PlantClock:
         recent = {n: v for n, v in offsets.items() if newest_s - self.heard[n][0] < HOLD_S * 20}
         usual_s = median_low(recent.values())
         return {n: v - usual_s for n, v in recent.items() if abs(v - usual_s) > self._slack_s(n)}
+
+    def _alive(self, wall_s: float | None = None) -> list[str]:
+        """The sensors heard shortly before then, or before the last arrival."""
+        wall_s = wall_s or max((at_s for at_s, _ in self.heard.values()), default=0.0)
+        return [n for n, (at_s, _) in self.heard.items() if wall_s - at_s <= self._life_s(n)]
 
     def _slack_s(self, name: str) -> float:
         slack_s = max(self._life_s(name), SET_BACK_S)

@@ -49,6 +49,14 @@ def test_sensors_that_stop_do_not_stop_the_clock(clock):
     assert clock.settled_s(NOW + 999) == NOW + 939
 
 
+def test_after_an_outage_the_other_tags_of_an_upload_are_waited_for(clock):
+    live(clock, range(100), a=0, b=0, c=0)
+    for second, name in ((9000, "a"), (9010, "b"), (9020, "c")):
+        assert clock.settled_s(NOW + second) == NOW + 99
+        clock.hear([(name, NOW + 9000)], NOW + second)
+    assert clock.settled_s(NOW + 9024) == NOW + 9000 - 60
+
+
 def test_a_moment_in_the_future_is_passed_over(clock):
     live(clock, range(100), a=0, b=0, c=0)
     live(clock, [100], a=YEAR, b=YEAR, c=YEAR)
