@@ -21,6 +21,7 @@ from pumptwin.sim.results.journal import Journal
 from pumptwin.sim.stepping.controls import pack_controls
 from pumptwin.sim.stepping.deadlocks import DEADLOCK_DETAIL, Deadlock, deadlocks
 from pumptwin.sim.stepping.limits import Limit, limits_of
+from pumptwin.sim.stepping.pace import cause_of_short_steps
 from pumptwin.sim.stepping.recording import open_ledger
 from pumptwin.sim.stepping.watches import WatchList
 
@@ -63,7 +64,8 @@ class Simulation:
         start: datetime | None = None,
     ) -> None:
         settings = plant.run
-        self.plant, self.env, self.network = plant, simpy.Environment(), Network(plant, leaks)
+        self.plant, self.env = plant, simpy.Environment()
+        self.network = Network(plant, leaks, gates=settings.stepping == "exact")
         self.start = start.astimezone(ZoneInfo(settings.timezone)) if start else start_of(plant)
         self.duration_s = settings.duration_s if duration_s is None else duration_s
         clock = np.zeros(1, run.CLOCK)
@@ -243,6 +245,9 @@ class Simulation:
             self._clock["logged"] = 0
         if outcome == run.FAILED:
             raise self._failure(self.network.failure())
+        if outcome == run.STALLED:
+            events, since_s = self._journal.lines(), float(self._clock["counted"])
+            raise self._failure(cause_of_short_steps(self.network, events, since_s))
         return outcome
 
     def _failure(self, reason: str) -> SolveError:

@@ -24,6 +24,19 @@ def shared_ids(plant: HydraulicPlant) -> Iterator[PlacedFault]:
 
 
 def zones_without_source(plant: HydraulicPlant) -> Iterator[PlacedFault]:
+    """A fault for each island. EPANET's models often have spare ones, which the run names."""
+    for zone in () if plant.from_epanet else _islands(plant):
+        if len(zone) == 1:
+            yield ("junctions", zone[0]), "has no link, so no source; join it to one or remove it"
+        else:
+            yield (
+                ("junctions", zone[0]),
+                f"is in a zone with no source ({listed(zone, 'and', limit=6)}); "
+                "join the zone to a reservoir, a tank or a well",
+            )
+
+
+def _islands(plant: HydraulicPlant) -> Iterator[list[str]]:
     """Groups of junctions whose head nothing fixes, even with every link open."""
     neighbours: dict[str, list[str]] = {
         name: [] for table in plant.NODE_TABLES for name in getattr(plant, table)
@@ -54,16 +67,8 @@ def zones_without_source(plant: HydraulicPlant) -> Iterator[PlacedFault]:
         if name in seen:
             continue
         zone = _flood([name], neighbours, seen)
-        if _drains_itself([junctions[each] for each in zone]):
-            continue
-        if len(zone) == 1:
-            yield ("junctions", name), "has no link, so no source; join it to one or remove it"
-        else:
-            yield (
-                ("junctions", name),
-                f"is in a zone with no source ({listed(zone, 'and', limit=6)}); "
-                "join the zone to a reservoir, a tank or a well",
-            )
+        if not _drains_itself([junctions[each] for each in zone]):
+            yield zone
 
 
 def _flood(starts: list[str], neighbours: dict[str, list[str]], seen: set[str]) -> list[str]:

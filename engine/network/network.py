@@ -13,7 +13,6 @@ from pumptwin.engine.network import access
 from pumptwin.engine.network.builder import Builder
 from pumptwin.engine.network.elements import KINDS
 from pumptwin.engine.network.packing import Slots, pack
-from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.batch import solve_rows
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.engine.wording import shown
@@ -40,16 +39,19 @@ class Network:
     """The changeable state of a plant, in SI. `access` lists the keys and the quantities.
 
     Patterns are the simulation's business: here each demand begins at its base value.
-    `leaks` names the junctions that get the setting `leak`.
+    `leaks` names the junctions that get the setting `leak`. With `gates`, a tank that is empty or
+    full passes on what it gets; without, it shuts the links that would take it further.
     """
 
-    def __init__(self, plant: HydraulicPlant, leaks: Sequence[str] = ()) -> None:
+    def __init__(
+        self, plant: HydraulicPlant, leaks: Sequence[str] = (), gates: bool = False
+    ) -> None:
         self.plant = plant
         self.index = Builder(plant, leaks)
         for build in KINDS:
             build(self.index)
         self.slot = Slots(self.index)
-        self.arrays = pack(self.index, self.slot)
+        self.arrays = pack(self.index, self.slot, gates)
         self.values = self.arrays.values
         """All the state. Copy it to save it, and assign to `values[:]` to restore it."""
         self.drives: list[tuple[np.ndarray, Floats, Sequence[str | None]]] = []
@@ -110,16 +112,16 @@ class Network:
             return f"{name} keeps changing state; check its setting and those of valves near it"
         if math.isnan(residual):
             return f"{name} has no finite head loss; check its data and its settings"
-        return f"{name} misses its law by {residual:.3g} m; check its data and its neighbours'"
+        return f"{name} does not settle, at a loss of {residual:.3g} m; check its size and its law"
 
     def link_name(self, link: int) -> str:
         """A primitive link in a user's words."""
         for name, index in self.index.links.items():
             if index == link:
                 return f"link {shown(name)}"
-        ends = self.arrays.topology.ends[: at.TO + 1, link].tolist()
+        ends = {each[link] for each in self.index.ends}
         names = [shown(name) for name, node in self.index.nodes.items() if node in ends]
-        return f"the flow at {names[0]}" if names else "a stretch of a line"
+        return f"the flow at {names[0]}" if names else "a stretch of a line, or a tank's inlet"
 
     def batch(
         self, inputs: Sequence[tuple[str, str]], outputs: Sequence[str]

@@ -1,6 +1,7 @@
 """Packs what a builder has collected into the arrays that the compiled code reads."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Slots:
         return flat.view(_RECORDS[table]) if table in _RECORDS else flat.reshape(rows, columns)
 
 
-def pack(builder: Builder, slots: Slots) -> Arrays:
+def pack(builder: Builder, slots: Slots, gates: bool) -> Arrays:
     values = np.zeros(slots.size)
     tables = {table: slots.view(values, table) for table in slots.shapes}
     for table, rows in builder.records.items():
@@ -70,11 +71,14 @@ def pack(builder: Builder, slots: Slots) -> Arrays:
     node = tables["node"]
     node[at.ELEVATION] = builder.elevations
     node[at.DEMAND_FACTOR] = node[at.INFLOW_FACTOR] = 1.0
-    node[at.HOLDER, tables["stores"]["node"]] = -1.0
+    node[at.STORE_AT, tables["stores"]["node"]] = np.arange(len(tables["stores"])) + 1
+    for name, taps in builder.taps.items():
+        node[at.STORE_AT, taps] = -1 - builder.stores[name]
+    tables["settings"][0]["gates"] = gates
     _fill_links(builder, tables["link"])
     for place, value in builder.cells:
         values[slots(place)] = value
-    topology, factor, well_entries = _connect(builder, tables["stores"], tables["valves"])
+    topology, factor, well_entries = _connect(builder, tables["stores"], tables["valves"], gates)
     wells = len(well_entries)
     aquifer = Aquifer(
         rates=RATES_PER_S[: len(builder.aquifer_terms)],
@@ -116,11 +120,26 @@ def _fill_links(builder: Builder, link: Floats) -> None:
     link[at.FLOW] = link[at.START]
 
 
-def _connect(builder: Builder, stores: Any, valves: Any) -> tuple[Topology, Factor, Indices]:
+def _through_gates(builder: Builder) -> list[tuple[int, int]]:
+    """The pairs of nodes that a link may join, when it hangs on a tank's gate."""
+    taps = {builder.nodes[name]: pair for name, pair in builder.taps.items()}
+    own = {node for pair in taps.values() for node in pair}
+    return [
+        pair
+        for a, b in zip(*builder.ends, strict=True)
+        if (a in taps or b in taps) and a not in own and b not in own
+        for pair in product((a, *taps.get(a, ())), (b, *taps.get(b, ())))
+    ]
+
+
+def _connect(
+    builder: Builder, stores: Any, valves: Any, gates: bool
+) -> tuple[Topology, Factor, Indices]:
     nodes, links, wells = len(builder.elevations), len(builder.ends[0]), len(builder.plant.wells)
     screens = stores["node"][len(stores) - wells :].tolist()
-    first = np.array(builder.ends[0] + [n for n in screens for _ in screens], np.uint32)
-    second = np.array(builder.ends[1] + screens * wells, np.uint32)
+    more = [*product(screens, screens), *(_through_gates(builder) if gates else ())]
+    first = np.array(builder.ends[0] + [a for a, _ in more], np.uint32)
+    second = np.array(builder.ends[1] + [b for _, b in more], np.uint32)
     factor, entries = analyse(nodes, first, second)
     ends = np.empty((5, links), np.uint32)
     ends[at.FROM], ends[at.TO], ends[at.ENTRY] = first[:links], second[:links], entries[:links]
@@ -130,7 +149,8 @@ def _connect(builder: Builder, stores: Any, valves: Any) -> tuple[Topology, Fact
     touching = store_at[ends[: at.TO + 1]]
     side, link = np.nonzero(touching >= 0)
     kinds = valves["kind"]
-    holds = np.flatnonzero((kinds == at.REDUCING) | (kinds == at.SUSTAINING))
+    holding = (kinds == at.REDUCING) | (kinds == at.SUSTAINING)
+    holds = np.flatnonzero(holding & (gates | (valves["gate"] == 0)))
     zone = np.zeros(nodes + links, np.uint32)
     zone[nodes:] = ends[at.TO] == at.GROUND
     zone[nodes + valves["link"][holds]] = 1
@@ -148,4 +168,4 @@ def _connect(builder: Builder, stores: Any, valves: Any) -> tuple[Topology, Fact
         spine_entries=spine_entries,
         dense=np.empty((len(holds), len(holds) + 1)),
     )
-    return topology, factor, entries[links:].reshape(wells, wells)
+    return topology, factor, entries[links : links + wells**2].reshape(wells, wells)

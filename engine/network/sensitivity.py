@@ -54,7 +54,7 @@ class Sensitivity:
         """
         arrays, first, second = self._network.arrays, self._first, self._second
         nodes, state = arrays.node.shape[1], arrays.link[at.STATE]
-        unknown = arrays.node[at.HOLDER] >= 0
+        unknown = arrays.node[at.STORE_AT] <= 0
         unknown[at.GROUND] = False
         free, holding = state == at.FREE, state == at.HOLDING
         n, k = np.arange(nodes), nodes + np.arange(len(state))

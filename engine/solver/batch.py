@@ -4,9 +4,9 @@ import math
 
 from pumptwin.engine.jit import kernel
 from pumptwin.engine.solver.address import address_of, by_address
-from pumptwin.engine.solver.boundaries import mark_limits
 from pumptwin.engine.solver.layout import Arrays, Floats, Indices
 from pumptwin.engine.solver.newton import solve
+from pumptwin.engine.solver.tanks import mark_limits
 
 # A level this close to a limit is on it.
 _LEVEL_TOLERANCE_M = 1e-9
@@ -25,7 +25,7 @@ def solve_rows(
     for r in range(len(rows)):
         for i in range(len(inputs)):
             net.values[inputs[i]] = rows[r, i]
-        mark_limits(net, _LEVEL_TOLERANCE_M)
+        mark_limits(net, _LEVEL_TOLERANCE_M, _LEVEL_TOLERANCE_M, 0.0)
         solved = solve(net)
         failures += not solved
         for i in range(len(outputs)):

@@ -6,15 +6,7 @@ from pumptwin.engine.jit import compiled
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Arrays
-
-
-@compiled
-def mark_limits(net: Arrays, tolerance_m: float) -> None:
-    """Note which tanks are empty and which are full."""
-    for s in range(len(net.stores)):
-        store = net.stores[s]
-        full = store["level"] >= store["high"] - tolerance_m
-        store["limit"] = -1 if store["level"] <= store["low"] + tolerance_m else int(full)
+from pumptwin.engine.solver.tanks import prepare_tanks
 
 
 @compiled
@@ -39,7 +31,8 @@ def _prepare_valves(net: Arrays) -> None:
         valve = net.valves[v]
         k, kind, active = valve["link"], valve["kind"], valve["active"] != 0.0
         loss, position = valve["open_loss"], 1.0
-        valve["failed"], link[at.REFUSED, k] = 0, 0.0
+        if valve["gate"]:
+            continue
         link[at.LOW, k], link[at.HIGH, k], link[at.OFFSET, k] = -math.inf, math.inf, 0.0
         if not active:
             pass
@@ -52,7 +45,7 @@ def _prepare_valves(net: Arrays) -> None:
             if position <= 0.0:
                 link[at.LOW, k] = link[at.HIGH, k] = 0.0
         elif kind == at.FLOW_CONTROL:
-            link[at.HIGH, k] = valve["setting"]
+            link[at.HIGH, k] = math.inf if valve["released"] > 0 else valve["setting"]
         elif kind == at.BREAKING:
             link[at.OFFSET, k] = valve["setting"]
         else:
@@ -81,7 +74,7 @@ def _prepare_draws(net: Arrays) -> None:
 @compiled
 def prepare(net: Arrays) -> None:
     """Set each node's DRAW, and each link's FLOOR and CEILING."""
-    link, tank_links = net.link, net.topology.tank_links
+    link = net.link
     _prepare_pumps(net)
     _prepare_valves(net)
     _prepare_draws(net)
@@ -90,13 +83,19 @@ def prepare(net: Arrays) -> None:
         shut = link[at.OPEN, k] * link[at.AVAILABLE, k] == 0.0
         link[at.FLOOR, k] = 0.0 if shut else low
         link[at.CEILING, k] = 0.0 if shut else link[at.HIGH, k]
+    prepare_tanks(net)
+
+
+@compiled
+def sum_inflows(net: Arrays) -> None:
+    """Fill the stores' NET_INFLOW. A link that hangs on a gate counts in the gate's flow."""
+    inflow, tank_links = net.at_store[at.NET_INFLOW], net.topology.tank_links
+    for s in range(len(net.stores)):
+        inflow[s] = 0.0
     for i in range(len(tank_links)):
-        k, store, ends_here = tank_links[i, 0], net.stores[tank_links[i, 1]], tank_links[i, 2] == 1
-        if store["limit"] < 0 or (store["limit"] > 0 and not store["spills"]):
-            if (store["limit"] < 0) == ends_here:
-                link[at.FLOOR, k] = 0.0
-            else:
-                link[at.CEILING, k] = 0.0
+        k, s, side = tank_links[i, 0], tank_links[i, 1], tank_links[i, 2]
+        if net.topology.ends[side, k] == net.stores[s]["node"]:
+            inflow[s] += net.link[at.FLOW, k] * (2.0 * side - 1.0)
 
 
 @compiled
@@ -116,12 +115,8 @@ def report_nodes(net: Arrays) -> None:
                     node[at.UNMET, n] += link[at.SCALE, k] - flow
                 elif link[at.VARIANT, k] == at.LEAKS:
                     node[at.LEAKED, n] += flow
-    inflow, tank_links = net.at_store[at.NET_INFLOW], net.topology.tank_links
+    sum_inflows(net)
     for s in range(len(net.stores)):
-        inflow[s] = 0.0
-    for i in range(len(tank_links)):
-        inflow[tank_links[i, 1]] += link[at.FLOW, tank_links[i, 0]] * (2.0 * tank_links[i, 2] - 1.0)
-    for s in range(len(net.stores)):
-        store = net.stores[s]
+        store, inflow = net.stores[s], net.at_store[at.NET_INFLOW, s]
         net.at_store[at.LEVEL, s] = store["level"]
-        net.at_store[at.SPILL, s] = max(inflow[s], 0.0) * (store["limit"] > 0 and store["spills"])
+        net.at_store[at.SPILL, s] = max(inflow, 0.0) * store["full"] * store["spills"]

@@ -10,24 +10,21 @@ from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Arrays
 
-_STILL_M3S = 1e-9
 _PUSH_M = 1e-5
 
 
 @compiled
 def turn_crests(net: Arrays) -> bool:
     """Swap each idle weir for its twin, if that would pass flow. True if there are any."""
-    link, head, turned = net.link, net.node[at.TRIAL_HEAD], False
+    link, head, turned = net.link, net.node[at.HEAD], False
     for v in net.topology.holds:
         if net.valves[v]["twin"]:
             idle, twin = net.valves[v - 1], net.valves[v]
             if link[at.OPEN, twin["link"]] != 0.0:
                 idle, twin = twin, idle
-            beyond = head[idle["node"]]
-            if math.isnan(net.node[at.HEAD, idle["node"]]):
-                beyond = -math.inf
+            beyond = -math.inf if math.isnan(head[idle["node"]]) else head[idle["node"]]
             pushes = head[twin["node"]] > max(twin["datum"], beyond) + _PUSH_M
-            if pushes and link[at.FLOW, idle["link"]] < _STILL_M3S:
+            if pushes and link[at.FLOW, idle["link"]] < at.STILL_M3S:
                 link[at.OPEN, idle["link"]], link[at.OPEN, twin["link"]] = 0.0, 1.0
-                turned = True
+                turned, net.settings[0]["worst_link"] = True, twin["link"]
     return turned

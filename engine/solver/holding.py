@@ -62,8 +62,9 @@ def balance_valves(net: Arrays) -> bool:
         _fill_column(net, trial, count, j)
     for p in range(count):
         if abs(matrix[p, p]) < _NO_GRIP:
-            put(net, _link(net, p), at.FREE if matrix[p, count] < 0.0 else at.AT_FLOOR)
-            net.link[at.REFUSED, _link(net, p)] = matrix[p, count] >= 0.0
+            # It would open or shut without end. A gate with nothing to mend stands open.
+            slack = at.FLOW_MARGIN_M3S * net.valves[topology.holding[p]]["gate"]
+            put(net, _link(net, p), at.FREE if matrix[p, count] < slack else at.AT_FLOOR)
             return False
         for i in range(count):
             share = matrix[i, p] / matrix[p, p]

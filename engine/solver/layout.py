@@ -13,6 +13,12 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 Records = NDArray[Any]
 
+# A link changes state only beyond these, so that rounding cannot make it flicker.
+HEAD_MARGIN_M = 1e-6
+FLOW_MARGIN_M3S = 1e-11
+# A flow below this counts as none.
+STILL_M3S = 1e-9
+
 # Rows of the node table. Node 0 is the ground: head zero, and the far end of every outlet.
 GROUND = 0
 (
@@ -23,15 +29,17 @@ GROUND = 0
     INFLOW_FACTOR,
     EXTRA_DEMAND,
     DRAW,  # The fixed net outflow that the solve uses.
-    SHARE,  # The part of it that is met: below 1 where the node is cut off.
-    HOLDER,  # 1 + the valve that holds this head, -1 for a store, 0 if the head is unknown.
+    SHARE,  # The part of it that is met: below 1 where the node is starved or cut off.
+    STARVED,  # 1 where some water arrives, but too little to have a head.
+    HOLDER,  # 1 + the valve that holds this head, or 0.
+    STORE_AT,  # 1 + the store at this node, minus that behind a tank's gate, or 0.
     TRIAL_HEAD,
     HEAD,  # Results from here on. NaN where cut off.
     OUTFLOW,  # Demands, emitters, injection and leaks, less inflows.
     UNMET,
     LEAKED,
     NODE_ROWS,
-) = range(15)
+) = range(17)
 
 # Rows of the link table.
 (
@@ -44,7 +52,7 @@ GROUND = 0
     FLOOR,  # Bounds on the flow in this solve, after closures and full or empty tanks.
     CEILING,
     STATE,
-    REFUSED,  # 1 once a valve has shut, in this solve, because it could not hold its head.
+    DIRECTION,  # 1 or -1: the way that it may flow, while it hangs on a tank at a limit.
     START,  # A typical flow, from which Newton's method sets out.
     MINOR,  # C in a loss C Q^2, added to every law.
     EXTRA_LOSS,  # The same, for faults.
@@ -64,8 +72,9 @@ GROUND = 0
     RESIDUAL,
     CONDUCTANCE,
     LAST_CHANGE,
+    WANTED,
     LINK_ROWS,
-) = range(30)
+) = range(31)
 
 # A link's flow follows its law, lies on a bound, or is whatever holds a node's head.
 FREE, AT_FLOOR, AT_CEILING, HOLDING, SHUT = 0.0, 1.0, 2.0, 3.0, 4.0
@@ -113,11 +122,12 @@ def records(whole: str, real: str) -> np.dtype[Any]:
 
 
 # A node whose head is floor + level + compliance * (net inflow - expected inflow).
-# `limit` is -1 when empty and 1 when full. Wells come last, and take their heads from the aquifer.
+# Wells come last, and take their heads from the aquifer.
+# A tank's links `gates` and `gates` + 1 lead out and in, and have the valves from `gate_valves`.
 # `volumes` is the curve of volume against level, and `levels` its inverse.
 STORE = records(
-    "node limit spills volumes levels",
-    "floor level low high compliance expected previous least_response",
+    "node empty full spills volumes levels gates gate_valves",
+    "floor level low high compliance expected previous least_response before_trial",
 )
 
 # `curve`, `efficiencies`, `powers` and `npshs` are rows of `curves`. The head is
@@ -130,21 +140,24 @@ PUMP_RECORD = records(
 
 # `setting` is a loss coefficient (NaN for `open_loss`), a flow or a pressure head, by kind.
 # `velocity_head` is 1 / (2 g A^2), `node` the one whose head it may hold, above `datum`.
-# `twin` marks the second of a crest's two weirs.
+# `twin` marks the second of a crest's two weirs, and `gate` a tank's gate.
+# `released`, `remedy` and `shortfall` belong to `set_points.py`.
 VALVE = records(
-    "link kind node curve failed twin",
-    "active setting position datum open_loss velocity_head opening",
+    "link kind node curve released lost twin gate",
+    "active setting position datum open_loss velocity_head opening remedy shortfall",
 )
 
+# With `gates`, a tank at a limit passes on what it gets. `floating`: some part has no known head.
+# `rounding` bounds the last step's error in a flow, and `unsure` says that this left a doubt.
 SETTINGS = records(
-    "iterations worst_link wells",
+    "iterations worst_link wells gates floating unsure",
     "head_tolerance flow_tolerance step linear gravity density viscosity atmosphere "
-    "vapour_pressure yield_stress flow_index consistency residual",
+    "vapour_pressure yield_stress flow_index consistency residual rounding",
 )
 
 # Nodes joined by links that have never been bounded form a zone. Zones joined by free links form
-# a part, whose facts are kept in its root zone.
-ZONE = records("root anchored", "demand supply excess")
+# a part, whose facts are kept in its root zone. A floating part's heads count from `pinned`.
+ZONE = records("root anchored pinned neighbours pumped", "demand supply entering rise imbalance")
 
 
 class Factor(NamedTuple):

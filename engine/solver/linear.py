@@ -13,8 +13,9 @@ from pumptwin.engine.solver.layout import Arrays, Floats
 KNOWN = 1e30
 # Every link loses at least this many metres per m3/s, so that no conductance is infinite.
 LEAST_SLOPE = 1e-6
-# A link on a bound carries no more flow. This conductance only sets the heads of floating parts.
+# A link on a bound carries no more flow. This stands for its conductance, where one is needed.
 SEEPAGE = 1e-10
+_ROUNDING = 1e-15
 
 
 @compiled
@@ -60,7 +61,7 @@ def linearise(net: Arrays) -> tuple[int, float, float]:
 
 
 @compiled
-def assemble(net: Arrays, floating: bool) -> None:
+def assemble(net: Arrays) -> None:
     """Fill the matrix, and the first vector with each node's imbalance."""
     node, link, factor, ends = net.node, net.link, net.factor, net.topology.ends
     weights, position, rhs = factor.weights, factor.position, factor.vectors[0]
@@ -97,18 +98,10 @@ def assemble(net: Arrays, floating: bool) -> None:
             rhs[row] -= rise / store["compliance"] + store["expected"]
         else:
             known[row] = KNOWN
-    # A floating part settles at the mean of the heads around it; they do not feel it.
-    zones, zone, bounded = net.topology.zones, net.topology.zone, net.topology.bounded
-    for k in bounded[2 : 2 + bounded[0] * floating]:
-        a, b = ends[at.FROM, k], ends[at.TO, k]
-        anchored = zones[zone[a]]["anchored"] and zones[zone[b]]["anchored"]
-        if link[at.STATE, k] != at.FREE and not anchored:  # Mud at rest conducts even less.
-            weights[ends[at.ENTRY, k]] += SEEPAGE
-            seeping = SEEPAGE * (head[a] - head[b] - link[at.OFFSET, k] * (b == at.GROUND))
-            rhs[position[a]] -= seeping * (zones[zone[a]]["anchored"] == 0)
-            rhs[position[b]] += seeping * (zones[zone[b]]["anchored"] == 0)
-    for n in range(len(known) * floating):
-        known[n] += 1e-6 * SEEPAGE  # For a part with no link at all to the rest.
+    zones = net.topology.zones
+    for z in range(net.topology.bounded[1] * net.settings[0]["floating"]):
+        if zones[z]["root"] == z and not zones[z]["anchored"]:
+            known[position[zones[z]["pinned"]]] = KNOWN
 
 
 @compiled
@@ -117,17 +110,20 @@ def apply_corrections(net: Arrays, share: float) -> bool:
     link, ends, x = net.link, net.topology.ends, net.factor.vectors[0]
     head, position, change = net.node[at.TRIAL_HEAD], net.factor.position, link[at.LAST_CHANGE]
     x[position[at.GROUND]] = 0.0
-    # Rounding in a large correction, times the largest conductance, is a flow from nowhere.
-    leaps, largest_m = 0, 1e8 * net.settings[0]["flow_tolerance"]
     for n in range(len(head)):
         head[n] += share * x[position[n]]
-        leaps += abs(x[n]) > largest_m
+    # Rounding in a large correction, times a large conductance, is a flow from nowhere.
     first, second = ends[at.FROM_ROW], ends[at.TO_ROW]
+    largest_m3s = 0.0
     for k in range(len(change)):
         change[k] = x[first[k]] - x[second[k]]
+        size = abs(x[first[k]]) + abs(link[at.RESIDUAL, k])
+        largest_m3s += size * link[at.CONDUCTANCE, k]
     for k in range(len(change)):
         step = share * link[at.CONDUCTANCE, k] * (change[k] - link[at.RESIDUAL, k])
         step = step if link[at.STATE, k] == at.FREE else 0.0
         link[at.FLOW, k] += step
         change[k] = abs(step)
-    return share == 1.0 and leaps == 0
+    settings = net.settings[0]
+    settings["rounding"], settings["unsure"] = _ROUNDING * largest_m3s, 0
+    return bool(share == 1.0 and settings["rounding"] <= settings["flow_tolerance"])

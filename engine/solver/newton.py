@@ -1,4 +1,4 @@
-"""The steady solve: Newton's method around the links' states. It knows no kind of element."""
+"""The steady solve: Newton's method, inside a search for states that meet their conditions."""
 
 import math
 
@@ -8,19 +8,21 @@ from pumptwin.engine.solver.boundaries import prepare, report_nodes
 from pumptwin.engine.solver.crests import turn_crests
 from pumptwin.engine.solver.elimination import backward, factorise, forward
 from pumptwin.engine.solver.holding import balance_valves
-from pumptwin.engine.solver.layout import Arrays
+from pumptwin.engine.solver.layout import STILL_M3S, Arrays
 from pumptwin.engine.solver.linear import apply_corrections, assemble, linearise
 from pumptwin.engine.solver.losses import evaluate
-from pumptwin.engine.solver.pumping import report_pumps
-from pumptwin.engine.solver.states import follow_bounds, review
+from pumptwin.engine.solver.pumping import report_pumps, stall_pumps, starve_pumps
+from pumptwin.engine.solver.set_points import note_lost, release_valves
+from pumptwin.engine.solver.states import follow_bounds, note_holders, review
+from pumptwin.engine.solver.tanks import forget_directions, turn_tank_links
 from pumptwin.engine.solver.wells import respond
-from pumptwin.engine.solver.zones import balance_parts, report_heads, update_zones
+from pumptwin.engine.solver.zones import balance_parts, find_parts, report_heads, update_zones
 
-MAX_ITERATIONS = 600
-# States follow every iteration at first, then only converged solutions, and at last by lot.
+MAX_ITERATIONS = 2000
+# States follow every iteration at first, then only converged solutions, and at last at random.
 _EAGER_ITERATIONS = 8
-_ORDERLY_ITERATIONS = 50
-_STILL_M3S = 1e-9
+_ORDERLY_ROUNDS = 8
+_ABSURD_M3S = 1e3
 
 
 @compiled
@@ -28,36 +30,29 @@ def solve(net: Arrays) -> bool:
     """Solve from the present heads and flows. If false, the settings name the worst link."""
     for p in range(len(net.pumps)):
         net.pumps[p]["stalled"] = net.pumps[p]["starved"] = 0
+    for v in range(len(net.valves)):
+        net.valves[v]["released"] = 0
     if net.settings[0]["wells"]:
         respond(net)
-    again, fresh, turns = True, False, 2 * len(net.valves)
-    while again:
+    forget_directions(net)
+    fresh = False
+    for rounds in range(40 + 4 * (len(net.valves) + len(net.pumps) + len(net.topology.tank_links))):
         _begin(net)
-        if not _iterate(net):
+        seed = rounds * (rounds > _ORDERLY_ROUNDS)
+        if not _iterate(net, _EAGER_ITERATIONS * (not fresh)):
             _forget(net)
             if fresh:
                 return False
             fresh = True
-            continue
-        again = False
-        for p in range(len(net.pumps)):
-            pump = net.pumps[p]  # Constant power has no head at which it would stop by itself.
-            driven = pump["kind"] == at.CONSTANT_POWER and net.link[at.OPEN, pump["link"]] != 0.0
-            if driven and net.link[at.FLOW, pump["link"]] < _STILL_M3S:
-                pump["stalled"], again = 1, True
-        if again:
-            continue
-        report_heads(net)
-        if turns and turn_crests(net):
-            again, turns = True, turns - 1
-            continue
-        report_pumps(net)
-        for p in range(len(net.pumps)):
-            pump = net.pumps[p]  # Short of suction pressure, pistons fill less.
-            if pump["starving"] and not pump["starved"] and net.at_pump[at.NPSH_MARGIN, p] < 0.0:
-                pump["starved"], again = 1, True
-    report_nodes(net)
-    return True
+        elif not (turn_tank_links(net, seed) or stall_pumps(net) or release_valves(net)):
+            note_lost(net)
+            report_heads(net)
+            report_pumps(net)
+            if not (turn_crests(net) or starve_pumps(net)):
+                report_nodes(net)
+                return True
+    net.settings[0]["residual"] = 0.0
+    return False
 
 
 @compiled
@@ -71,6 +66,15 @@ def _forget(net: Arrays) -> None:
 
 
 @compiled
+def _rein_in(net: Arrays) -> None:
+    """Drop the absurd flows of wrong states, such as those through no loss between two heads."""
+    link = net.link
+    for k in range(link.shape[1]):
+        absurd = abs(link[at.FLOW, k]) > _ABSURD_M3S
+        link[at.FLOW, k] = link[at.START, k] if absurd else link[at.FLOW, k]
+
+
+@compiled
 def _begin(net: Arrays) -> None:
     node, wells = net.node, net.settings[0]["wells"]
     prepare(net)
@@ -81,35 +85,41 @@ def _begin(net: Arrays) -> None:
             node[at.TRIAL_HEAD, store["node"]] = store["floor"] + store["level"]
         elif net.settings[0]["step"] == 0.0:
             node[at.TRIAL_HEAD, store["node"]] = net.aquifer.response[i, wells]
-    for n in range(node.shape[1]):
-        node[at.HEAD, n] = 0.0
     follow_bounds(net)
 
 
 @compiled
-def _iterate(net: Arrays) -> bool:
+def _iterate(net: Arrays, eager: int) -> bool:
     settings = net.settings[0]
-    changed, conserved, floating = True, False, False
-    calm, last = 0, math.inf
+    changed, conserved = True, False
+    calm, rounds, last, total = 0, 0, math.inf, 0.0
+    settings["floating"] = 0
     for iteration in range(MAX_ITERATIONS):
         if changed:
-            floating = balance_parts(net)
+            note_holders(net)
+            if iteration:
+                _rein_in(net)
+            settings["rounding"] = 0.0
+            floated, settings["floating"] = settings["floating"], find_parts(net, False)
+            if floated or settings["floating"]:
+                balance_parts(net)
             changed, conserved, calm = False, False, 0
         evaluate(net)
         missing, change, total = linearise(net)
-        if missing and (iteration == MAX_ITERATIONS - 1 or not total < math.inf):
-            _blame(net)
+        if not total < math.inf:
             break
-        converged = missing == 0 and change <= settings["flow_tolerance"] * total + _STILL_M3S
+        converged = missing == 0 and change <= settings["flow_tolerance"] * total + STILL_M3S
         if conserved and converged:
-            changed = review(net, iteration * (iteration > _ORDERLY_ITERATIONS))
-            if not changed:
+            rounds += 1
+            changed = review(net, rounds * (rounds > _ORDERLY_ROUNDS))
+            if not changed and not settings["unsure"]:
                 return True
+            conserved = False
             continue
         # A kink in a law can make Newton's method circle; half a step lands inside the circle.
         share = 0.5 if calm > 6 and conserved and change > 0.9 * last else 1.0
         calm, last = calm + 1, change
-        assemble(net, floating)
+        assemble(net)
         factorise(net.factor)
         settings["iterations"] += 1
         forward(net.factor, net.factor.vectors[0])
@@ -117,15 +127,29 @@ def _iterate(net: Arrays) -> bool:
         if not changed:
             backward(net.factor, net.factor.vectors[0])
             conserved = apply_corrections(net, share)
+            if settings["floating"]:
+                conserved &= balance_parts(net)
             # Wrong states may have no solution that Newton's method can find.
-            changed = (iteration < _EAGER_ITERATIONS or calm % 40 == 0) and review(net, 0)
+            changed = (iteration < eager or calm % 40 == 0) and review(net, 0)
+    settings["residual"] = 0.0
+    if calm > 20 or not total < math.inf:
+        _blame(net)
     return False
 
 
 @compiled
 def _blame(net: Arrays) -> None:
-    settings, residual = net.settings[0], net.link[at.RESIDUAL]
-    settings["residual"] = 0.0
-    for k in range(len(residual)):
-        if not abs(residual[k]) <= settings["residual"] and not math.isnan(settings["residual"]):
-            settings["worst_link"], settings["residual"] = k, abs(residual[k])
+    """Name the first link with no finite loss, or else the one that loses most.
+
+    An absurd loss spoils the heads all around it, so the link that misses its law most is often
+    a sound one.
+    """
+    settings, link = net.settings[0], net.link
+    for k in range(link.shape[1]):
+        loss_m = (
+            link[at.LOSS, k] + (link[at.MINOR, k] + link[at.EXTRA_LOSS, k]) * link[at.FLOW, k] ** 2
+        )
+        missing = not abs(link[at.RESIDUAL, k]) <= settings["head_tolerance"]
+        worse = not abs(loss_m) <= settings["residual"] and not math.isnan(settings["residual"])
+        if missing and worse:
+            settings["worst_link"], settings["residual"] = k, abs(loss_m)

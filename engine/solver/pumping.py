@@ -136,3 +136,26 @@ def report_pumps(net: Arrays) -> None:
         out[at.COST_RATE, p] = out[at.ELECTRIC_POWER, p] * pump["price"] / _JOULES_PER_KWH
         out[at.NPSH_REQUIRED, p] = required
         out[at.NPSH_MARGIN, p] = suction - pump["elevation"] + boiling_m - required
+
+
+@compiled
+def stall_pumps(net: Arrays) -> bool:
+    """Stop each constant-power pump that has no flow, as no head would. True if there are any."""
+    found = False
+    for p in range(len(net.pumps)):
+        pump = net.pumps[p]
+        driven = pump["kind"] == at.CONSTANT_POWER and net.link[at.OPEN, pump["link"]] != 0.0
+        if driven and net.link[at.FLOW, pump["link"]] < at.STILL_M3S:
+            pump["stalled"], found = 1, True
+    return found
+
+
+@compiled
+def starve_pumps(net: Arrays) -> bool:
+    """Let pistons fill less where they are short of suction pressure. True if that is new."""
+    found = False
+    for p in range(len(net.pumps)):
+        pump = net.pumps[p]
+        if pump["starving"] and not pump["starved"] and net.at_pump[at.NPSH_MARGIN, p] < 0.0:
+            pump["starved"], found = 1, True
+    return found

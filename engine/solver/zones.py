@@ -1,18 +1,20 @@
-"""Parts of the network that no free link joins to a known head.
+"""The parts into which the links' states cut the network, and those that no known head anchors.
 
-Such a part must balance by itself. If it does not, the links that could help are freed; failing
-that, a valve gives up its set point; failing that, the part is cut off and its demand is not met.
-So no head ever runs away to find out, and the matrix is never singular.
+Such a floating part takes what its bounded links give it. If that is too little it is starved, and
+its demands share what there is; if too much, its inflows are cut back. Either way its heads have
+no finite value, and its `imbalance` says on which side of all real heads they lie. A part that
+balances is idle, and stands at the mean of the heads around it. So every choice of states can be
+solved, and no head ever runs away to show that a choice is wrong.
 """
 
 import math
 
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
-from pumptwin.engine.solver.layout import Arrays, Records
-from pumptwin.engine.solver.states import note_holders, put
+from pumptwin.engine.solver.layout import FLOW_MARGIN_M3S, STILL_M3S, Arrays, Records
 
-_BALANCED_M3S = 1e-13
+# The imbalance of a part that balances, but whose pump drives a loop at no head in particular.
+CIRCULATING = -1e-15
 _SEEPING_M3S = 1e-7
 
 
@@ -65,7 +67,7 @@ def part(net: Arrays, n: int) -> int:
 
 
 @compiled
-def _find_parts(net: Arrays, by_command: bool) -> bool:
+def find_parts(net: Arrays, by_command: bool) -> bool:
     """Join zones by the free links, or by those not commanded shut. True if a part floats.
 
     Outlets join nothing, but a free one anchors its part. So does a held head.
@@ -74,8 +76,7 @@ def _find_parts(net: Arrays, by_command: bool) -> bool:
     ends, zone, zones = topology.ends, topology.zone, topology.zones[: topology.bounded[1]]
     links = topology.bounded[2 : 2 + topology.bounded[0]]
     for z in range(len(zones)):
-        zones[z]["root"], zones[z]["anchored"] = z, z == 0
-        zones[z]["demand"] = zones[z]["supply"] = zones[z]["excess"] = 0.0
+        zones[z]["root"], zones[z]["anchored"], zones[z]["imbalance"] = z, z == 0, 0.0
     for k in links:
         commanded = link[at.OPEN, k] * link[at.AVAILABLE, k] != 0.0
         joins = commanded if by_command else link[at.STATE, k] == at.FREE
@@ -87,7 +88,7 @@ def _find_parts(net: Arrays, by_command: bool) -> bool:
         zones[part(net, net.stores[s]["node"])]["anchored"] = 1
     for k in links:
         if ends[at.TO, k] == at.GROUND and link[at.STATE, k] == at.FREE:
-            fed = not by_command or link[at.FLOW, k] > 1e-9
+            fed = not by_command or link[at.FLOW, k] > STILL_M3S
             zones[part(net, int(ends[at.FROM, k]))]["anchored"] |= fed
     for v in topology.holds:
         if link[at.STATE, net.valves[v]["link"]] == at.HOLDING and not by_command:
@@ -103,117 +104,90 @@ def _find_parts(net: Arrays, by_command: bool) -> bool:
 
 
 @compiled
+def is_anchored(net: Arrays, n: int) -> bool:
+    return bool(net.topology.zones[net.topology.zone[n]]["anchored"] != 0)
+
+
+@compiled
+def imbalance(net: Arrays, n: int) -> float:
+    """Of a node's part: its shortfall over its demand, negative, or its surplus over its supply."""
+    return float(net.topology.zones[part(net, n)]["imbalance"])
+
+
+@compiled
+def is_flow(net: Arrays, flow_m3s: float) -> bool:
+    """Whether a flow is surely above none. If it may be rounding, another iteration must tell."""
+    settings = net.settings[0]
+    sure = flow_m3s > FLOW_MARGIN_M3S + settings["rounding"]
+    settings["unsure"] |= flow_m3s > FLOW_MARGIN_M3S and not sure
+    return bool(sure)
+
+
+@compiled
 def _sum_parts(net: Arrays) -> None:
-    """Each floating part's fixed demand and supply, and the excess of all that enters it."""
-    node, topology = net.node, net.topology
-    zones = topology.zones
+    """Each floating part's fixed demand and supply, what enters it, and the heads around it."""
+    node, link, topology = net.node, net.link, net.topology
+    zones, head = topology.zones, node[at.TRIAL_HEAD]
+    for z in range(topology.bounded[1]):
+        whole = zones[z]
+        whole["demand"] = whole["supply"] = whole["entering"] = whole["rise"] = 0.0
+        whole["neighbours"] = whole["pumped"] = 0
     for n in range(node.shape[1]):
-        if not zones[topology.zone[n]]["anchored"]:
-            whole, draw = zones[part(net, n)], node[at.DRAW, n] * node[at.SHARE, n]
-            whole["demand"] += max(draw, 0.0)
-            whole["supply"] += max(-draw, 0.0)
-            whole["excess"] -= draw
+        if not is_anchored(net, n):
+            whole = zones[part(net, n)]
+            whole["demand"] += max(node[at.DRAW, n], 0.0)
+            whole["supply"] += max(-node[at.DRAW, n], 0.0)
+            whole["pinned"] = n
     for k in topology.bounded[2 : 2 + topology.bounded[0]]:
-        if net.link[at.STATE, k] != at.FREE:
-            zones[part(net, int(topology.ends[at.FROM, k]))]["excess"] -= net.link[at.FLOW, k]
-            zones[part(net, int(topology.ends[at.TO, k]))]["excess"] += net.link[at.FLOW, k]
-
-
-@compiled
-def _free_links(net: Arrays, last_resort: bool) -> bool:
-    """Free each link on a bound that could lessen a floating part's imbalance.
-
-    A valve that must give up its set point to do so is freed only as a last resort.
-    """
-    link, topology, found = net.link, net.topology, False
-    for i in range(len(net.valves) if last_resort else topology.bounded[0]):
-        k = net.valves[i]["link"] if last_resort else int(topology.bounded[2 + i])
-        state = link[at.STATE, k]
-        if state != at.AT_FLOOR and state != at.AT_CEILING:
-            continue
-        refused = state == at.AT_FLOOR and link[at.REFUSED, k] != 0.0
-        limiting = state == at.AT_CEILING and link[at.FLOW, k] > 0.0
-        if (not (refused or limiting)) if last_resort else refused:
-            continue
-        rising = 1.0 if state == at.AT_FLOOR or last_resort else -1.0
-        source = part(net, int(topology.ends[at.FROM, k]))
-        target = part(net, int(topology.ends[at.TO, k]))
-        for z, sign in ((source, rising), (target, -rising)):
-            whole = topology.zones[z]
-            if (
-                source != target
-                and not whole["anchored"]
-                and sign * whole["excess"] > _BALANCED_M3S
-            ):
-                if last_resort:
-                    net.valves[i]["failed"] = 1
-                    link[at.CEILING, k] = math.inf if limiting else link[at.CEILING, k]
-                put(net, k, at.FREE)
-                found = True
-    return found
-
-
-@compiled
-def _yield_valves(net: Arrays) -> bool:
-    """A valve cannot hold a head while the part on its other side dictates its flow."""
-    topology = net.topology
-    for v in topology.holds:
-        valve = net.valves[v]
-        k, sustaining = valve["link"], valve["kind"] == at.SUSTAINING
-        whole = topology.zones[part(net, int(topology.ends[at.TO if sustaining else at.FROM, k]))]
-        if net.link[at.STATE, k] == at.HOLDING and not whole["anchored"]:
-            spare = whole["excess"] if sustaining else -whole["excess"]
-            if spare > _BALANCED_M3S and net.link[at.FLOW, k] - spare > -_BALANCED_M3S:
-                put(net, k, at.FREE)
-            elif net.link[at.FLOW, k] - spare > _BALANCED_M3S:
-                valve["failed"] = 1
-                put(net, k, at.FREE)
-            else:
-                put(net, k, at.AT_FLOOR)
-            return True
-    return False
-
-
-@compiled
-def _ration(net: Arrays) -> None:
-    """Scale down the demands, or the inflows, of each part that cannot balance."""
-    node, topology = net.node, net.topology
-    for n in range(node.shape[1]):
-        if not topology.zones[topology.zone[n]]["anchored"]:
-            whole = topology.zones[part(net, n)]
-            excess = whole["excess"]
-            if abs(excess) > _BALANCED_M3S:
-                node[at.HEAD, n] = math.nan
-                if node[at.DRAW, n] * excess < 0.0:
-                    total = whole["demand"] if excess < 0.0 else whole["supply"]
-                    node[at.SHARE, n] *= max(1.0 - abs(excess) / total, 0.0)
+        for side in range(2 * (link[at.STATE, k] != at.FREE)):
+            n, other = int(topology.ends[side, k]), int(topology.ends[1 - side, k])
+            whole = zones[part(net, n)]
+            whole["entering"] += link[at.FLOW, k] * (2.0 * side - 1.0)
+            if is_anchored(net, other):
+                whole["rise"] += (link[at.OFFSET, k] if other == 0 else head[other]) - head[n]
+                whole["neighbours"] += 1
+    for p in range(len(net.pumps)):
+        k = net.pumps[p]["link"]
+        if net.pumps[p]["running"] and link[at.STATE, k] == at.FREE:
+            zones[part(net, int(topology.ends[at.FROM, k]))]["pumped"] = 1
 
 
 @compiled
 def balance_parts(net: Arrays) -> bool:
-    """Change states and shares until every part can be solved. True if a part floats."""
-    for _ in range(len(net.topology.bounded) + 2 * len(net.valves)):
-        note_holders(net)
-        if not _find_parts(net, False):
-            return False
-        _sum_parts(net)
-        if not (_free_links(net, False) or _yield_valves(net) or _free_links(net, True)):
-            break
-    _ration(net)
-    return True
+    """Ration each floating part to the present flows, and level it. True if no share changes."""
+    node, zones, settled = net.node, net.topology.zones, True
+    _sum_parts(net)
+    for n in range(node.shape[1]):
+        share, draw = 1.0, node[at.DRAW, n]
+        if not is_anchored(net, n):
+            whole = zones[part(net, n)]
+            excess = whole["entering"] + whole["supply"] - whole["demand"]
+            whole["imbalance"] = CIRCULATING * whole["pumped"]
+            if is_flow(net, abs(excess)):
+                total = whole["demand"] if excess < 0.0 else whole["supply"]
+                whole["imbalance"] = excess / max(total, FLOW_MARGIN_M3S)
+                share = max(1.0 - abs(whole["imbalance"]), 0.0) if draw * excess < 0.0 else 1.0
+            node[at.TRIAL_HEAD, n] += whole["rise"] / max(whole["neighbours"], 1)
+        settled &= abs((share - node[at.SHARE, n]) * draw) <= 0.1 * STILL_M3S
+        node[at.SHARE, n] = share
+    return settled
 
 
 @compiled
 def report_heads(net: Arrays) -> None:
-    """Fill the row HEAD: NaN where rationed, or shut off from every source."""
+    """Fill the row HEAD: NaN where a part does not balance, or is shut off from every source."""
     node, topology = net.node, net.topology
     for n in range(node.shape[1]):
-        node[at.HEAD, n] += node[at.TRIAL_HEAD, n]
-    floating = _find_parts(net, True)
-    if floating:
-        for n in range(node.shape[1]):
-            if not topology.zones[topology.zone[n]]["anchored"]:
-                node[at.HEAD, n] = math.nan
+        node[at.HEAD, n], node[at.STARVED, n] = node[at.TRIAL_HEAD, n], 0.0
+    for n in range(node.shape[1] * net.settings[0]["floating"]):
+        if imbalance(net, n) != 0.0:
+            whole = topology.zones[part(net, n)]
+            node[at.HEAD, n] = math.nan
+            node[at.STARVED, n] = whole["demand"] * (1.0 + whole["imbalance"]) > STILL_M3S
+    floating = find_parts(net, True)
+    for n in range(node.shape[1] * floating):
+        if not is_anchored(net, n):
+            node[at.HEAD, n] = math.nan
     for k in range(net.link.shape[1] * floating):
         cut_off = math.isnan(node[at.HEAD, topology.ends[at.FROM, k]])
         if cut_off and abs(net.link[at.FLOW, k]) < _SEEPING_M3S:

@@ -1,6 +1,6 @@
 """The kernel's entry from Python: run on until SimPy has something to do."""
 
-from pumptwin.engine.jit import kernel
+from pumptwin.engine.jit import compiled, kernel
 from pumptwin.engine.solver.address import by_address
 from pumptwin.sim.kernel import epanet, exact
 from pumptwin.sim.kernel import layout as run
@@ -8,6 +8,27 @@ from pumptwin.sim.kernel.layout import Course
 from pumptwin.sim.kernel.ledger import adopt_levels, note_extremes, record
 from pumptwin.sim.kernel.rules import apply_rules, next_check
 from pumptwin.sim.kernel.watches import log_states, turn_watches
+
+# The pace is judged over so many steps. A run is stopped if their mean is under the first length,
+# or under the second with more than the most still to go.
+_COUNTED_STEPS = 5000
+_HOPELESS_STEP_S, _SHORT_STEP_S = 0.25, 2.0
+_MOST_SHORT_STEPS = 2e6
+
+
+@compiled
+def _stalls(course: Course) -> bool:
+    """Count a step that nothing asked for. True if, at this pace, the run would hardly end."""
+    clock = course.clock[0]
+    clock["steps"] += 1
+    if clock["steps"] < _COUNTED_STEPS:
+        return False
+    mean_s = (clock["time"] - clock["counted"]) / _COUNTED_STEPS
+    endless = mean_s < _SHORT_STEP_S and clock["end"] - clock["time"] > _MOST_SHORT_STEPS * mean_s
+    if mean_s < _HOPELESS_STEP_S or endless:
+        return True
+    clock["steps"], clock["counted"] = 0, clock["time"]
+    return False
 
 
 @kernel
@@ -39,12 +60,14 @@ def advance(arrays: Course, until_s: float) -> int:
         if clock["time"] >= clock["end"]:
             return run.FINISHED
         stop_s = min(until_s, course.ledger.times[clock["row"]])
-        if not clock["exact"]:
+        if clock["exact"]:
+            check_s = next_check(course, clock["time"])
+            if not exact.step(course, min(stop_s, check_s)):
+                return run.FAILED
+            if clock["time"] >= check_s and apply_rules(course, check_s, clock["rule_step"]):
+                note_extremes(course)
+                clock["unsettled"] = 1
+        else:
             epanet.step(course, stop_s)
-            continue
-        check_s = next_check(course, clock["time"])
-        if not exact.step(course, min(stop_s, check_s)):
-            return run.FAILED
-        if clock["time"] >= check_s and apply_rules(course, check_s, clock["rule_step"]):
-            note_extremes(course)
-            clock["unsettled"] = 1
+        if clock["time"] < stop_s and _stalls(course):
+            return run.STALLED

@@ -5,6 +5,7 @@ import math
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.solver import layout as at
+from pumptwin.engine.solver.tanks import mark_limits
 from pumptwin.engine.solver.wells import remember
 from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.kernel.controls import (
@@ -36,10 +37,7 @@ def settle(course: Course) -> bool:
     follow_patterns(course)
     follow_speeds(course, True)
     apply_controls(course, 1.0)
-    for s in range(len(net.stores)):
-        store = net.stores[s]
-        full = store["level"] >= store["high"] - 1e-9
-        store["limit"] = -1 if store["level"] <= store["low"] + _EMPTY_M else int(full)
+    mark_limits(net, _EMPTY_M, 1e-9, 0.0)
     # Wells look a step ahead: drawdown that lagged a step would make their flows flip.
     net.settings[0]["step"] = min(clock["hydraulic_step"], clock["end"])
     for _ in range(_CONTROL_ROUNDS):
@@ -73,7 +71,7 @@ def _until_limit(course: Course, step_s: float) -> float:
     net, exact_s = course.net, math.inf
     for s in range(len(net.stores)):
         store, inflow = net.stores[s], net.at_store[at.NET_INFLOW, s]
-        if is_tank(course, s) and store["limit"] * inflow <= 0.0:
+        if is_tank(course, s) and not (store["full"] if inflow > 0.0 else store["empty"]):
             wait_s = _time_to(course, s, store["high"] if inflow > 0.0 else store["low"])
             if _rounds(course, s) and wait_s >= 0.5:
                 step_s = _sooner(step_s, wait_s)

@@ -8,11 +8,12 @@ inside the solve, so stiff pairs of tanks stay calm, and all volumes add up exac
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.solver import layout as at
+from pumptwin.engine.solver.tanks import mark_limits
 from pumptwin.engine.solver.wells import remember
 from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.kernel.controls import apply_controls, apply_head_controls
 from pumptwin.sim.kernel.layout import Course
-from pumptwin.sim.kernel.ledger import integrate, is_tank, note_extremes, set_volume
+from pumptwin.sim.kernel.ledger import integrate, is_tank, note_extremes, set_volume, total_power
 from pumptwin.sim.kernel.patterns import SAME_TIME_S, follow_patterns, follow_speeds
 from pumptwin.sim.kernel.regulation import solve_regulated
 from pumptwin.sim.kernel.watches import first_crossing, turn_watches
@@ -22,6 +23,8 @@ LIMIT_TOLERANCE_M = 1e-9
 LIMIT_BAND_M = 1e-3
 # A store's net flow may change by this share in a step. A day's switches are then right to seconds.
 _FLOW_CHANGE = 0.005
+# So may the pumps' power, which changes even at a steady flow while a well is drawn down.
+_LEAST_POWER_W = 100.0
 _LEVEL_ERROR_M = 1e-5
 # The shortest step grows with the time since a change, so that a flow which only jitters, such as
 # a well's through a tank at its limit, cannot hold the run back.
@@ -39,11 +42,8 @@ def settle(course: Course) -> bool:
     apply_controls(course, 0.0)
     follow_speeds(course, False)
     for s in range(len(net.stores)):
-        store = net.stores[s]
-        low = store["low"] + LIMIT_TOLERANCE_M + LIMIT_BAND_M * (store["limit"] < 0)
-        high = store["high"] - LIMIT_TOLERANCE_M - LIMIT_BAND_M * (store["limit"] > 0)
-        store["limit"] = -1 if store["level"] <= low else 1 if store["level"] >= high else 0
-        store["compliance"] = 0.0
+        net.stores[s]["compliance"] = 0.0
+    mark_limits(net, LIMIT_TOLERANCE_M, LIMIT_TOLERANCE_M, LIMIT_BAND_M)
     net.settings[0]["step"], net.settings[0]["linear"] = 0.0, 1.0
     for _ in range(_CONTROL_ROUNDS):
         if not solve_regulated(course):
@@ -59,6 +59,7 @@ def settle(course: Course) -> bool:
 @compiled
 def _note_flows(course: Course) -> None:
     net = course.net
+    course.clock[0]["power"] = total_power(course)
     for s in range(len(net.stores)):
         net.stores[s]["expected"] = net.at_store[at.NET_INFLOW, s]
         net.stores[s]["previous"] = -net.at_store[at.NET_INFLOW, s]
@@ -80,7 +81,7 @@ def _predict(course: Course, step_s: float, memory: float) -> None:
     net.settings[0]["step"] = step_s
     for s in range(len(net.stores)):
         store = net.stores[s]
-        if is_tank(course, s) and store["limit"] == 0:
+        if is_tank(course, s) and not (store["empty"] or store["full"]):
             volume = _volume_after(course, s, step_s, memory, store["expected"])
             store["level"], per_volume = curve_at(net.curves, store["levels"], volume)
             store["compliance"] = (1.0 - memory) * step_s * per_volume
@@ -90,7 +91,8 @@ def _predict(course: Course, step_s: float, memory: float) -> None:
 def _correct(course: Course, step_s: float, memory: float) -> float:
     """Give the tanks their levels from the solved flows. Above 1, the step was too long."""
     net, volumes, tank_links = course.net, course.ledger.volumes, course.net.topology.tank_links
-    through, error = course.ledger.shares, 0.0
+    through, before = course.ledger.through, course.clock[0]["power"]
+    error = abs(total_power(course) - before) / (_FLOW_CHANGE * (before + _LEAST_POWER_W))
     for s in range(len(net.stores)):
         through[s] = 0.0
     for i in range(len(tank_links)):
@@ -110,7 +112,7 @@ def _correct(course: Course, step_s: float, memory: float) -> float:
             )
         elif s >= len(net.stores) - net.settings[0]["wells"]:
             error = max(error, relative)
-    return error
+    return float(error)
 
 
 @compiled

@@ -5,17 +5,18 @@ from typing import NamedTuple
 from pumptwin.engine.solver.layout import Arrays, Floats, Indices, Records, records
 
 # Why `advance` returned.
-REACHED, WOKEN, FINISHED, FAILED = range(4)
+REACHED, WOKEN, FINISHED, FAILED, STALLED = range(5)
 
 # `unsettled`: something has changed since the last solve. `row`: the next record.
 # `stride`: the step that error control proposes. `last_step` is zero after a change, and
 # `settled` is its time.
 # `local` + time is the wall clock, in seconds from a Monday's midnight.
 # `late` + time counts from the start of the plant's own run.
-# `change`: when a pattern or a timed control next ends a step.
+# `change`: when a pattern or a timed control next ends a step. `power` is the last step's.
+# `steps` that nothing asked for have been taken since the time `counted`.
 CLOCK = records(
-    "exact unsettled row solver watches logged zone misses observed",
-    "time end stride last_step settled local change peak_power imposed "
+    "exact unsettled row solver watches logged zone misses observed steps",
+    "time end stride last_step settled local change power peak_power imposed counted "
     "hydraulic_step pattern_step pattern_start rule_step late",
 )
 
@@ -91,8 +92,7 @@ class Ledger(NamedTuple):
     least: Floats
     most: Floats
     volumes: Floats  # Per store: the volume, the level that it gave, and a trial volume.
-    trials: Floats  # Whole results, while tanks at a limit are tried open and shut.
-    shares: Floats
+    through: Floats  # Per store: the sum of its links' flows.
 
 
 class Course(NamedTuple):

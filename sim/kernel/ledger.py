@@ -46,6 +46,14 @@ def integrate(course: Course, step_s: float, memory: float) -> None:
 
 
 @compiled
+def total_power(course: Course) -> float:
+    power = 0.0
+    for p in range(len(course.net.pumps)):
+        power += course.net.at_pump[at.ELECTRIC_POWER, p]
+    return power
+
+
+@compiled
 def note_extremes(course: Course) -> None:
     """Of the heads, and of the stores' and pumps' results."""
     net, ledger, clock = course.net, course.ledger, course.clock[0]
@@ -59,11 +67,8 @@ def note_extremes(course: Course) -> None:
         for i in range(len(now)):
             least[i] = now[i] if now[i] < least[i] else least[i]
             most[i] = now[i] if now[i] > most[i] else most[i]
-    power = 0.0
-    for p in range(len(net.pumps)):
-        power += net.at_pump[at.ELECTRIC_POWER, p]
     if clock["time"] < clock["end"] or clock["end"] == 0.0:
-        clock["peak_power"] = max(clock["peak_power"], power)
+        clock["peak_power"] = max(clock["peak_power"], total_power(course))
 
 
 @compiled

@@ -3,8 +3,8 @@
 import math
 
 from pumptwin.engine.jit import compiled
+from pumptwin.engine.solver.address import call_at
 from pumptwin.sim.kernel.layout import Course
-from pumptwin.sim.kernel.sliding import solve_sliding
 from pumptwin.sim.kernel.watches import add_up
 
 _SWEEPS = 20
@@ -57,7 +57,7 @@ def _seek(course: Course, r: int) -> bool:
             if again or (attempt % 4 == 3 and slow_tried and fast_tried):
                 next_speed = 0.5 * (slow + fast)
         _drive(course, r, next_speed)
-        if not solve_sliding(course):
+        if not call_at(course.clock[0]["solver"], course.net):
             return False
         change = _miss(course, r) - miss
         slope = change / (next_speed - speed)
@@ -76,7 +76,7 @@ def solve_regulated(course: Course) -> bool:
     for r in range(len(regulators)):
         if regulators[r]["active"]:
             _drive(course, r, regulators[r]["speed"])
-    solved = solve_sliding(course)
+    solved = call_at(course.clock[0]["solver"], course.net)
     for _ in range(_SWEEPS):
         moved = False
         for r in range(len(regulators)):
@@ -86,4 +86,4 @@ def solve_regulated(course: Course) -> bool:
                 moved |= abs(regulators[r]["speed"] - before) > 100 * _SAME_SPEED
         if not moved or len(regulators) == 1:
             break
-    return solved
+    return bool(solved)

@@ -78,23 +78,23 @@ def log_states(course: Course) -> None:
     net, clock, states = course.net, course.clock[0], course.watches.states
     pumps, valves = len(net.pumps), len(net.valves)
     for i in range(pumps + valves):
-        state = 1.0 * (net.pumps[i]["running"] if i < pumps else net.valves[i - pumps]["failed"])
+        state = 1.0 * (net.pumps[i]["running"] if i < pumps else net.valves[i - pumps]["lost"])
         if state != states[i] and (clock["observed"] or i >= pumps):
             subject, index = (run.OF_PUMP, i) if i < pumps else (run.OF_VALVE, i - pumps)
             _log(course, clock["time"], subject, index, state)
         states[i] = state
     clock["observed"] = 1
     head, unmet, logged = net.node[at.HEAD], net.node[at.UNMET], states[pumps + valves :]
-    news = 0
+    starved, news = net.node[at.STARVED], 0
     for n in range(len(logged)):
-        news += _node_state(head[n], unmet[n]) != logged[n]
+        news += _node_state(head[n], unmet[n], starved[n]) != logged[n]
     for n in range(len(logged) * (news > 0)):
-        if _node_state(head[n], unmet[n]) != logged[n]:
-            logged[n] = _node_state(head[n], unmet[n])
+        if _node_state(head[n], unmet[n], starved[n]) != logged[n]:
+            logged[n] = _node_state(head[n], unmet[n], starved[n])
             _log(course, clock["time"], run.OF_NODE, n, logged[n])
 
 
 @compiled
-def _node_state(head_m: float, unmet_m3s: float) -> float:
+def _node_state(head_m: float, unmet_m3s: float, starved: float) -> float:
     short = 1.0 * run.SHORT if unmet_m3s > _NO_SHORTFALL_M3S else 0.0
-    return short + (1.0 * run.CUT_OFF if math.isnan(head_m) else 0.0)
+    return short + (1.0 * run.CUT_OFF if math.isnan(head_m) and not starved else 0.0)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import chain
 
 from pumptwin.engine.network.network import Network
-from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.stepping.limits import Limit
@@ -41,8 +40,8 @@ class Journal:
         nodes = {i: name for name, i in index.nodes.items()}
         taps = {draw: name for name, (draw, _) in index.taps.items()}
         # Between two stopped pumps there is no head, and that is no news.
-        ends = self._network.arrays.topology.ends[: at.TO + 1, self._network.arrays.pumps["link"]]
-        in_line = set(ends[at.FROM].tolist()) & set(ends[at.TO].tolist())
+        first, second = ({ends[index.links[name]] for name in index.pumps} for ends in index.ends)
+        in_line = first & second
         states: dict[int, int] = {}
         for time_s, subject, i, state in chain.from_iterable(rows.tolist() for rows in self.rows):
             i, state = int(i), int(state)

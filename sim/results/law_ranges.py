@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pumptwin.engine.laws.curves import power_law
 from pumptwin.engine.laws.derating import MAX_PARAMETER
 from pumptwin.engine.laws.friction import TURBULENT_REYNOLDS
 from pumptwin.engine.model.links import Pipe
@@ -73,10 +74,21 @@ def _ranges(plant: HydraulicPlant) -> Iterator[tuple[str, Range]]:
             yield name, (0.0, math.inf, "viscous derating holds only for Newtonian liquids")
         if pump.viscous_derating and derated.factors(plant, pump)[1].parameter > MAX_PARAMETER:
             yield name, (0.0, math.inf, f"viscous derating holds only up to B = {MAX_PARAMETER:g}")
-        # Three points or fewer stand for a formula, which runs on to no head.
-        tabulated = pump.curve and len(plant.curves[pump.curve].flow_m3s or ()) > 3
-        if tabulated and (found := _of_curve(plant, pump.curve or "", pump.trim)):
-            yield name, found
+        if pump.curve:
+            yield name, _of_head_curve(plant, pump.curve, pump.trim)
+
+
+def _of_head_curve(plant: HydraulicPlant, name: str, trim: float) -> Range:
+    """A curve that stands for a formula holds until it runs out; any other to its last point."""
+    curve = plant.curves[name]
+    flows = curve.flow_m3s or ()
+    if law := power_law(flows, curve.head_m or ()):
+        shutoff_m, drop, exponent = law
+        run_out_m3s = trim * (shutoff_m / drop) ** (1 / exponent)
+        why = f'its flow is beyond the run-out of the curve "{name}", so it only loses head'
+        return _CURVE_MARGIN * run_out_m3s, math.inf, why
+    why = f'its flow is beyond the last point of the curve "{name}"'
+    return _CURVE_MARGIN * trim * flows[-1], math.inf, why
 
 
 def _doubtful_pipes(plant: HydraulicPlant, watery: bool) -> list[str]:

@@ -134,7 +134,7 @@ class StationProcess:
             yield self._sim.env.timeout(0)
         while True:
             self._take_orders()
-            while self._protect() or self._dispatch() or self._stage():
+            while self._protect() or self._stage_first() or self._dispatch() or self._stage():
                 self._lookout.forget()
             self._note_shortage()
             yield self._lookout.sleep()
@@ -185,6 +185,11 @@ class StationProcess:
                         self._switch(unit, protection.cause, "trip")
                 return True
         return False
+
+    def _stage_first(self) -> bool:
+        """Settle the call before a handover, lest a unit stop that is called for next."""
+        running = [unit for unit in self.units if unit.running]
+        return self._roster.may_swap(running) and len(running) == self._called() and self._stage()
 
     def _stage(self) -> bool:
         """Change the number of units called for if that is due; say whether it did."""

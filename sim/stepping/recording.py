@@ -37,8 +37,7 @@ def open_ledger(
         least=np.full(kept, math.inf),
         most=np.full(kept, -math.inf),
         volumes=volumes,
-        trials=np.empty((stores + 1, len(arrays.results))),
-        shares=np.zeros(stores),
+        through=np.zeros(stores),
     )
 
 

@@ -20,7 +20,7 @@ from pumptwin.sim.simulation import Simulation
 from pumptwin.sim.stepping.limits import Limit
 
 # These are written before they are read, and may be large.
-_SCRATCH = ("rows", "log", "trials", "factor", "times", "knots", "factors", "curves")
+_SCRATCH = ("rows", "log", "factor", "times", "knots", "factors", "curves")
 
 
 class Gauges(NamedTuple):

@@ -1,109 +1,19 @@
-"""Seeded plants of tanks, pumps, wells and valves, joined anyhow: each runs and loses nothing."""
+"""Seeded plants that run for days. `benchmarks/random_plants.py` runs thousands."""
 
-import random
-
-import numpy as np
 import pytest
+from plant_checks import check_plant, check_with_oracle
 
-import pumptwin
-
-VALVES = (
-    {"kind": "check"},
-    {"kind": "flow_control", "flow": "15 L/s"},
-    {"kind": "pressure_reducing", "pressure": "25 m"},
-    {"kind": "pressure_sustaining", "pressure": "20 m"},
-)
+# Each of these once made the search for states go round in a cycle, or chatter.
+HARD = (182, 208, 312, 333, 387, 453, 563, 1008, 1144, 1318, 1499, 1854, 2016, 2057, 2492)
 
 
-def random_plant(seed):
-    rng = random.Random(seed)
-    between = rng.uniform
-    tanks = {
-        f"T{k}": {
-            "elevation": f"{between(0, 50)} m",
-            "area": f"{between(20, 200)} m2",
-            "level": f"{rng.choice((0, 1, 2.5, 4))} m",
-            "max_level": "4 m",
-            "overflow": rng.random() < 0.5,
-            **rng.choice(
-                ({}, {}, {"inlet_level": "4 m"}, {"demand": "5 L/s"}, {"inflow": "8 L/s"})
-            ),
-        }
-        for k in range(rng.randint(1, 4))
-    }
-    leak = {"leak": {"flow": "3 L/s", "pressure": "30 m"}}
-    junctions = {
-        f"J{k}": {
-            "elevation": f"{between(0, 10)} m",
-            **rng.choice(
-                ({}, {}, leak, *[{"demand": f"{between(2, 15)} L/s", "pattern": "day"}] * 2)
-            ),
-        }
-        for k in range(rng.randint(2, 8))
-    }
-    well = {"aquifer": "A", "y": "0 m", "radius": "0.2 m", "static_head": "-5 m"}
-    wells = {f"W{k}": well | {"x": f"{150 * k} m"} for k in range(rng.choice((0, 0, 1, 3)))}
-    nodes = [*tanks, *junctions]
-    pairs = [rng.sample((rng.choice(nodes[:k]), nodes[k]), 2) for k in range(1, len(nodes))]
-    pairs += [rng.sample(nodes, 2) for _ in range(rng.randint(0, 3))]
-    pipes, valves = {}, {}
-    pumps = {
-        f"P{name}": {"from": name, "to": rng.choice(nodes), "curve": "c"} for name in ["R", *wells]
-    }
-    for k, (first, second) in enumerate(pairs):
-        ends, chance = {"from": first, "to": second}, rng.random()
-        if chance < 0.7:
-            size = {"length": f"{between(20, 1500)} m", "diameter": f"{rng.choice((150, 300))} mm"}
-            pipes[f"L{k}"] = (
-                ends | size | rng.choice(({"roughness": "0.1 mm"}, {"hazen_williams": 120}))
-            )
-        elif chance < 0.85:
-            pumps[f"P{k}"] = ends | {"curve": "c"}
-        else:
-            valves[f"V{k}"] = ends | {"diameter": "150 mm", "minor_loss": 5} | rng.choice(VALVES)
-    station = {"pumps": ["PR"], "tank": "T0", "stages": [{"start": "1 m", "stop": "3.5 m"}]}
-    return {
-        "hydraulics": rng.choice(({}, {"required_pressure": "15 m"})),
-        "aquifers": {
-            "A": {
-                "transmissivity": f"{10 ** between(-3.5, -2)} m2/s",
-                "storativity": 10 ** between(-4, -1),
-            }
-        },
-        "patterns": {"day": {"step": "6 h", "factors": [0, 1.5, 1, 1.5]}},
-        "curves": {
-            "c": {
-                "flow": {"values": [0, 30, 50], "unit": "L/s"},
-                "head": {"values": [70, 52, 20], "unit": "m"},
-            }
-        },
-        "reservoirs": {"R": {"head": "0 m"}},
-        "stations": rng.choice(({}, {"S": station})),
-    } | {
-        "tanks": tanks,
-        "junctions": junctions,
-        "wells": wells,
-        "pipes": pipes,
-        "pumps": pumps,
-        "valves": valves,
-    }
-
-
-def check_plant(seed):
-    plant = pumptwin.load(random_plant(seed))
-    run = pumptwin.simulate(plant, duration="1 d", step="1 h")
-    totals, flows, drawn = run.totals, run.flow_m3s, run.table("demand")
-    assert abs(totals.balance_error_m3) <= 1e-6 * totals.supplied_m3 + 1e-4
-    assert totals.least("level").min() > -1e-3
-    assert totals.most("level").max() < 4 + 1e-3
-    assert len(run.events) < 2000
-    links = plant.pipes | plant.pumps | plant.valves
-    for name in plant.junctions:
-        signs = [(link.to == name) - (link.from_ == name) for link in links.values()]
-        np.testing.assert_allclose(flows[list(links)] @ signs, drawn[name], atol=1e-6)
-    return run
-
-
-@pytest.mark.parametrize("seed", range(60))
-def test_it_runs_and_conserves_mass(seed):
+@pytest.mark.parametrize("seed", [*range(40), *HARD])
+def test_every_row_keeps_the_laws_and_the_totals_do_not_depend_on_the_step(seed):
     check_plant(seed)
+
+
+@pytest.mark.parametrize("first", range(0, 40, 10))
+def test_the_states_are_those_that_trying_every_combination_finds(first):
+    runs = [check_plant(seed, plain=True) for seed in range(first, first + 10)]
+    judged = [check_with_oracle(run, hours, most=150) for run in runs for hours in (2, 31, 62)]
+    assert sum(judged) >= 10

@@ -100,10 +100,14 @@ def _pump(draft: Draft, line: Line) -> None:
         _old_pump(draft, line, pump)
         return
     for at in range(3, len(line.words), 2):
+        last = at + 1 == len(line.words)
+        if last and ("curve" in pump or "power" in pump):
+            if not line.keyword(at, ("PATT",)):  # Some programs leave an empty PATTERN.
+                notice = f"as in EPANET, the {line.words[at]!r} that ends the line is ignored"
+                draft.source.notices.append(f"Line {line.number}: {notice}.")
+            break
         key = line.choice(at, ("HEAD", "POWER", "SPEED", "PATTERN", "SPEE", "PATT"), "keyword")
-        if at + 1 == len(line.words):
-            if "curve" in pump or "power" in pump:  # Some programs leave an empty PATTERN.
-                break
+        if last:
             raise LineError(f"{key} needs a value after it")
         if key == "HEAD":
             pump["curve"] = use_curve(draft, line.words[at + 1], "head")

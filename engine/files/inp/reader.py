@@ -11,6 +11,7 @@ from pumptwin.engine.files.inp.links import read_links
 from pumptwin.engine.files.inp.nodes import read_map, read_nodes
 from pumptwin.engine.files.inp.options import read_energy, read_options, read_times
 from pumptwin.engine.files.inp.source import Source, number
+from pumptwin.engine.files.inp.units import PRESSURES_IN_2_2
 from pumptwin.engine.files.plant.text import Place, read_text
 
 _TABLE_ORDER = (
@@ -98,6 +99,8 @@ def _surprises(draft: Draft) -> list[str]:
                 f"Pump {name!r} has a speed pattern and a control or rule. As in EPANET, the "
                 "pattern sets its speed again at every step, so a stop does not hold."
             )
+    if draft.units.differs_in_2_2:
+        notices.append(f"{PRESSURES_IN_2_2}.")
     if draft.units.metric and any("power" in pump for pump in pumps.values()):
         notices.append(
             "Constant-power pumps deliver their stated kW. EPANET 2.3.5 makes them 34 % stronger "

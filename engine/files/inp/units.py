@@ -7,6 +7,13 @@ from pumptwin.engine.units import unit
 
 FOOT_M = 0.3048
 GRAVITY_FTS2 = 32.2
+PRESSURES_IN_2_2 = (
+    "Pressures are as in EPANET 2.3: in the file's pressure units, with metres those of the liquid "
+    "itself. EPANET 2.2 divides metres by the specific gravity, and has only psi in US units and "
+    "metres or kPa in metric ones, so its valves, controls and emitters act at other heads"
+)
+# Water from 4 to 22 degC is within this of EPANET's, and needs no notice.
+_SAME_GRAVITY = 2e-3
 VISCOSITY_FT2S = 1.1e-5
 WATER_WEIGHT_NM3 = 745.7 / 8.814 / FOOT_M**4
 """One horsepower, of 745.7 W, lifts one cubic foot a second by 8.814 ft."""
@@ -70,6 +77,14 @@ class Units:
     def emitter_pressure_m(self) -> float:
         """Emitter coefficients are per metre or per psi, whatever the pressure units."""
         return self._head_m(None)
+
+    @property
+    def differs_in_2_2(self) -> bool:
+        """Whether EPANET 2.2 gives the file's pressures another meaning than 2.3 does."""
+        named = self.pressure_units or ("METERS" if self.metric else "PSI")
+        if named not in (("METERS", "KPA") if self.metric else ("PSI",)):
+            return True
+        return named == "METERS" and abs(self.specific_gravity - 1) > _SAME_GRAVITY
 
     def _head_m(self, name: str | None) -> float:
         name = name or ("METERS" if self.metric else "PSI")

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from pumptwin.engine.model.nodes import Reservoir, Tank
 from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.network.builder import Builder, Reading
@@ -27,13 +29,27 @@ def volume_curve(plant: HydraulicPlant, tank: Tank) -> tuple[Sequence[float], Se
     return (0.0, top_m), (0.0, top_m * area_m2)
 
 
+def working_volume_m3(plant: HydraulicPlant, tank: Tank) -> float:
+    """Between its lowest and its highest level."""
+    low, high = np.interp([tank.min_level_m, tank.max_level_m], *volume_curve(plant, tank))
+    return float(high - low)
+
+
 def _add_tank(builder: Builder, name: str, tank: Tank) -> None:
     node, floor_m = builder.nodes[name], tank.elevation_m
     builder.elevations[node] = floor_m
     levels, volumes = volume_curve(builder.plant, tank)
+    # Demand and inflow pass through the gates, so that an empty or a full tank can stop them.
+    draw, feed = builder.taps[name] = builder.node(floor_m), builder.node(floor_m)
+    gates = builder.add_links(at.QUADRATIC, (node, feed), (draw, node), {})
+    gate = {"node": node, "datum": floor_m, "gate": 1}
+    gate_valves = builder.record("valves", link=gates, kind=at.SUSTAINING, **gate)
+    builder.record("valves", link=gates + 1, kind=at.REDUCING, **gate)
     builder.stores[name] = builder.record(
         "stores",
         node=node,
+        gates=gates,
+        gate_valves=gate_valves,
         spills=tank.overflow,
         volumes=builder.curve(levels, volumes),
         levels=builder.curve(volumes, levels),
@@ -44,9 +60,6 @@ def _add_tank(builder: Builder, name: str, tank: Tank) -> None:
     )
     if tank.inlet_level_m is not None:
         builder.top_inlets[name] = floor_m + tank.inlet_level_m
-    # Demand and inflow pass through links, so that an empty or a full tank can stop them.
-    draw, feed = builder.taps[name] = builder.node(floor_m), builder.node(floor_m)
-    builder.add_links(at.QUADRATIC, (node, feed), (draw, node), {})
     if tank.demand_m3s:
         flow_m3s = tank.demand_m3s * builder.plant.hydraulics.demand_factor
         builder.drive(("node", at.DEMAND, draw), flow_m3s, tank.pattern)

@@ -42,9 +42,9 @@ class Probe:
         measures = [f"{name}.pumped" for name in pumps]
         free = self._read(measures, pumps)
         store = self._network.arrays.stores[self._network.index.stores[tank]]
-        level_m, store["level"], store["limit"] = store["level"], store["high"], 1
+        level_m, store["level"] = store["level"], store["high"]
         shut = self._read(measures, pumps)
-        store["level"], store["limit"] = level_m, 0
+        store["level"] = level_m
         return bool(((free > _NO_FLOW_M3S) & (shut < _STALLED * free)).any())
 
     def _read(self, measures: list[str], running: Collection[str]) -> Floats:

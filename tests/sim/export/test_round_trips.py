@@ -14,7 +14,8 @@ epanet_runs = pytest.importorskip("epanet_runs")
 
 def assert_round_trip(path, folder, duration_s=None):
     pumptwin.convert(path, folder / "plant.toml")
-    assert pumptwin.convert(folder / "plant.toml", folder / "again.inp") == []
+    notices = pumptwin.convert(folder / "plant.toml", folder / "again.inp")
+    assert [notice for notice in notices if "EPANET 2.2" not in notice] == []
     before = epanet_runs.run_epanet(path, duration_s=duration_s)
     after = epanet_runs.run_epanet(folder / "again.inp", duration_s=duration_s)
     assert after.head_m.shape == before.head_m.shape

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 
-from pumptwin.engine.files.inp.units import FOOT_M, VISCOSITY_FT2S
+from pumptwin.engine.files.inp.units import FOOT_M, PRESSURES_IN_2_2, VISCOSITY_FT2S
 from pumptwin.engine.files.inp.writing.nodes import write_nodes
 from pumptwin.engine.files.inp.writing.pipes import choose_formula, write_pipes
 from pumptwin.engine.files.inp.writing.pumps import write_pumps
@@ -70,6 +70,8 @@ def _fluid(sheet: Sheet) -> None:
     relative = viscosity_m2s / (VISCOSITY_FT2S * FOOT_M**2)
     viscosity = relative if relative > 1e-3 else viscosity_m2s * sheet.length(1) ** 2
     sheet.add("OPTIONS", "Specific Gravity", sheet.units.specific_gravity)
+    if sheet.units.differs_in_2_2:
+        sheet.note(PRESSURES_IN_2_2)
     sheet.add("OPTIONS", "Viscosity", f"{viscosity:.10g}")
     if fluid.kind not in ("water", "newtonian"):
         sheet.note(f"The {fluid.kind} fluid is written as a Newtonian one, so its losses differ")

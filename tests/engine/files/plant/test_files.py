@@ -58,8 +58,8 @@ def test_extends_an_inp(save):
 
 
 def test_a_fault_in_an_inp_has_its_line(save):
-    lines = "[RESERVOIRS]\nR 9\n[JUNCTIONS]\n1 0\n2 0\n3 0\n[PIPES]\n1 R 1 9 9 99\n2 2 3 9 9 99\n"
-    assert faults_of(save("net.inp", lines))[0].startswith("net.inp:5: junctions.2 is in a zone")
+    lines = "[RESERVOIRS]\nR 9\n[JUNCTIONS]\n1 0\n[VALVES]\nV R 1 9 PCV 50\n"
+    assert faults_of(save("net.inp", lines))[0].startswith("net.inp:6: valves.V.minor_loss is 0")
 
 
 def test_a_cycle_is_shown(save):
