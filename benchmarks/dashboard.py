@@ -48,7 +48,7 @@ def fetch(url):
 
 def emulated(plant, duration_s, step_s):
     from pumptwin.sim.operation import prepare
-    from pumptwin.telemetry.emulator import emulate
+    from pumptwin.telemetry.emulation.emulator import emulate
 
     return emulate(plant, prepare(plant, duration_s=duration_s, step_s=step_s).run())
 
@@ -116,7 +116,7 @@ def drain(service, broker, packets):
 
 def packets_of(plant, readings):
     """QoS 1 packets made beforehand, so that publishing costs little."""
-    from pumptwin.telemetry.payloads.encoder import Encoder
+    from pumptwin.telemetry.emulation.encoder import Encoder
 
     encoder, packets = Encoder(plant), []
     for k, reading in enumerate(readings.rows()):

@@ -18,10 +18,10 @@ from scoring import BASELINE_DAYS, DAY_S, PLANTS, observe, true_plant
 
 import pumptwin
 from pumptwin.sim.operation import prepare
-from pumptwin.telemetry.forecast import forecast
-from pumptwin.telemetry.monitoring.calibration import calibrate
+from pumptwin.telemetry.calibration import calibrate
+from pumptwin.telemetry.forecast.hot_start import STEP_S
+from pumptwin.telemetry.forecast.look_ahead import forecast
 from pumptwin.telemetry.monitoring.monitor import Monitor
-from pumptwin.telemetry.resuming import STEP_S
 
 EVERY_S = 5 * 3600.0
 MOVES_M = 0.5

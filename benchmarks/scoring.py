@@ -20,9 +20,9 @@ import pumptwin
 from pumptwin.engine import units
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.sim.operation import prepare
-from pumptwin.telemetry.emulator import Errors, emulate
-from pumptwin.telemetry.monitoring.calibration import calibrate
-from pumptwin.telemetry.monitoring.detection.detectable import smallest_faults
+from pumptwin.telemetry.calibration import calibrate
+from pumptwin.telemetry.diagnosis.detectability import smallest_faults
+from pumptwin.telemetry.emulation.emulator import Errors, emulate
 from pumptwin.telemetry.monitoring.monitor import Monitor
 
 DAY_S = 86400.0

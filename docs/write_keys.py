@@ -10,7 +10,7 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from pumptwin.engine import schema
 from pumptwin.engine.files.plant.shape import keys_of, nested_keys
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 PAGE = Path(__file__).with_name("plant-file.md")
 MARK = "<!-- `make docs` writes all that follows, from the schema. -->\n"

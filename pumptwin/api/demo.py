@@ -15,12 +15,12 @@ from pumptwin.dashboard.server import listen, serve
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.sim.operation import prepare
-from pumptwin.telemetry.emulator import emulate
-from pumptwin.telemetry.mishaps import DAY_S, HOUR_S, Mishap, Stage
-from pumptwin.telemetry.monitoring.calibration import calibrate
-from pumptwin.telemetry.mqtt.broker import built_in_broker
-from pumptwin.telemetry.mqtt.publisher import publish
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.calibration import calibrate
+from pumptwin.telemetry.emulation.broker import built_in_broker
+from pumptwin.telemetry.emulation.demo_faults import DAY_S, HOUR_S, DemoFault, DemoFaults
+from pumptwin.telemetry.emulation.emulator import emulate
+from pumptwin.telemetry.emulation.publisher import publish
+from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service.service import Service
 from pumptwin.telemetry.store.journal import Journal
@@ -61,7 +61,7 @@ def demo(
             with serve(service, "127.0.0.1", port) as url:
                 on_ready(url)
                 stretches = service.inspect(lambda monitor: monitor.snapshot().stretches)
-                chosen = show.stage.mishaps(stretches)
+                chosen = show.stage.demo_faults(stretches)
                 live = show.live(chosen, LIVE_DAYS)
                 for line in _programme(chosen, pace):
                     say(line)
@@ -75,13 +75,13 @@ class Show:
     def __init__(self, plant: Plant, start_s: float) -> None:
         healthy = changed(plant, {"run": {"start": datetime.fromtimestamp(start_s, UTC)}}).planned()
         run = prepare(healthy, duration_s=HISTORY_S + LONGEST_WAIT_S, step_s=STEP_S).run()
-        self.stage, self._start_s = Stage(healthy, run, start_s + HISTORY_S), start_s
+        self.stage, self._start_s = DemoFaults(healthy, run, start_s + HISTORY_S), start_s
         self.history = emulate(healthy, run).between(start_s, self.stage.opening_s)
         self.model = calibrate(healthy, self.history).plant
 
-    def live(self, mishaps: Sequence[Mishap | None], days: int) -> Readings:
+    def live(self, demo_faults: Sequence[DemoFault | None], days: int) -> Readings:
         """The days after the history, with these faults on each."""
-        plant, opening_s = self.stage.faulty(mishaps, days), self.stage.opening_s
+        plant, opening_s = self.stage.faulty(demo_faults, days), self.stage.opening_s
         measured = sorted({name for c in plant.channels.values() for _, name in c.targets})
         duration_s = opening_s - self._start_s + days * DAY_S
         run = prepare(plant, duration_s=duration_s, step_s=STEP_S, record=measured).run()
@@ -117,7 +117,7 @@ def _first_free_time(plant: Plant, folder: Path) -> float:
     return start_s // plant.monitor.step_s * plant.monitor.step_s
 
 
-def _programme(chosen: tuple[Mishap | None, Mishap | None], pace: float) -> Iterator[str]:
+def _programme(chosen: tuple[DemoFault | None, DemoFault | None], pace: float) -> Iterator[str]:
     yield f"The plant runs {pace:g} times faster than life. The monitor is not told that:"
     for each in filter(None, chosen):
         minutes = each.duration_s / pace / 60

@@ -15,14 +15,14 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.writer import write_document
 from pumptwin.engine.files.tables.options import TableOptions
 from pumptwin.engine.files.tables.writer import write_frame
-from pumptwin.telemetry.monitoring import calibration
+from pumptwin.telemetry import calibration
+from pumptwin.telemetry.alarms.book import COLUMNS
+from pumptwin.telemetry.calibration import Calibration, CalibrationError
+from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring import replay as replaying
-from pumptwin.telemetry.monitoring.alarms import COLUMNS
-from pumptwin.telemetry.monitoring.calibration import Calibration, CalibrationError
 from pumptwin.telemetry.monitoring.replay import Replay
-from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
-from pumptwin.telemetry.sources import read_readings
+from pumptwin.telemetry.sources.recorded import read_readings
 
 ReadingsLike = Location | pd.DataFrame | Readings
 _NOT_PLANTS = (".csv", ".gz", ".inp", ".xlsx")

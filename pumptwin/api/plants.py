@@ -10,7 +10,7 @@ from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.engine.files.plant.layers import shipped
 from pumptwin.engine.files.plant.reader import read_plant
 from pumptwin.engine.wording import listed, nearest, shown
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 PlantLike: TypeAlias = Plant | Location | Mapping[str, Any]
 
@@ -52,7 +52,7 @@ def check(plant: PlantLike, *, encoding: str | None = None) -> dict[str, Any]:
     counts = {table: len(values) for table, values in loaded if isinstance(values, dict) and values}
     notices, detectable = list(loaded.notices), []
     if any(channel.targets for channel in loaded.channels.values()):
-        from pumptwin.telemetry.monitoring.detection.detectable import smallest_faults
+        from pumptwin.telemetry.diagnosis.detectability import smallest_faults
 
         try:
             detectable = [each._asdict() for each in smallest_faults(loaded)]

@@ -13,8 +13,8 @@ from pumptwin.api.plants import PlantLike, load
 from pumptwin.engine import quantities
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.reader import changed
-from pumptwin.telemetry.mqtt.address import Broker
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.sources.mqtt.address import Broker
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,8 +101,8 @@ def emulate(
     """
     from pumptwin.api.simulation import simulate
     from pumptwin.engine.files.tables.writer import write_frame
-    from pumptwin.telemetry import emulator
-    from pumptwin.telemetry.mqtt.publisher import publish
+    from pumptwin.telemetry.emulation import emulator
+    from pumptwin.telemetry.emulation.publisher import publish
 
     plant, gaps = _starting(load(plant), start), in_si("--gaps", gaps, "%")
     checks = {
@@ -166,15 +166,15 @@ def listen(
 ) -> Heard:
     """Listen to a broker, and draft sensors for what it carries. `out` must be a new file."""
     from pumptwin.engine.files.plant.writer import replace_file
-    from pumptwin.telemetry.mqtt.overhear import overhear
-    from pumptwin.telemetry.mqtt.topics import filter_fault
-    from pumptwin.telemetry.payloads.draft import Draft
+    from pumptwin.telemetry.model.topics import filter_problem
+    from pumptwin.telemetry.sources.mqtt.overhear import overhear
+    from pumptwin.telemetry.sources.payloads.draft import SensorDraft
 
     if out is not None and Path(out).exists():
         raise InputError(f"{out} already exists; choose another name, or delete it first")
-    if fault := filter_fault(topic):
+    if fault := filter_problem(topic):
         raise InputError(f"--topic {fault}")
-    draft, duration_s = Draft(), seconds("--duration", duration)
+    draft, duration_s = SensorDraft(), seconds("--duration", duration)
     for message in overhear(Broker.parse(mqtt), topic, duration_s, watched(progress)):
         draft.hear(*message)
     notices = [f"{count} messages were left out: {why}" for why, count in draft.skipped.items()]

@@ -119,8 +119,8 @@ def write_folder(run: Run, folder: Path) -> None:
 
 @contextmanager
 def _influx_writer(url: str, bucket: str | None) -> Iterator[Callable[[Run], int]]:
-    from pumptwin.telemetry.influx.points import write_run
     from pumptwin.telemetry.influx.server import Influx
+    from pumptwin.telemetry.sinks.influx import write_run
 
     with Influx(url, bucket) as server:
         server.check()

@@ -10,8 +10,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 
+from pumptwin.dashboard.context import AppContext
 from pumptwin.dashboard.guards import Guards
-from pumptwin.dashboard.room import Room
 from pumptwin.dashboard.routes import (
     actions,
     alarms,
@@ -47,7 +47,7 @@ def create_app(
         docs_url=None,
         redoc_url=None,
     )
-    app.state.room = Room(service)
+    app.state.context = AppContext(service)
     for subject in (health, plant, live, trends, equipment, alarms, actions, futures):
         app.include_router(subject.router)
     # Windows may have registered scripts as plain text, which browsers refuse to run.

@@ -9,8 +9,8 @@ from pumptwin.engine import units
 from pumptwin.engine.model.nodes import Tank
 from pumptwin.engine.units import Unit, Values
 from pumptwin.sim.model.plant import OperatedPlant
-from pumptwin.telemetry.channels import Channel
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.channels import Channel
+from pumptwin.telemetry.model.plant import Plant
 
 _USUAL = {"flow": "m3/h", "pressure": "bar", "head": "m"}
 _KIND_OF = {

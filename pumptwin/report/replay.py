@@ -13,11 +13,11 @@ import pandas as pd
 from pumptwin.report import figures, layout
 from pumptwin.report.display import pretty, subject
 from pumptwin.report.page import Page, shown
-from pumptwin.telemetry.monitoring.alarms import Alarm
-from pumptwin.telemetry.monitoring.outputs import PartCoverage
-from pumptwin.telemetry.monitoring.phrases import percent, reasons
+from pumptwin.telemetry.alarms.book import Alarm
+from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.replay import poorly_judged
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.outputs import PartCoverage
+from pumptwin.telemetry.phrases import percent, reasons
 
 MAX_ACCOUNTS = 20
 """Alarms that are shown with their evidence; the table lists the rest too."""

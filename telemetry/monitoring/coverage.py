@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pumptwin.engine.wording import listed
-from pumptwin.telemetry.monitoring.outputs import REASONS, PartCoverage
-from pumptwin.telemetry.monitoring.packing import Floats, pack, unpack
-from pumptwin.telemetry.monitoring.screening.steps import Screen
-from pumptwin.telemetry.monitoring.twin.estimator import Estimator, Fit
-from pumptwin.telemetry.monitoring.twin.situations import Situation
-from pumptwin.telemetry.monitoring.twin.topology import Topology
+from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.frames import Frame
+from pumptwin.telemetry.estimation.topology import PlantGraph
+from pumptwin.telemetry.outputs import REASONS, PartCoverage
+from pumptwin.telemetry.screening.steps import Screen
 
 _VERDICTS = ("judged", *REASONS)
 _JUDGED, _NO_SENSOR, _NO_READINGS, _AT_LIMIT, _SWITCHING, _UNSOLVED, _IDLE = range(len(_VERDICTS))
@@ -26,17 +26,17 @@ class Coverage:
     """
 
     def __init__(self, screen: Screen, twin: Estimator) -> None:
-        self._screen, wiring = screen, twin.model.wiring
-        names = _names(wiring.topology)
+        self._screen, mapping = screen, twin.model.mapping
+        names = _names(mapping.topology)
         self._names, self._zones = list(names.values()), np.array(list(names), int)
-        row_zones = twin.driver.row_zones
+        row_zones = twin.boundary.row_zones
         self._rows = row_zones[:, self._zones].T
-        self._sensors = np.array([*wiring.predicted, *wiring.balances.values()], int)
+        self._sensors = np.array([*mapping.predicted, *mapping.balances.values()], int)
         self._unheard = np.where(self._rows.any(axis=1), _NO_READINGS, _NO_SENSOR)
         self._parts = np.arange(len(names))
         # A part that only a tank's balance shows also waits for the other parts at that tank.
         self._near = np.eye(row_zones.shape[1], dtype=bool)[self._zones]
-        blind = ~self._rows[:, : len(wiring.predicted)].any(axis=1)
+        blind = ~self._rows[:, : len(mapping.predicted)].any(axis=1)
         self._near[blind] |= self._rows[blind] @ row_zones
         self.forget()
 
@@ -46,14 +46,14 @@ class Coverage:
         self._verdicts, self._due_s = self._unheard.copy(), np.zeros(len(self._parts))
         self._time_s: float | None = None
 
-    def record(self, situation: Situation, fit: Fit | None) -> None:
+    def record(self, frame: Frame, fit: Fit | None) -> None:
         """Count a step, and the time since the one before."""
-        step, step_s = situation.step, self._screen.settings.step_s
+        step, step_s = frame.step, self._screen.settings.step_s
         seconds = self._until(step.end_s - step_s)
         read = self._rows & ~np.isnan(step.values[self._sensors])
         verdicts = np.full(len(self._parts), _IDLE if fit else _UNSOLVED)
-        verdicts[self._near @ (situation.unsettled | situation.switched)] = _SWITCHING
-        verdicts[self._near @ situation.at_limit] = _AT_LIMIT
+        verdicts[self._near @ (frame.unsettled | frame.switched)] = _SWITCHING
+        verdicts[self._near @ frame.at_limit] = _AT_LIMIT
         if fit is not None:
             verdicts[self._rows @ fit.linear.used] = _JUDGED
         periods_s = np.fmax(self._screen.periods_s()[self._sensors], step_s)
@@ -98,7 +98,7 @@ class Coverage:
         return seconds
 
 
-def _names(topology: Topology) -> dict[int, str]:
+def _names(topology: PlantGraph) -> dict[int, str]:
     """By zone: its pumps, or else its links, and the tanks and reservoirs around it."""
     plant, links = topology.plant, defaultdict[int, list[str]](list)
     for id_, table in topology.links.items():

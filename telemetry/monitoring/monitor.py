@@ -10,21 +10,21 @@ import numpy as np
 
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.wording import shown
-from pumptwin.telemetry.monitoring.alarms import Alarm, AlarmBook
+from pumptwin.telemetry.alarms.book import Alarm, AlarmBook
+from pumptwin.telemetry.diagnosis.cavitation import Cavitation
+from pumptwin.telemetry.diagnosis.flatline import Flatline
+from pumptwin.telemetry.diagnosis.instruments import judge_limits, judge_sensors
+from pumptwin.telemetry.diagnosis.tracker import Tracker
+from pumptwin.telemetry.estimation.baseline import recall_baseline
+from pumptwin.telemetry.estimation.estimator import Estimator
+from pumptwin.telemetry.estimation.online_calibration import OnlineCalibration
+from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.coverage import Coverage
-from pumptwin.telemetry.monitoring.detection.cavitation import Cavitation
-from pumptwin.telemetry.monitoring.detection.tracker import Tracker
-from pumptwin.telemetry.monitoring.outputs import PartCoverage, Snapshot, Update
-from pumptwin.telemetry.monitoring.screening.instruments import judge_limits, judge_sensors
-from pumptwin.telemetry.monitoring.screening.steps import Screen, Step
-from pumptwin.telemetry.monitoring.screening.stillness import Stillness
-from pumptwin.telemetry.monitoring.threads import one_thread
-from pumptwin.telemetry.monitoring.twin.baseline import recall_baseline
-from pumptwin.telemetry.monitoring.twin.estimator import Estimator
-from pumptwin.telemetry.monitoring.twin.provisional import Provisional
 from pumptwin.telemetry.monitoring.views import Views
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.outputs import PartCoverage, Snapshot, Update
 from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.screening.steps import Screen, Step
+from pumptwin.telemetry.threads import one_thread
 
 STATE_VERSION = 1
 _NO_READINGS = Readings.of([])
@@ -47,10 +47,10 @@ class Monitor:
         self._book, self._screen = AlarmBook(), Screen(self.plant)
         self._twin = Estimator(self.plant)
         recall_baseline(self._twin)
-        self._provisional = Provisional(self._twin)
+        self._online = OnlineCalibration(self._twin)
         self._tracker = Tracker(self._twin, self._book)
         self._cavitation = Cavitation(self._twin, self._book)
-        self._stillness = Stillness(self._screen, self._twin)
+        self._flatline = Flatline(self._screen, self._twin)
         self._views = Views(self._screen, self._tracker)
         self._coverage = Coverage(self._screen, self._twin)
         pumps = {id_: k for k, id_ in enumerate(plant.pumps)}
@@ -143,12 +143,12 @@ class Monitor:
             "logged": deepcopy(self._twin.model.logged),
             "alarms": self._book.state(),
             "screen": self._screen.state(),
-            "aquifers": self._twin.driver.aquifers.state(),
-            "provisional": self._provisional.state(),
+            "aquifers": self._twin.boundary.aquifers.state(),
+            "provisional": self._online.state(),
             "twin": self._twin.state(),
             "tracker": self._tracker.state(),
             "cavitation": self._cavitation.state(),
-            "stillness": self._stillness.state(),
+            "stillness": self._flatline.state(),
             "views": self._views.state(),
             "coverage": self._coverage.state(),
         }
@@ -156,31 +156,31 @@ class Monitor:
     def _judge(self, step: Step) -> None:
         twin, tracker = self._twin, self._tracker
         self._book.advance(step.end_s)
-        situation = twin.driver.situate(step)
-        fit = tracker.fit(situation)
-        if fit is not None and (frozen := self._stillness.find(fit)).any():
+        frame = twin.boundary.frame_of(step)
+        fit = tracker.fit(frame)
+        if fit is not None and (frozen := self._flatline.find(fit)).any():
             step = replace(step, values=np.where(frozen, np.nan, step.values))
-            situation = twin.driver.situate(step)
-            fit = tracker.fit(situation)
+            frame = twin.boundary.frame_of(step)
+            fit = tracker.fit(frame)
         self._merge_failed(step.end_s)
         if fit is not None:
-            fit = tracker.judge(situation, fit)
-            self._cavitation.judge(fit, twin.driver.corrected(step.values))
+            fit = tracker.judge(frame, fit)
+            self._cavitation.judge(fit, twin.boundary.corrected(step.values))
         self._views.record(step, fit)
-        self._coverage.record(situation, fit)
-        twin.accept(situation, fit)
-        if fit is not None and self._provisional.consider(fit, quiet=tracker.quiet):
+        self._coverage.record(frame, fit)
+        twin.accept(frame, fit)
+        if fit is not None and self._online.consider(fit, quiet=tracker.quiet):
             tracker.forget()
-        idle = np.append((fit.situation if fit else situation).on < 1, False)[self._pump_of]
+        idle = np.append((fit.frame if fit else frame).on < 1, False)[self._pump_of]
         judge_sensors(self._screen, self._book, step.end_s, idle)
         judge_limits(self._screen, self._book, step.end_s, idle)
 
     def _merge_failed(self, time_s: float) -> None:
         """A sensor that was thought to drift has frozen: that is one cause, and one alarm."""
         for fault in list(self._tracker.faults):
-            _, what, table, id_ = fault.rivals[0]
+            _, what, table, id_ = fault.candidates[0]
             drifting = table == "sensors" and what != "status"
-            if drifting and self._screen.tallies["frozen"][self._screen.ids.index(id_)]:
+            if drifting and self._screen.stats["frozen"][self._screen.ids.index(id_)]:
                 if not self._book.active(f"failed:{id_}"):
                     self._book.hand_over(fault.cause, f"failed:{id_}")
                 self._tracker.drop(fault, time_s)
@@ -191,12 +191,12 @@ class Monitor:
         if kept := {name: each for name, each in entry.items() if each is not None}:
             logged[link] = kept
         self._twin.model.follow_log(logged)
-        self._twin.anchors.forget()
+        self._twin.operating_points.forget()
         self._tracker.forget()
         return self._book.take_changes()
 
     def _forget(self) -> None:
-        self._twin.driver.forget()
+        self._twin.boundary.forget()
         self._coverage.forget()
         self._tracker.forget()
         for fault in self._tracker.faults:
@@ -213,19 +213,19 @@ class Monitor:
         logged = deepcopy(state["logged"])
         for id_, entry in list(logged.items()):
             if id_ not in (
-                self.plant.valves if "position" in entry else model.wiring.topology.links
+                self.plant.valves if "position" in entry else model.mapping.topology.links
             ):
                 del logged[id_]
         model.follow_log(logged)
         self._book.restore(state["alarms"])
         self._screen.restore(state["screen"])
-        self._twin.driver.aquifers.restore(state["aquifers"])
+        self._twin.boundary.aquifers.restore(state["aquifers"])
         self._cavitation.restore(state["cavitation"])
         self._tracker.restore(state["tracker"], self.time_s or 0.0, same_plant=same)
         if same:
-            self._provisional.restore(state["provisional"])
+            self._online.restore(state["provisional"])
             self._twin.restore(state["twin"])
-            self._stillness.restore(state["stillness"])
+            self._flatline.restore(state["stillness"])
             self._views.restore(state["views"])
             if "coverage" in state:
                 self._coverage.restore(state["coverage"])
@@ -252,11 +252,11 @@ def _fingerprint(twin: Estimator) -> str:
         *plant.NODE_TABLES,
         *plant.LINK_TABLES,
     }
-    sensors = [(c.id, c.measures, c.accuracy, c.bias, c.height_si) for c in model.wiring.channels]
+    sensors = [(c.id, c.measures, c.accuracy, c.bias, c.height_si) for c in model.mapping.channels]
     parts = (
         [getattr(plant, name) for name in sorted(tables)],
         sensors,
         list(model.index),
-        list(model.wiring.inputs),
+        list(model.mapping.inputs),
     )
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

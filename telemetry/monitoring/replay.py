@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pumptwin.engine.wording import counted, listed
-from pumptwin.telemetry.monitoring.alarms import COLUMNS, Alarm
+from pumptwin.telemetry.alarms.book import COLUMNS, Alarm
+from pumptwin.telemetry.estimation.measurement_map import POWERS
+from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
-from pumptwin.telemetry.monitoring.outputs import REASONS, Comparisons, PartCoverage
-from pumptwin.telemetry.monitoring.phrases import percent, reasons
-from pumptwin.telemetry.monitoring.twin.wiring import POWERS
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.outputs import REASONS, Comparisons, PartCoverage
+from pumptwin.telemetry.phrases import percent, reasons
 from pumptwin.telemetry.readings import Readings
 
 Progress = Callable[[float], None]

@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from pumptwin.telemetry.monitoring.alarms import Alarm
-from pumptwin.telemetry.monitoring.detection.tracker import Tracker
-from pumptwin.telemetry.monitoring.habits import Habit, Habits
-from pumptwin.telemetry.monitoring.outputs import (
+from pumptwin.telemetry.alarms.book import Alarm
+from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.diagnosis.tracker import Tracker
+from pumptwin.telemetry.estimation.demand_statistics import DemandRatio, DemandStatistics
+from pumptwin.telemetry.estimation.estimator import Fit
+from pumptwin.telemetry.estimation.measurement_model import InputPoint
+from pumptwin.telemetry.estimation.run_hours import RunHours
+from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.outputs import (
     Comparisons,
     ElementState,
     SensorStatus,
     Snapshot,
     Stretch,
 )
-from pumptwin.telemetry.monitoring.packing import Floats, pack, unpack
-from pumptwin.telemetry.monitoring.rotation import RunHours
-from pumptwin.telemetry.monitoring.screening.steps import Screen, Step
-from pumptwin.telemetry.monitoring.twin.estimator import Fit
-from pumptwin.telemetry.monitoring.twin.model import Point
-from pumptwin.telemetry.monitoring.twin.topology import Place
+from pumptwin.telemetry.screening.steps import Screen, Step
 
 UNCALIBRATED = (
     "The model is uncalibrated, so its limits are wide and only large faults are found. "
@@ -37,15 +37,15 @@ class Views:
         self.screen, self.tracker, self.twin = screen, tracker, tracker.twin
         self.model = model = tracker.model
         self.failed_solves = 0
-        self._predicted = np.array(model.wiring.predicted, int)
+        self._predicted = np.array(model.mapping.predicted, int)
         self._gathered: list[tuple[float, Floats]] = []
         self._time_s: float | None = None
-        self._point: Point | None = None
+        self._point: InputPoint | None = None
         self._last = np.full((3, len(screen.ids)), np.nan)  # measured, predicted, band
-        # For each effect: its last estimate, and when it could last be seen.
-        self._effects = np.zeros((2, len(model.effects)))
-        self._effects[1] = -np.inf
-        self._habits = Habits(model, self.twin.driver.patterns)
+        # For each parameter: its last estimate, and when it could last be seen.
+        self._parameters = np.zeros((2, len(model.parameters)))
+        self._parameters[1] = -np.inf
+        self._statistics = DemandStatistics(model, self.twin.boundary.patterns)
         self._run = RunHours(model)
         self._resistance = model.index.get("all resistance:pipes/")
         self._excess = np.zeros(3)  # for the pipes' common factor: score, information, steps
@@ -57,22 +57,22 @@ class Views:
         if fit is None:
             self.failed_solves += 1
             return
-        linear, driver, rows = fit.linear, self.twin.driver, np.flatnonzero(fit.linear.used)
+        linear, boundary, rows = fit.linear, self.twin.boundary, np.flatnonzero(fit.linear.used)
         judged = rows < len(self._predicted)
         sensors = self._predicted[rows[judged]]
         healthy = self._healthy(fit)[rows[judged]]
-        self._last[1, sensors] = healthy * driver.gains[sensors] + driver.shifts[sensors]
+        self._last[1, sensors] = healthy * boundary.gains[sensors] + boundary.shifts[sensors]
         self._last[2, sensors] = linear.band[judged]
         self._gathered.append((step.first_s, self._last))
-        self._run.record(self._point, fit.situation.on)
-        self._time_s, self._point = step.end_s, fit.situation.point
-        self._effects[0] = fit.sizes
-        self._habits.record(step.time_s, fit.situation.point.inputs, fit.sizes)
-        self._effects[1, linear.visible] = step.end_s
+        self._run.record(self._point, fit.frame.on)
+        self._time_s, self._point = step.end_s, fit.frame.point
+        self._parameters[0] = fit.sizes
+        self._statistics.record(step.time_s, fit.frame.point.inputs, fit.sizes)
+        self._parameters[1, linear.visible] = step.end_s
         if (
             self._resistance is not None
             and not self.tracker.faults
-            and self.twin.doubts.prior_share < 1
+            and self.twin.noise_model.prior_share < 1
         ):
             signature = linear.white @ linear.jacobian[:, self._resistance]
             score = signature @ (linear.white @ fit.residual)
@@ -91,8 +91,8 @@ class Views:
         """See `Snapshot`."""
         model, values = self.model, None
         if self._point is not None:
-            model.solve(self._point, self._effects[0])
-            model.network.arrays.aquifer.history[:] = self.twin.driver.aquifers.history
+            model.solve(self._point, self._parameters[0])
+            model.network.arrays.aquifer.history[:] = self.twin.boundary.aquifers.history
             values = model.network.values.copy()
         return Snapshot(
             time_s=self._time_s,
@@ -101,7 +101,7 @@ class Views:
             elements=self._elements(now_s or 0.0, alarms),
             stretches=self._stretches(),
             values=values,
-            aquifers=self.twin.driver.aquifers.history.copy(),
+            aquifers=self.twin.boundary.aquifers.history.copy(),
             demands=self._demands(),
             run_hours=dict(zip(model.plant.pumps, self._run.hours.tolist(), strict=True)),
             logged={id_: dict(entry) for id_, entry in model.logged.items()},
@@ -111,7 +111,13 @@ class Views:
 
     def state(self) -> dict[str, Any]:
         """Plain data for `restore`."""
-        arrays = [self._last, self._effects, self._excess, self._run.hours, self._habits.sums]
+        arrays = [
+            self._last,
+            self._parameters,
+            self._excess,
+            self._run.hours,
+            self._statistics.sums,
+        ]
         if self._point:
             arrays += [self._point.inputs, self._point.given, self._point.history]
         return {
@@ -123,21 +129,21 @@ class Views:
     def restore(self, state: dict[str, Any]) -> None:
         """The inverse of `state`, for the same plant."""
         self.failed_solves, self._time_s = state["failed"], state["time_s"]
-        last, effects, self._excess, self._run.hours, self._habits.sums, *point = map(
+        last, parameters, self._excess, self._run.hours, self._statistics.sums, *point = map(
             unpack, state["arrays"]
         )
-        self._last, self._effects = last.reshape(3, -1), effects.reshape(2, -1)
+        self._last, self._parameters = last.reshape(3, -1), parameters.reshape(2, -1)
         if point:
-            shape = self.twin.driver.aquifers.history.shape
-            self._point = Point(point[0], point[1], point[2].reshape(shape))
+            shape = self.twin.boundary.aquifers.history.shape
+            self._point = InputPoint(point[0], point[1], point[2].reshape(shape))
 
     def _healthy(self, fit: Fit) -> Floats:
         """The rows without the known faults. Leaks and sensors' errors act almost linearly."""
         known, model = self.tracker.known, self.model
         faults = list(fit.faults)
-        bent = any(model.effects[k].kind not in ("leak", "sensor") for k in faults)
-        if bent or known.toggles or self.twin.doubts.margin:
-            point = self.twin.driver.plain(fit.situation)
+        bent = any(model.parameters[k].kind not in ("leak", "sensor") for k in faults)
+        if bent or known.discretes or self.twin.noise_model.margin:
+            point = self.twin.boundary.plain(fit.frame)
             rows = model.solve(point, fit.sizes * model.estimated).rows
             return np.where(np.isnan(rows), fit.solution.rows, rows)
         rows = fit.solution.rows.copy()
@@ -145,17 +151,17 @@ class Views:
         return rows
 
     def _sensors(self, now_s: float) -> dict[str, SensorStatus]:
-        wiring, found = self.model.wiring, {}
-        imposed = {each.sensor for each in wiring.imposed} | {wiring.temperature}
-        imposed |= {k for switch in wiring.switches for k in switch.signs}
-        states, heard = self.screen.states(now_s), self.screen.tallies["heard_s"]
+        mapping, found = self.model.mapping, {}
+        imposed = {each.sensor for each in mapping.imposed} | {mapping.temperature}
+        imposed |= {k for switch in mapping.switches for k in switch.signs}
+        states, heard = self.screen.states(now_s), self.screen.stats["heard_s"]
         for k, id_ in enumerate(self.screen.ids):
             numbers = [
                 None if np.isnan(each) else float(each) for each in (heard[k], *self._last[:, k])
             ]
             role: Any = (
                 "predicted"
-                if k in wiring.predicted
+                if k in mapping.predicted
                 else "imposed"
                 if k in imposed
                 else "unmodelled"
@@ -170,23 +176,23 @@ class Views:
         return found
 
     def _elements(self, now_s: float, alarms: list[Alarm]) -> dict[Place, ElementState]:
-        model, topology = self.model, self.model.wiring.topology
+        model, topology = self.model, self.model.mapping.topology
         places = [
             (table, id_)
             for group in (topology.nodes, topology.links)
             for id_, table in group.items()
         ]
         found: dict[Place, ElementState] = dict.fromkeys(places, "not monitored")
-        period_s = np.nanmedian([*self.screen.tallies["period_s"], 0.0])
+        period_s = np.nanmedian([*self.screen.stats["period_s"], 0.0])
         lately_s = now_s - max(LATELY_S, 2 * float(period_s))
-        for effect, seen_s in zip(model.effects, self._effects[1], strict=True):
-            if effect.kind and effect.place in found and seen_s >= lately_s:
-                found[effect.place] = "normal"
+        for parameter, seen_s in zip(model.parameters, self._parameters[1], strict=True):
+            if parameter.kind and parameter.place in found and seen_s >= lately_s:
+                found[parameter.place] = "normal"
         if self._point is not None and (self._time_s or 0.0) >= lately_s:
-            for k, each in enumerate(model.wiring.imposed):
+            for k, each in enumerate(model.mapping.imposed):
                 if each.key in ("level", "head") and not np.isnan(self._point.given[k]):
                     found[each.place] = "normal"
-            for switch in model.wiring.switches:
+            for switch in model.mapping.switches:
                 if not self._point.inputs[switch.column]:
                     found[switch.place] = "stopped"
         for alarm in alarms:
@@ -199,26 +205,26 @@ class Views:
 
     def _stretches(self) -> tuple[Stretch, ...]:
         """Call it with the network solved."""
-        model, wiring = self.model, self.model.wiring
+        model, mapping = self.model, self.model.mapping
         if self._point is None:
             return ()
         weight = model.plant.properties.weight_nm3
         metres = {"pressure": 1 / weight, "head": 1.0, "drawdown": -1.0}
-        stores = (*model.plant.reservoirs, *wiring.balances)
+        stores = (*model.plant.reservoirs, *mapping.balances)
         misses_m = dict.fromkeys(stores, 0.0)  # each gauged head, less the solve's
-        corrected = self.twin.driver.corrected(self._last[0])
-        for k in wiring.predicted:
-            channel = wiring.channels[k]
+        corrected = self.twin.boundary.corrected(self._last[0])
+        for k in mapping.predicted:
+            channel = mapping.channels[k]
             if channel.quantity in metres and len(channel.targets) == 1 and self._last[2, k] > 0:
                 solved = model.read(channel.targets[0], channel.quantity)
                 misses_m[channel.element] = (corrected[k] - solved) * metres[channel.quantity]
         faults_m = {}
         for k in self.tracker.known.sizes:
-            if (effect := model.effects[k]).what == "loss":
-                flow = model.read(effect.place, "flow")
-                faults_m[effect.place[1]] = self._effects[0, k] * flow * abs(flow)
+            if (parameter := model.parameters[k]).what == "loss":
+                flow = model.read(parameter.place, "flow")
+                faults_m[parameter.place[1]] = self._parameters[0, k] * flow * abs(flow)
         found = []
-        for start, end, links in wiring.topology.stretches(misses_m):
+        for start, end, links in mapping.topology.stretches(misses_m):
             first, last = (model.network.read(f"node/{id_}.head") for id_ in (start, end))
             measured_m = first - last + misses_m[start] - misses_m[end]
             baseline_m = first - last - sum(faults_m.get(id_, 0.0) for id_ in links)
@@ -226,11 +232,11 @@ class Views:
                 found.append(Stretch(start, end, links, float(measured_m), float(baseline_m)))
         return tuple(found)
 
-    def _demands(self) -> dict[str, Habit]:
+    def _demands(self) -> dict[str, DemandRatio]:
         if self._point is None or self._time_s is None:
             return {}
         time_s = self._time_s - self.model.plant.monitor.step_s / 2
-        return self._habits.found(time_s, self._point.inputs, self._effects[0])
+        return self._statistics.found(time_s, self._point.inputs, self._parameters[0])
 
     def _notices(self) -> tuple[str, ...]:
         notices = [] if self.model.plant.baseline else [UNCALIBRATED]

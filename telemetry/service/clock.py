@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from statistics import median_low
 
-from pumptwin.telemetry.channels import Channel
+from pumptwin.telemetry.model.channels import Channel
 
 HOLD_S = 3.0
 """However fast the readings' own clock runs, stragglers get this long on the wall clock."""

@@ -11,18 +11,18 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from pumptwin.engine.wording import listed
-from pumptwin.telemetry.monitoring.alarms import Alarm
-from pumptwin.telemetry.mqtt.intake import Intake
-from pumptwin.telemetry.service.analyst import Analyst
+from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.service.clock import SET_BACK_S
-from pumptwin.telemetry.service.notifications import SEVERITIES
-from pumptwin.telemetry.service.outbox import Outbox
+from pumptwin.telemetry.service.monitor_worker import MonitorWorker
 from pumptwin.telemetry.service.recorder import COUNTS, Recorder
-from pumptwin.telemetry.service.worker import Worker
+from pumptwin.telemetry.sinks.notifications import SEVERITIES
+from pumptwin.telemetry.sinks.outbox import Outbox
+from pumptwin.telemetry.sources.mqtt.intake import Intake
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.database import DamageError
 from pumptwin.telemetry.store.history import History
 from pumptwin.telemetry.store.losses import FRESH_S, ROUTINE, described
+from pumptwin.telemetry.worker import Worker
 
 LOW_DISK_BYTES = 200 * 2**20
 _BEHIND_S = 60.0
@@ -42,7 +42,7 @@ def report(
     archive: Archive,
     intake: Intake | None,
     recorder: Recorder,
-    analyst: Analyst,
+    monitor_worker: MonitorWorker,
     outbox: Outbox,
     workers: list[Worker],
 ) -> dict[str, Any]:
@@ -50,30 +50,34 @@ def report(
     problems: Problems = []
     fault, damage = history.fault, history.damage() or recorder.journal.absence()
     try:
-        owed, late_from_s, losses = archive.owed(), archive.late_from_s(), archive.state("losses")
+        pending, late_from_s, losses = (
+            archive.pending(),
+            archive.late_from_s(),
+            archive.state("losses"),
+        )
     except sqlite3.DatabaseError as error:
-        owed, late_from_s, losses, fault = {}, None, None, str(error)
+        pending, late_from_s, losses, fault = {}, None, None, str(error)
         damage = damage or (fault if isinstance(error, DamageError) else "")
     parts = {
         "history": _history(history, damage, problems),
         "broker": _broker(intake, problems),
-        "database": _database(outbox, owed, problems),
+        "database": _database(outbox, pending, problems),
         "disk": _disk(history.path.parent, intake, fault, damage, problems),
-        "backlog": _backlog(recorder, analyst, outbox, owed, late_from_s, problems),
-        "data": _data(recorder, analyst, problems),
-        "coverage": [each._asdict() for each in analyst.monitor.coverage()],
+        "backlog": _backlog(recorder, monitor_worker, outbox, pending, late_from_s, problems),
+        "data": _data(recorder, monitor_worker, problems),
+        "coverage": [each._asdict() for each in monitor_worker.monitor.coverage()],
         "sparkplug": _sparkplug(recorder, problems),
-        "missing": _missing(losses, ZoneInfo(analyst.plant.run.timezone), problems),
+        "missing": _missing(losses, ZoneInfo(monitor_worker.plant.run.timezone), problems),
         "counts": dict(recorder.counts)
         | {
             "refused": outbox.influx.refused if outbox.influx else 0,
             "sessions_lost": intake.sessions_lost if intake else 0,
-            "skipped": analyst.skipped,
+            "skipped": monitor_worker.skipped,
         },
     }
     for worker in workers:
-        if worker.fault and not (damage and worker not in outbox.couriers):
-            status = "failing" if worker in (recorder, analyst) else "degraded"
+        if worker.fault and not (damage and worker not in outbox.sinks):
+            status = "failing" if worker in (recorder, monitor_worker) else "degraded"
             problems.append((status, f"{worker.name}: {worker.fault}"))
     status = max((status for status, _ in problems), key=_STATUSES.index, default="ok")
     return {"status": status, "problems": [text for _, text in problems]} | parts
@@ -119,8 +123,8 @@ def _broker(intake: Intake | None, problems: Problems) -> dict[str, Any]:
     return {"state": intake.state, "detail": intake.detail, "url": str(intake.broker)}
 
 
-def _database(outbox: Outbox, owed: dict[str, int], problems: Problems) -> dict[str, Any]:
-    points = owed.get("influx", 0)
+def _database(outbox: Outbox, pending: dict[str, int], problems: Problems) -> dict[str, Any]:
+    points = pending.get("influx", 0)
     if (influx := outbox.influx) is None:
         if points:
             problems.append(("degraded", f"{points} points wait for InfluxDB; give --influx again"))
@@ -152,35 +156,35 @@ def _disk(
 
 def _backlog(
     recorder: Recorder,
-    analyst: Analyst,
+    monitor_worker: MonitorWorker,
     outbox: Outbox,
-    owed: dict[str, int],
+    pending: dict[str, int],
     late_from_s: float | None,
     problems: Problems,
 ) -> dict[str, Any]:
     behind_s = max(time.time() - recorder.wall_s, 0.0)
     if behind_s > _BEHIND_S:
         problems.append(("degraded", f"recording is {behind_s:.0f} s behind the broker"))
-    if analyst.skipped:
+    if monitor_worker.skipped:
         problems.append(("degraded", "the monitor failed on some readings; see the log"))
-    settled_s, judged_s = recorder.clock.settled_s(recorder.wall_s), analyst.judged_s
-    others = [each.destination for each in outbox.couriers if each is not outbox.influx]
+    settled_s, judged_s = recorder.clock.settled_s(recorder.wall_s), monitor_worker.judged_s
+    others = [each.destination for each in outbox.sinks if each is not outbox.influx]
     return {
         "messages": recorder.backlog,
         "unjudged_s": max(settled_s - judged_s, 0.0) if settled_s and judged_s else 0.0,
         "late_s": max(judged_s - late_from_s, 0.0) if late_from_s and judged_s else 0.0,
-        "points": owed.get("influx", 0),
-        "notifications": sum(owed.get(destination, 0) for destination in others),
+        "points": pending.get("influx", 0),
+        "notifications": sum(pending.get(destination, 0) for destination in others),
     }
 
 
-def _data(recorder: Recorder, analyst: Analyst, problems: Problems) -> dict[str, Any]:
+def _data(recorder: Recorder, monitor_worker: MonitorWorker, problems: Problems) -> dict[str, Any]:
     heard_s = recorder.heard_s
-    stopped = analyst.own_alarms.active("silence")
+    stopped = monitor_worker.own_alarms.active("silence")
     if stopped:
         problems.append(("degraded", "no readings are coming in"))
     reach_s = max(recorder.look_back_s, SET_BACK_S)
-    if (recorder.clock.time_s or math.inf) < (analyst.judged_s or 0.0) - reach_s:
+    if (recorder.clock.time_s or math.inf) < (monitor_worker.judged_s or 0.0) - reach_s:
         problems.append(
             ("degraded", "the readings are older than those judged, so are only stored")
         )

@@ -3,12 +3,12 @@
 import logging
 import time
 
-from pumptwin.telemetry.mqtt.intake import Intake
-from pumptwin.telemetry.mqtt.topics import SPARKPLUG, has_wildcard
-from pumptwin.telemetry.payloads.sparkplug import rebirth_request
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.model.topics import SPARKPLUG, has_wildcard
 from pumptwin.telemetry.service.recorder import Recorder
-from pumptwin.telemetry.service.worker import Worker
+from pumptwin.telemetry.sources.mqtt.intake import Intake
+from pumptwin.telemetry.sources.payloads.sparkplug import rebirth_request
+from pumptwin.telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 5.0, 600.0

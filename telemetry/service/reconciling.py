@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from pumptwin.telemetry.monitoring.alarms import LONGEST_SHELVING_S, Alarm
+from pumptwin.telemetry.alarms.book import LONGEST_SHELVING_S, Alarm
 from pumptwin.telemetry.monitoring.monitor import Monitor
 
 

@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from pumptwin.telemetry.payloads.decoder import Decoded, Decoder, Sample
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service.clock import SET_BACK_S, PlantClock
-from pumptwin.telemetry.service.outbox import Outbox
-from pumptwin.telemetry.service.worker import Worker
+from pumptwin.telemetry.sinks.outbox import Outbox
+from pumptwin.telemetry.sources.payloads.decoder import Decoded, Decoder, Sample
 from pumptwin.telemetry.store.history import MOST_REJECTIONS, History
 from pumptwin.telemetry.store.journal import CONNECTED, SAMPLE_BYTES, Journal, Message
 from pumptwin.telemetry.store.losses import note_loss
+from pumptwin.telemetry.worker import Worker
 
 COUNTS = {
     "messages": "Messages taken from the broker.",

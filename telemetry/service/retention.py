@@ -4,11 +4,11 @@ import math
 import time
 from collections.abc import Callable
 
-from pumptwin.telemetry.plant import ServiceSettings
-from pumptwin.telemetry.service.worker import Worker
+from pumptwin.telemetry.model.plant import ServiceSettings
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.database import DamageError
 from pumptwin.telemetry.store.history import History
+from pumptwin.telemetry.worker import Worker
 
 _EVERY_S = 3600.0
 

@@ -11,29 +11,29 @@ from zoneinfo import ZoneInfo
 
 from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.engine.wording import choose, shown
-from pumptwin.telemetry.monitoring.alarms import Alarm
+from pumptwin.telemetry.alarms.book import Alarm
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.model.topics import subscriptions
 from pumptwin.telemetry.monitoring.monitor import Monitor
-from pumptwin.telemetry.mqtt.address import Broker
-from pumptwin.telemetry.mqtt.intake import Intake
-from pumptwin.telemetry.mqtt.topics import subscriptions
-from pumptwin.telemetry.plant import Plant
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service import health
-from pumptwin.telemetry.service.analyst import Analyst, Result, enter
-from pumptwin.telemetry.service.notifications import addresses, notifiers
-from pumptwin.telemetry.service.outbox import Courier, InfluxCourier, Outbox, TopicCourier
+from pumptwin.telemetry.service.monitor_worker import MonitorWorker, Result, enter
 from pumptwin.telemetry.service.rebirths import Rebirths
 from pumptwin.telemetry.service.recorder import Recorder
 from pumptwin.telemetry.service.retention import Retention
 from pumptwin.telemetry.service.review import Review
 from pumptwin.telemetry.service.spans import TICK_S
-from pumptwin.telemetry.service.worker import Worker
+from pumptwin.telemetry.sinks.notifications import addresses, notifiers
+from pumptwin.telemetry.sinks.outbox import InfluxSink, Outbox, Sink, TopicSink
+from pumptwin.telemetry.sources.mqtt.address import Broker
+from pumptwin.telemetry.sources.mqtt.intake import Intake
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.continuity import take_up
 from pumptwin.telemetry.store.database import DamageError, sole_use
 from pumptwin.telemetry.store.history import History
 from pumptwin.telemetry.store.journal import Journal
 from pumptwin.telemetry.store.losses import note_loss
+from pumptwin.telemetry.worker import Worker
 
 ACTIONS = ("acknowledge", "shelve", "unshelve", "position", "outage", "renew_baseline")
 _SUBSCRIBING_S = 10.0
@@ -92,19 +92,27 @@ class Service:
             if self._broker:
                 filters = subscriptions(channel.topic for channel in plant.channels.values())
                 self._intake = Intake(self._broker, filters, folder)
-            self._outbox = outbox = Outbox(history, self._couriers())
+            self._outbox = outbox = Outbox(history, self._sinks())
             self._recorder = recorder = Recorder(plant, journal, history, outbox)
             opening.pop_all()  # the recorder closes the journal after its last step
-        workers: list[Worker] = [recorder, *outbox.couriers]
+        workers: list[Worker] = [recorder, *outbox.sinks]
         stack.callback(_stop, workers)
         if self._intake:
             self._intake.on_loss = self._note_loss
             recorder.on_stored = self._intake.forget
             stack.enter_context(self._intake)
-        self._analyst = analyst = Analyst(plant, history, archive, outbox, recorder)
-        self._retention = Retention(plant.service, history, archive, lambda: analyst.judged_s)
+        self._monitor_worker = monitor_worker = MonitorWorker(
+            plant, history, archive, outbox, recorder
+        )
+        self._retention = Retention(
+            plant.service, history, archive, lambda: monitor_worker.judged_s
+        )
         # Each stops before those it feeds.
-        workers[1:1] = Review(history, archive, outbox, analyst), analyst, self._retention
+        workers[1:1] = (
+            Review(history, archive, outbox, monitor_worker),
+            monitor_worker,
+            self._retention,
+        )
         if self._intake and plant.service.request_rebirth:
             workers.insert(0, Rebirths(plant, recorder, self._intake))
         self._workers = workers
@@ -120,28 +128,28 @@ class Service:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def _couriers(self) -> list[Courier]:
+    def _sinks(self) -> list[Sink]:
         shared = self._history, self._archive, self._filed
-        couriers: list[Courier] = [*notifiers(*shared, self._addresses)]
+        sinks: list[Sink] = [*notifiers(*shared, self._addresses)]
         if self._influx:
-            couriers.append(InfluxCourier(*shared, self._influx))
+            sinks.append(InfluxSink(*shared, self._influx))
         if self._intake and self._filed.service.alarm_topic:
-            couriers.append(TopicCourier(*shared, self._intake))
-        return couriers
+            sinks.append(TopicSink(*shared, self._intake))
+        return sinks
 
     @property
     def plant(self) -> Plant:
         """The plant, with its renewed baseline if it has one."""
-        return self._analyst.plant
+        return self._monitor_worker.plant
 
     def now_s(self) -> float | None:
         """The time on the readings' clock; None before there are any."""
-        times = self._recorder.clock.time_s, self._analyst.judged_s
+        times = self._recorder.clock.time_s, self._monitor_worker.judged_s
         return max(filter(None, times), default=None)
 
     def health(self) -> dict[str, Any]:
         """The state of broker, database, disk, backlog and data, and all that is amiss."""
-        parts = self._intake, self._recorder, self._analyst, self._outbox
+        parts = self._intake, self._recorder, self._monitor_worker, self._outbox
         return health.report(self._history, self._archive, *parts, self._workers)
 
     def metrics(self) -> str:
@@ -157,7 +165,7 @@ class Service:
         now_s = self.now_s() or time.time()
         latest = self._archive.latest(now_s + max(plant.service.lateness_s, plant.monitor.step_s))
         quiet_s = time.time() - heard_s if heard_s else 0.0
-        stopped = self._analyst.own_alarms.active("silence") is not None
+        stopped = self._monitor_worker.own_alarms.active("silence") is not None
         for name, row in latest.items():
             channel = plant.channels[name]
             life_s = max(_STALE_PERIODS * (channel.sensor.period_s or 0), 2 * plant.monitor.step_s)
@@ -165,7 +173,9 @@ class Service:
                 not channel.on_change and now_s + quiet_s - row["time_s"] > life_s
             )
             predicted_s = row.pop("predicted_s") or 0.0
-            if (self._analyst.judged_s or now_s) - predicted_s > life_s + plant.monitor.step_s:
+            if (
+                self._monitor_worker.judged_s or now_s
+            ) - predicted_s > life_s + plant.monitor.step_s:
                 row.update(predicted=None, band=None)
         return latest
 
@@ -204,12 +214,12 @@ class Service:
 
     def inspect(self, function: Callable[[Monitor], Result]) -> Result:
         """Call a function with the monitor. Judging waits for it; intake does not."""
-        return self._analyst.inspect(function)
+        return self._monitor_worker.inspect(function)
 
     def preload(self, readings: Readings) -> None:
         """Store and judge past readings. Call it before newer ones are published."""
         self._recorder.preload(readings)
-        while len(readings) and self._analyst.judge(float(readings.time_s[-1]) + TICK_S):
+        while len(readings) and self._monitor_worker.judge(float(readings.time_s[-1]) + TICK_S):
             pass
 
     def act(self, action: str, by: str = "", note: str = "", **args: Any) -> None:
@@ -224,9 +234,9 @@ class Service:
             raise KeyError(args["alarm"])
         calibration = self._calibrate(**args) if action == "renew_baseline" else {}
         try:
-            with self._analyst.changing() as alarms:
+            with self._monitor_worker.changing() as alarms:
                 if action == "renew_baseline":
-                    self._analyst.adopt(calibration)
+                    self._monitor_worker.adopt(calibration)
                 else:
                     alarms += self._apply(action, note, args)
                 self._history.add_action(self.now_s() or time.time(), action, by, note, args)
@@ -234,15 +244,15 @@ class Service:
             raise PumptwinError(f"the action cannot be logged, so was not taken: {error}") from None
 
     def _apply(self, action: str, note: str, args: dict[str, Any]) -> list[Alarm]:
-        monitor, book = self._analyst.monitor, self._analyst.own_alarms
+        monitor, book = self._monitor_worker.monitor, self._monitor_worker.own_alarms
         if action in ("position", "outage"):
             changed = enter(monitor, action, args)
-            self._history.checkpoints.add_entry(self._analyst.judged_s or 0.0, action, args)
+            self._history.checkpoints.add_entry(self._monitor_worker.judged_s or 0.0, action, args)
             return changed
         alarm, now_s = args["alarm"], time.time()
         duration_s = args["duration_s"] if action == "shelve" else None
         if alarm not in book.alarms:
-            if not (known_as := self._analyst.monitors_id(alarm)):
+            if not (known_as := self._monitor_worker.monitors_id(alarm)):
                 raise InputError(f"no alarm {alarm!r} is open; choose an active or unseen one")
             if action == "acknowledge":
                 return monitor.acknowledge(known_as)
@@ -254,7 +264,7 @@ class Service:
         return book.take_changes()
 
     def _calibrate(self, since_s: float | None = None) -> dict[str, Any]:
-        from pumptwin.telemetry.monitoring.calibration import calibrate
+        from pumptwin.telemetry.calibration import calibrate
 
         now_s = self.now_s() or time.time()
         readings = self.readings(max(since_s or 0.0, now_s - _BASELINE_S), now_s + 1)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pumptwin.telemetry.monitoring.alarms import Alarm
+from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.readings import BAD, Readings
 from pumptwin.telemetry.store.database import DamageError, gone, naming_damage, verify
 from pumptwin.telemetry.store.schema import ROLLUP_STEPS_S
@@ -209,12 +209,12 @@ class Archive:
         rows = self._ask("SELECT * FROM rejections ORDER BY time_s DESC")
         return [dict(zip(keys, row, strict=True)) for row in rows]
 
-    def owed(self) -> dict[str, int]:
+    def pending(self) -> dict[str, int]:
         """How many lines wait in the outbox, by destination."""
         return dict(self._ask("SELECT destination, sum(n) FROM outbox GROUP BY destination"))
 
     def next_owed(self, destination: str, after_id: int, most: int) -> tuple[list[str], int]:
-        """About `most` of the oldest lines owed, and the id of their last row."""
+        """About `most` of the oldest lines pending, and the id of their last row."""
         where = "FROM outbox WHERE destination = ? AND id > ?"
         last_id, count = after_id, 0
         sizes = self._ask(f"SELECT id, n {where} ORDER BY id LIMIT ?", destination, after_id, most)

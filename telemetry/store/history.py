@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from pumptwin.telemetry.monitoring.alarms import Alarm
-from pumptwin.telemetry.monitoring.outputs import Comparisons
-from pumptwin.telemetry.payloads.decoder import Sample
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.alarms.book import Alarm
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.outputs import Comparisons
 from pumptwin.telemetry.readings import BAD
+from pumptwin.telemetry.sources.payloads.decoder import Sample
 from pumptwin.telemetry.store.checkpoints import Checkpoints
 from pumptwin.telemetry.store.database import (
     DamageError,
@@ -174,7 +174,7 @@ class History:
                 f"(SELECT rowid FROM rejections ORDER BY time_s DESC LIMIT {MOST_REJECTIONS})"
             )
 
-    def owe(self, destination: str, lines: Iterable[str]) -> None:
+    def enqueue(self, destination: str, lines: Iterable[str]) -> None:
         """Put lines of text in the outbox."""
         rest = iter(lines)
         while some := list(islice(rest, _OWED_AT_ONCE)):
@@ -182,7 +182,7 @@ class History:
             self._db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", values)
 
     def pass_on(self, destination: str, heirs: Iterable[str]) -> None:
-        """Owe each of the heirs what is owed to a destination, in its place."""
+        """Owe each of the heirs what is pending for a destination, in its place."""
         self._db.executemany(
             "INSERT INTO outbox SELECT NULL, ?, n, body FROM outbox "
             "WHERE destination = ? ORDER BY id",

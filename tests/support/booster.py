@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pumptwin
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.sim.operation import prepare
-from pumptwin.telemetry.emulator import emulate
+from pumptwin.telemetry.emulation.emulator import emulate
 
 START_S = datetime(2026, 6, 1, tzinfo=UTC).timestamp()
 HOUR_S = 3600.0

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pumptwin
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.sim.operation import prepare
-from pumptwin.telemetry.emulator import Errors, emulate
+from pumptwin.telemetry.emulation.emulator import Errors, emulate
 from pumptwin.telemetry.service.service import Service
 
 HOSTILE = "<img src=x onerror=alert(1)>"

@@ -18,7 +18,7 @@ from pumptwin.sim.studies.risk.ensemble import Ensemble, run_ensemble
 from pumptwin.sim.studies.risk.members import Members, Outcome
 from pumptwin.sim.studies.search.optimum import Optimum, Search
 from pumptwin.sim.studies.workers import check_workers, open_workers
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 
 def compare(

@@ -18,7 +18,7 @@ from pumptwin.sim.studies.comparison import Comparison
 from pumptwin.sim.studies.risk.ensemble import Ensemble
 from pumptwin.sim.studies.risk.members import FIGURES, RISKS, Outcome
 from pumptwin.sim.studies.search.optimum import Optimum, for_epanet
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 _MOST_REASONS = 8
 _COST_SLACK, _LEVEL_SLACK_M = 0.005, 0.01

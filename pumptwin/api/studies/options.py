@@ -15,7 +15,7 @@ from pumptwin.sim.model.run import span_faults
 from pumptwin.sim.studies.risk.members import Uncertainty
 from pumptwin.sim.studies.search.limits import Terms
 from pumptwin.sim.studies.search.ways import WAYS
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 MOST_MEMBERS = 1_000_000
 """They bound a chance of a few in a million, which is finer than any model of a plant."""

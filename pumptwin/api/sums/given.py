@@ -13,7 +13,7 @@ from pumptwin.engine.quantities import Quantity
 
 if TYPE_CHECKING:
     from pumptwin.engine.files.tables.table import Table
-    from pumptwin.telemetry.plant import Plant
+    from pumptwin.telemetry.model.plant import Plant
 
 Number = float | str
 """A plain number, or text such as "85 %"."""

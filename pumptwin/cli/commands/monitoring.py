@@ -27,7 +27,7 @@ from pumptwin.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from pumptwin.telemetry.monitoring.calibration import Calibration
+    from pumptwin.telemetry.calibration import Calibration
 
 app = typer.Typer()
 
@@ -68,7 +68,7 @@ def replay(
     """Run the monitor over recorded readings."""
     from pumptwin.api import monitoring
     from pumptwin.engine.wording import counted
-    from pumptwin.telemetry.monitoring.phrases import percent, reasons
+    from pumptwin.telemetry.phrases import percent, reasons
 
     with output.progress("Replaying") as report:
         result = monitoring.replay(**arguments(context), progress=report)
@@ -127,7 +127,7 @@ def calibrate(
 ) -> None:
     """Fit the model to healthy readings, as the monitor's baseline."""
     from pumptwin.api import monitoring
-    from pumptwin.telemetry.monitoring.calibration import CalibrationError
+    from pumptwin.telemetry.calibration import CalibrationError
 
     try:
         with output.progress("Calibrating") as report:
@@ -140,7 +140,7 @@ def calibrate(
 
 def _show_calibration(result: "Calibration", out: Path | None, *, as_json: bool) -> None:
     from pumptwin.engine.wording import listed
-    from pumptwin.telemetry.monitoring.calibration.misses import described
+    from pumptwin.telemetry.calibration.misses import described
 
     changes = result.changes
     if as_json:

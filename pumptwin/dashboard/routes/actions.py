@@ -5,13 +5,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from pydantic import Field
 
-from pumptwin.dashboard.room import InRoom, Shape
-from pumptwin.telemetry.monitoring.alarms import LONGEST_SHELVING_S
+from pumptwin.dashboard.context import ApiModel, Context
+from pumptwin.telemetry.alarms.book import LONGEST_SHELVING_S
 
 router = APIRouter()
 
 
-class Entry(Shape):
+class Entry(ApiModel):
     """What every entry in the log has."""
 
     by: str = Field("", max_length=100)
@@ -42,7 +42,7 @@ class Outage(Entry):
     out: bool
 
 
-class Logged(Shape):
+class Logged(ApiModel):
     """An entry in the operators' log."""
 
     time: str | None
@@ -56,8 +56,8 @@ class Logged(Shape):
 class _Log:
     """Passes a request's entry to the service."""
 
-    def __init__(self, room: InRoom, request: Request) -> None:
-        self._room, self._user = room, request.state.user
+    def __init__(self, context: Context, request: Request) -> None:
+        self._room, self._user = context, request.state.user
 
     def add(self, action: str, entry: Entry | None, **arguments: Any) -> None:
         entry = entry or Entry()
@@ -109,14 +109,14 @@ def baseline(log: Log, entry: Entry | None = None) -> None:
 
 
 @router.get("/api/actions")
-def actions(room: InRoom, limit: Annotated[int, Query(ge=1, le=10_000)] = 200) -> list[Logged]:
+def actions(context: Context, limit: Annotated[int, Query(ge=1, le=10_000)] = 200) -> list[Logged]:
     """The operators' log, newest first."""
-    rows = room.service.actions(limit=limit)
-    alarms = room.service.alarms(limit=1000) if rows else []
+    rows = context.service.actions(limit=limit)
+    alarms = context.service.alarms(limit=1000) if rows else []
     names = {a["id"]: f"{a['kind'].replace('_', ' ')} at {a['element']}" for a in alarms}
     return [
         Logged(
-            time=room.time(row["time_s"]),
+            time=context.time(row["time_s"]),
             action=row["action"],
             by=row["by"],
             note=row["note"],

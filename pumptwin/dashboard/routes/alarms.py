@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from pydantic import ConfigDict
 
-from pumptwin.dashboard.room import InRoom, Room, Shape
+from pumptwin.dashboard.context import ApiModel, AppContext, Context
 from pumptwin.report import layout
 from pumptwin.report.display import pretty
 
@@ -14,7 +14,7 @@ router = APIRouter()
 _URGENCY = {"high": 0, "medium": 1, "low": 2}
 
 
-class Alarm(Shape):
+class Alarm(ApiModel):
     """An alarm. The first fields are those of alarms.csv."""
 
     model_config = ConfigDict(extra="ignore")
@@ -52,22 +52,22 @@ class Alarm(Shape):
 
 @router.get("/api/alarms")
 def alarms(
-    room: InRoom,
+    context: Context,
     active: Annotated[bool | None, Query(description="Only the active, or only the past.")] = None,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
 ) -> list[Alarm]:
     """The alarms, newest first."""
-    return [_alarm(room, row) for row in room.service.alarms(active=active, limit=limit)]
+    return [_alarm(context, row) for row in context.service.alarms(active=active, limit=limit)]
 
 
-def calling(room: Room) -> list[Alarm]:
+def calling(context: AppContext) -> list[Alarm]:
     """The active alarms, with those that most need an operator first."""
     return sorted(
-        alarms(room, active=True),
+        alarms(context, active=True),
         key=lambda a: (bool(a.shelved_until), bool(a.acknowledged), _URGENCY[a.severity]),
     )
 
 
-def _alarm(room: Room, row: dict[str, Any]) -> Alarm:
-    keys = layout.keys_of(room.plant, row["kind"], row["element"])
+def _alarm(context: AppContext, row: dict[str, Any]) -> Alarm:
+    keys = layout.keys_of(context.plant, row["kind"], row["element"])
     return Alarm(**row | {"keys": keys, "unit": pretty(row.get("unit", ""))})

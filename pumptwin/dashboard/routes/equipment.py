@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 from fastapi import APIRouter
 
-from pumptwin.dashboard.room import Estimate, InRoom, Room, Shape, number
+from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, number
 from pumptwin.dashboard.routes.plant import description
 from pumptwin.report.display import drawdown_limits_m
 from pumptwin.sim.results.verdict import PREFERRED_RANGE
-from pumptwin.telemetry.channels import Channel
+from pumptwin.telemetry.model.channels import Channel
 
 router = APIRouter()
 
@@ -20,7 +20,7 @@ RUNNING_SHARE = 0.2
 _SIGNALS = ("running", "speed", "power", "flow")
 
 
-class PumpNow(Shape):
+class PumpNow(ApiModel):
     """A pump. The duty is the model's, and null while the pump is stopped."""
 
     id: str
@@ -43,7 +43,7 @@ class PumpNow(Shape):
     short_of_npsh: bool = False
 
 
-class WellNow(Shape):
+class WellNow(ApiModel):
     """A well's drawdown, against its limit if it has one."""
 
     id: str
@@ -52,7 +52,7 @@ class WellNow(Shape):
     limit: float | None
 
 
-class StretchNow(Shape):
+class StretchNow(ApiModel):
     """The head lost between two gauges, and what a healthy plant would lose."""
 
     start: str
@@ -64,7 +64,7 @@ class StretchNow(Shape):
     """The gauges' errors alone can part the two by this much."""
 
 
-class Equipment(Shape):
+class Equipment(ApiModel):
     """The plant's equipment now."""
 
     counted_hours: int
@@ -74,25 +74,25 @@ class Equipment(Shape):
 
 
 @router.get("/api/equipment")
-def equipment(room: InRoom) -> Equipment:
+def equipment(context: Context) -> Equipment:
     """Each pump's duty, each well's drawdown and each stretch's head loss."""
-    return room.recent("equipment", lambda: _equipment(room), fresh_s=2.0)
+    return context.recent("equipment", lambda: _equipment(context), fresh_s=2.0)
 
 
-def _equipment(room: Room) -> Equipment:
-    estimate = room.estimate()
-    counts = room.recent("counts", lambda: _counts(room), fresh_s=60.0)
-    pumps = [_pump(room, estimate, name) for name in room.plant.pumps]
+def _equipment(context: AppContext) -> Equipment:
+    estimate = context.estimate()
+    counts = context.recent("counts", lambda: _counts(context), fresh_s=60.0)
+    pumps = [_pump(context, estimate, name) for name in context.plant.pumps]
     for pump in pumps:
         pump.starts, pump.hours = counts.get(pump.id, (None, None))
     wells = [
         WellNow(
             id=name,
-            flow=room.shown("flow", abs(estimate.read(f"node/{name}", "demand"))),
-            drawdown=room.shown("drawdown", estimate.read(f"node/{name}", "drawdown")),
-            limit=room.shown("drawdown", limit_m),
+            flow=context.shown("flow", abs(estimate.read(f"node/{name}", "demand"))),
+            drawdown=context.shown("drawdown", estimate.read(f"node/{name}", "drawdown")),
+            limit=context.shown("drawdown", limit_m),
         )
-        for name, limit_m in drawdown_limits_m(room.plant).items()
+        for name, limit_m in drawdown_limits_m(context.plant).items()
     ]
     errors = _gauge_errors_m(estimate)
     stretches = [
@@ -100,9 +100,9 @@ def _equipment(room: Room) -> Equipment:
             start=each.start,
             end=each.end,
             links=list(each.links),
-            measured=room.shown("loss", each.measured_m),
-            baseline=room.shown("loss", each.baseline_m),
-            tolerance=room.shown("loss", 3 * math.hypot(errors[each.start], errors[each.end])),
+            measured=context.shown("loss", each.measured_m),
+            baseline=context.shown("loss", each.baseline_m),
+            tolerance=context.shown("loss", 3 * math.hypot(errors[each.start], errors[each.end])),
         )
         for each in estimate.snapshot.stretches
         if not estimate.stale
@@ -122,11 +122,11 @@ def _gauge_errors_m(estimate: Estimate) -> dict[str, float]:
     return errors
 
 
-def _pump(room: Room, estimate: Estimate, name: str) -> PumpNow:
+def _pump(context: AppContext, estimate: Estimate, name: str) -> PumpNow:
     def read(quantity: str) -> float:
         return estimate.read(f"link/{name}", quantity)
 
-    snapshot, pump = estimate.snapshot, room.plant.pumps[name]
+    snapshot, pump = estimate.snapshot, context.plant.pumps[name]
     monitored = snapshot.elements.get(("pumps", name), "not monitored") != "not monitored"
     monitored &= not estimate.stale
     if not read("running") > 0.5:
@@ -134,38 +134,38 @@ def _pump(room: Room, estimate: Estimate, name: str) -> PumpNow:
         state = "out of service" if out else "unknown" if math.isnan(read("running")) else "stopped"
         return PumpNow(id=name, state=state, running=False, monitored=monitored)
     suction_m, discharge_m = (estimate.read(f"node/{n}", "head") for n in (pump.from_, pump.to))
-    flow, curves = room.display.of("flow", read("flow")), description(room).curves.get(name)
+    flow, curves = context.display.of("flow", read("flow")), description(context).curves.get(name)
     preferred = (curves and curves.preferred_flows and curves.preferred_flows[0]) or math.nan
-    margin_m = read("npsh_margin") if room.plant.knows_npsh(name) else math.nan
+    margin_m = read("npsh_margin") if context.plant.knows_npsh(name) else math.nan
     return PumpNow(
         id=name,
         state="running",
         running=True,
         monitored=monitored,
         flow=number(flow),
-        head=room.shown("head", discharge_m - suction_m),
+        head=context.shown("head", discharge_m - suction_m),
         speed_percent=number(100 * read("speed")),
         power_kw=number(read("power") / 1000),
         efficiency_percent=number(100 * read("efficiency")),
         best_flow_percent=number(
             100 * flow * PREFERRED_RANGE[0] / (preferred * read("speed") or math.nan)
         ),
-        npsh_available=room.shown("head", margin_m + read("npsh_required")),
-        npsh_margin=room.shown("head", margin_m),
+        npsh_available=context.shown("head", margin_m + read("npsh_required")),
+        npsh_margin=context.shown("head", margin_m),
         short_of_npsh=margin_m < pump.npsh_allowance_m,
     )
 
 
-def _counts(room: Room) -> dict[str, tuple[int, float | None]]:
+def _counts(context: AppContext) -> dict[str, tuple[int, float | None]]:
     """Each pump's starts and hours, from the sensor that best tells whether it runs."""
     signals: dict[str, Channel] = {}
     for quantity in _SIGNALS:
-        for channel in room.plant.channels.values():
+        for channel in context.plant.channels.values():
             if channel.quantity == quantity and [t for t, _ in channel.targets] == ["pumps"]:
                 signals.setdefault(channel.element, channel)
-    end_s, counts = room.service.now_s() or 0.0, {}
+    end_s, counts = context.service.now_s() or 0.0, {}
     for pump, channel in signals.items():
-        rows = room.service.series(channel.id, end_s - 3600 * COUNTED_H, end_s, 1500)["measured"]
+        rows = context.service.series(channel.id, end_s - 3600 * COUNTED_H, end_s, 1500)["measured"]
         if len(rows):
             top = 1.0 if channel.quantity in ("running", "speed") else rows["max"].max()
             on = rows["mean"].to_numpy(float) > RUNNING_SHARE * top

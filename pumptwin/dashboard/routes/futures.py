@@ -8,11 +8,11 @@ import pandas as pd
 from fastapi import APIRouter, HTTPException
 from pydantic import Field
 
-from pumptwin.dashboard.room import InRoom, Room, Shape, number
+from pumptwin.dashboard.context import ApiModel, AppContext, Context, number
 from pumptwin.engine.errors import PumptwinError
 from pumptwin.report.display import common_drawdown_limit_m, level_limits_m
 from pumptwin.report.figures import numbers
-from pumptwin.telemetry import forecast as ahead
+from pumptwin.telemetry.forecast import look_ahead as ahead
 
 router = APIRouter()
 
@@ -32,7 +32,7 @@ class Hours(IntEnum):
     THREE_DAYS = 72
 
 
-class EarlyWarning(Shape):
+class EarlyWarning(ApiModel):
     """The first time that an element meets one kind of trouble."""
 
     time: str
@@ -41,7 +41,7 @@ class EarlyWarning(Shape):
     message: str
 
 
-class Series(Shape):
+class Series(ApiModel):
     """A tank's level, or a figure of the whole plant, at each `time`."""
 
     name: str
@@ -53,7 +53,7 @@ class Series(Shape):
     limits: dict[str, float | None] = {}
 
 
-class Future(Shape):
+class Future(ApiModel):
     """The plant simulated from its measured state."""
 
     time: list[str]
@@ -66,14 +66,14 @@ class Future(Shape):
     spilled_m3: float | None
 
 
-class LookAhead(Shape):
+class LookAhead(ApiModel):
     """A forecast, or why there is none."""
 
     forecast: Future | None = None
     problem: str | None = None
 
 
-class Duty(Shape):
+class Duty(ApiModel):
     """A station's new duty, written as in a plant file."""
 
     target: Text | None = None
@@ -84,7 +84,7 @@ class Duty(Shape):
     speed: float | None = None
 
 
-class WhatIf(Shape):
+class WhatIf(ApiModel):
     """Changes to try on the model, from now on."""
 
     hours: Hours = Hours.ONE_DAY
@@ -94,7 +94,7 @@ class WhatIf(Shape):
     """By station."""
 
 
-class Trial(Shape):
+class Trial(ApiModel):
     """Two futures from one measured state."""
 
     unchanged: Future
@@ -102,40 +102,40 @@ class Trial(Shape):
 
 
 @router.get("/api/forecast")
-def forecast(room: InRoom, hours: Hours = Hours.ONE_DAY) -> LookAhead:
+def forecast(context: Context, hours: Hours = Hours.ONE_DAY) -> LookAhead:
     """The next hours, simulated from the measured state, with early warnings."""
 
     def look() -> LookAhead:
         try:
-            return LookAhead(forecast=_future(room, _run(room, hours, None)))
+            return LookAhead(forecast=_future(context, _run(context, hours, None)))
         except PumptwinError as error:
             return LookAhead(problem=str(error))
 
     # A new fault is taken in at once. Otherwise a slow forecast is seldom renewed.
-    faults = [each["id"] for each in room.service.alarms(active=True) if each["kind"] in _FAULTS]
-    return room.recent(
-        f"forecast {hours}", look, fresh_s=FRESH_S, given=(sorted(faults), room.estimate().stale)
+    faults = [each["id"] for each in context.service.alarms(active=True) if each["kind"] in _FAULTS]
+    return context.recent(
+        f"forecast {hours}", look, fresh_s=FRESH_S, given=(sorted(faults), context.estimate().stale)
     )
 
 
 @router.post("/api/what-if")
-def what_if(room: InRoom, asked: WhatIf) -> Trial:
+def what_if(context: Context, asked: WhatIf) -> Trial:
     """The future with and without some changes. One runs at a time (else 429), for 30 s at most."""
-    if not room.trial.acquire(blocking=False):
+    if not context.trial.acquire(blocking=False):
         raise HTTPException(429, "another what-if is running; try again", {"Retry-After": "2"})
     try:
         points = {name: d.model_dump(exclude_none=True) for name, d in asked.set_points.items()}
         changes = ahead.WhatIf(tuple(asked.pumps_out), asked.demand_factor, points)
-        found = _run(room, asked.hours, changes)
+        found = _run(context, asked.hours, changes)
         return Trial(
-            unchanged=_future(room, found.unchanged or found), changed=_future(room, found)
+            unchanged=_future(context, found.unchanged or found), changed=_future(context, found)
         )
     finally:
-        room.trial.release()
+        context.trial.release()
 
 
-def _run(room: Room, hours: int, changes: ahead.WhatIf | None) -> ahead.Forecast:
-    estimate = room.estimate()
+def _run(context: AppContext, hours: int, changes: ahead.WhatIf | None) -> ahead.Forecast:
+    estimate = context.estimate()
     if estimate.stale:
         raise PumptwinError("there is no recent state to start from; see the service's health")
     return ahead.forecast(
@@ -143,8 +143,8 @@ def _run(room: Room, hours: int, changes: ahead.WhatIf | None) -> ahead.Forecast
     )
 
 
-def _future(room: Room, found: ahead.Forecast) -> Future:
-    run, plant = found.run, room.plant
+def _future(context: AppContext, found: ahead.Forecast) -> Future:
+    run, plant = found.run, context.plant
     totals: dict[str, Any] = {
         key: number(run.summary[key]) for key in ("energy_kwh", "cost", "unmet_m3", "spilled_m3")
     }
@@ -154,9 +154,9 @@ def _future(room: Room, found: ahead.Forecast) -> Future:
     ) -> Series:
         return Series(
             name=name,
-            unit=room.display.unit("level"),
-            values=numbers(room.display.of("level", values_m)),
-            limits={key: room.shown("level", m) for key, m in limits.items() if m is not None},
+            unit=context.display.unit("level"),
+            values=numbers(context.display.of("level", values_m)),
+            limits={key: context.shown("level", m) for key, m in limits.items() if m is not None},
         )
 
     series = [
@@ -165,8 +165,8 @@ def _future(room: Room, found: ahead.Forecast) -> Future:
     ]
     for each, name in zip(series, plant.tanks, strict=True):
         if not found.lowest_m[name].equals(found.highest_m[name]):
-            each.lowest = numbers(room.display.of("level", found.lowest_m[name]))
-            each.highest = numbers(room.display.of("level", found.highest_m[name]))
+            each.lowest = numbers(context.display.of("level", found.lowest_m[name]))
+            each.highest = numbers(context.display.of("level", found.highest_m[name]))
     if plant.wells:
         common = common_drawdown_limit_m(plant)
         series.append(heights("Greatest drawdown", run.drawdown_m.max(axis=1), common))
@@ -180,7 +180,7 @@ def _future(room: Room, found: ahead.Forecast) -> Future:
     return Future(
         time=[moment.isoformat() for moment in run.level_m.index],
         warnings=[
-            EarlyWarning(**each._asdict() | {"time": room.time(each.time.timestamp())})
+            EarlyWarning(**each._asdict() | {"time": context.time(each.time.timestamp())})
             for each in found.warnings
         ],
         series=series,

@@ -5,12 +5,12 @@ from typing import Any
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse, PlainTextResponse
 
-from pumptwin.dashboard.room import InRoom, Shape
+from pumptwin.dashboard.context import ApiModel, Context
 
 router = APIRouter()
 
 
-class Rejected(Shape):
+class Rejected(ApiModel):
     """Messages of one topic that could not be read, for one reason."""
 
     time: str | None
@@ -23,29 +23,29 @@ class Rejected(Shape):
 
 @router.head("/health", include_in_schema=False)
 @router.get("/health")
-def health(room: InRoom, request: Request) -> JSONResponse:
+def health(context: Context, request: Request) -> JSONResponse:
     """The broker, database, backlog and disk. The status is 503 while the service is failing.
 
     Where a token is needed and not given, the answer holds only `status`.
     """
-    found: dict[str, Any] = room.service.health()
+    found: dict[str, Any] = context.service.health()
     shown = found if request.state.trusted else {"status": found["status"]}
     return JSONResponse(shown, 503 if found["status"] == "failing" else 200)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def metrics(room: InRoom) -> PlainTextResponse:
+def metrics(context: Context) -> PlainTextResponse:
     """The service's counters, for Prometheus."""
-    return PlainTextResponse(room.service.metrics(), media_type="text/plain; version=0.0.4")
+    return PlainTextResponse(context.service.metrics(), media_type="text/plain; version=0.0.4")
 
 
 @router.get("/api/rejected")
-def rejected(room: InRoom) -> list[Rejected]:
+def rejected(context: Context) -> list[Rejected]:
     """The messages that could not be read, each kind with a sample."""
     return [
         Rejected(
-            time=room.time(row["time_s"]),
+            time=context.time(row["time_s"]),
             **{k: row[k] for k in ("topic", "reason", "sample", "count")},
         )
-        for row in room.service.rejected()
+        for row in context.service.rejected()
     ]

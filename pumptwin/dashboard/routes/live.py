@@ -5,11 +5,11 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from pumptwin.dashboard.room import Estimate, InRoom, Room, Shape, number
+from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, number
 from pumptwin.dashboard.routes.alarms import Alarm, calling
 from pumptwin.report.layout import key
-from pumptwin.telemetry.channels import Channel
-from pumptwin.telemetry.monitoring.outputs import SensorStatus
+from pumptwin.telemetry.model.channels import Channel
+from pumptwin.telemetry.outputs import SensorStatus
 from pumptwin.telemetry.readings import BAD
 
 router = APIRouter()
@@ -20,7 +20,7 @@ STILL_M3S = 1e-6
 """A smaller flow is drawn as none."""
 
 
-class SensorNow(Shape):
+class SensorNow(ApiModel):
     """A sensor's latest reading, and how its last step compared with the model."""
 
     state: str
@@ -36,7 +36,7 @@ class SensorNow(Shape):
     """A healthy plant's residual stays within this, either way."""
 
 
-class State(Shape):
+class State(ApiModel):
     """The plant now."""
 
     edition: str
@@ -54,33 +54,33 @@ class State(Shape):
 
 
 @router.get("/api/state", response_model=State)
-def state(room: InRoom) -> Response:
+def state(context: Context) -> Response:
     """The latest readings, the model's estimates, the active alarms and the service's health."""
-    text = room.recent("state", lambda: _state(room).model_dump_json(), fresh_s=1.5)
+    text = context.recent("state", lambda: _state(context).model_dump_json(), fresh_s=1.5)
     return Response(text, media_type="application/json")
 
 
-def _state(room: Room) -> State:
-    estimate, latest = room.estimate(), room.service.latest()
+def _state(context: AppContext) -> State:
+    estimate, latest = context.estimate(), context.service.latest()
     snapshot = estimate.snapshot
     sensors = {
-        name: _sensor(room, channel, latest.get(name), snapshot.sensors.get(name))
-        for name, channel in room.plant.channels.items()
+        name: _sensor(context, channel, latest.get(name), snapshot.sensors.get(name))
+        for name, channel in context.plant.channels.items()
     }
     return State(
-        edition=room.edition,
-        time=room.time(room.service.now_s()),
+        edition=context.edition,
+        time=context.time(context.service.now_s()),
         calibrated=snapshot.calibrated,
         notices=list(snapshot.notices),
-        health=room.service.health(),
-        alarms=calling(room),
+        health=context.service.health(),
+        alarms=calling(context),
         sensors=sensors,
-        elements=_elements(room, estimate, sensors),
+        elements=_elements(context, estimate, sensors),
     )
 
 
 def _sensor(
-    room: Room, channel: Channel, last: dict[str, Any] | None, step: SensorStatus | None
+    context: AppContext, channel: Channel, last: dict[str, Any] | None, step: SensorStatus | None
 ) -> SensorNow:
     role = step.role if step else "unmodelled"
     if not last or last["time_s"] is None:
@@ -89,7 +89,7 @@ def _sensor(
     if state == "ok" and step and step.state in ("frozen", "out of range"):
         state = step.state
     value = None if last["value"] is None else number(channel.from_si(last["value"]))
-    now = SensorNow(state=state, role=role, time=room.time(last["time_s"]), value=value)
+    now = SensorNow(state=state, role=role, time=context.time(last["time_s"]), value=value)
     if state != "ok" or not step or step.predicted is None or step.measured is None:
         return now
     # After a switch, the last step's prediction is not one for this reading.
@@ -103,11 +103,11 @@ def _sensor(
 
 
 def _elements(
-    room: Room, estimate: Estimate, sensors: dict[str, SensorNow]
+    context: AppContext, estimate: Estimate, sensors: dict[str, SensorNow]
 ) -> dict[str, dict[str, bool | float | None]]:
     values = dict(estimate.values)
     # The monitor's step ends minutes after a pump starts: its own signal is sooner.
-    for name, channel in room.plant.channels.items():
+    for name, channel in context.plant.channels.items():
         value, direct = sensors[name].value, channel.quantity in ("level", "running")
         if (
             direct
@@ -129,8 +129,10 @@ def _elements(
             found.setdefault(element, {})[quantity] = bool(value > 0.5)
         elif quantity in ("level", "drawdown", "flow") and not estimate.stale:
             still = quantity == "flow" and abs(value) < STILL_M3S
-            found.setdefault(element, {})[quantity] = 0.0 if still else room.shown(quantity, value)
-    for name, tank in room.plant.tanks.items():
+            found.setdefault(element, {})[quantity] = (
+                0.0 if still else context.shown(quantity, value)
+            )
+    for name, tank in context.plant.tanks.items():
         if (level_m := values.get(f"node/{name}.level")) is not None and tank.max_level_m:
             found.setdefault(f"node/{name}", {})["fill"] = number(level_m / tank.max_level_m)
     for link, logged in estimate.snapshot.logged.items():

@@ -5,7 +5,7 @@ from typing import Any
 
 from fastapi import APIRouter
 
-from pumptwin.dashboard.room import InRoom, Room, Shape, number
+from pumptwin.dashboard.context import ApiModel, AppContext, Context, number
 from pumptwin.engine import units
 from pumptwin.engine.schema import Quantity
 from pumptwin.report import layout
@@ -13,12 +13,12 @@ from pumptwin.report.curves import PumpCurves, curves_of
 from pumptwin.report.display import pretty, subject
 from pumptwin.report.figures import numbers
 from pumptwin.sim.model.stations import Station
-from pumptwin.telemetry.channels import Channel
+from pumptwin.telemetry.model.channels import Channel
 
 router = APIRouter()
 
 
-class SensorDescription(Shape):
+class SensorDescription(ApiModel):
     """A sensor of the plant file."""
 
     id: str
@@ -35,7 +35,7 @@ class SensorDescription(Shape):
     limits: dict[str, float | None]
 
 
-class Curves(Shape):
+class Curves(ApiModel):
     """A pump's curves at rated speed, as lists of equal length."""
 
     flow: list[float | None]
@@ -46,7 +46,7 @@ class Curves(Shape):
     """From 70 to 120 % of the flow of best efficiency."""
 
 
-class SetPoints(Shape):
+class SetPoints(ApiModel):
     """What a what-if can change in a station: the target that it holds, or its stages."""
 
     id: str
@@ -56,7 +56,7 @@ class SetPoints(Shape):
     stages: list[dict[str, float | None]]
 
 
-class PlantDescription(Shape):
+class PlantDescription(ApiModel):
     """The plant."""
 
     edition: str
@@ -74,33 +74,35 @@ class PlantDescription(Shape):
 
 
 @router.get("/api/plant")
-def plant(room: InRoom) -> PlantDescription:
+def plant(context: Context) -> PlantDescription:
     """The plant: its drawing, sensors, units, pump curves and set points."""
-    return description(room)
+    return description(context)
 
 
-def description(room: Room) -> PlantDescription:
+def description(context: AppContext) -> PlantDescription:
     """Made once for each edition."""
-    return room.recent(f"plant {room.edition}", lambda: _describe(room), fresh_s=math.inf)
+    return context.recent(f"plant {context.edition}", lambda: _describe(context), fresh_s=math.inf)
 
 
-def _describe(room: Room) -> PlantDescription:
-    plant = room.plant
+def _describe(context: AppContext) -> PlantDescription:
+    plant = context.plant
     points = [_set_points(name, station) for name, station in plant.stations.items()]
     return PlantDescription(
-        edition=room.edition,
+        edition=context.edition,
         name=plant.name,
         timezone=plant.run.timezone,
         currency=plant.tariff.currency,
-        units={q: room.display.unit(q) for q in ("flow", "pressure", "head", "level", "drawdown")},
+        units={
+            q: context.display.unit(q) for q in ("flow", "pressure", "head", "level", "drawdown")
+        },
         drawing=layout.draw(plant),
-        sensors=[_sensor(room, channel) for channel in plant.channels.values()],
-        curves={name: _curves(room, found) for name, found in curves_of(plant).items()},
+        sensors=[_sensor(context, channel) for channel in plant.channels.values()],
+        curves={name: _curves(context, found) for name, found in curves_of(plant).items()},
         set_points=[each for each in points if each],
     )
 
 
-def _sensor(room: Room, channel: Channel) -> SensorDescription:
+def _sensor(context: AppContext, channel: Channel) -> SensorDescription:
     limits = {key: getattr(channel, key) for key in ("low_low", "low", "high", "high_high")}
     accuracy = channel.accuracy[0] / channel.gain
     return SensorDescription(
@@ -109,20 +111,20 @@ def _sensor(room: Room, channel: Channel) -> SensorDescription:
         quantity=channel.quantity,
         subject=subject(channel),
         description=channel.sensor.description,
-        keys=layout.sensor_keys(room.plant, channel.id),
+        keys=layout.sensor_keys(context.plant, channel.id),
         decimals=min(max(-math.floor(math.log10(accuracy) + 1e-9), 0), 6) if accuracy else None,
         limits={k: number(channel.from_si(v)) for k, v in limits.items() if v is not None},
     )
 
 
-def _curves(room: Room, curves: PumpCurves) -> Curves:
-    of, efficiency, npsh_m = room.display.of, curves.efficiency, curves.npsh_required_m
+def _curves(context: AppContext, curves: PumpCurves) -> Curves:
+    of, efficiency, npsh_m = context.display.of, curves.efficiency, curves.npsh_required_m
     return Curves(
         flow=numbers(of("flow", curves.flow_m3s)),
         head=numbers(of("head", curves.head_m)),
         efficiency_percent=None if efficiency is None else numbers(100 * efficiency),
         npsh_required=None if npsh_m is None else numbers(of("head", npsh_m)),
-        preferred_flows=[room.shown("flow", flow) for flow in curves.preferred_m3s] or None,
+        preferred_flows=[context.shown("flow", flow) for flow in curves.preferred_m3s] or None,
     )
 
 

@@ -13,13 +13,13 @@ import pandas as pd
 from fastapi import APIRouter, Depends, HTTPException, Query
 from fastapi.responses import StreamingResponse
 
-from pumptwin.dashboard.room import InRoom, Room, Shape
+from pumptwin.dashboard.context import ApiModel, AppContext, Context
 from pumptwin.dashboard.routes.alarms import Alarm, alarms
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.tables.writer import write_frame
 from pumptwin.engine.wording import choose, shown
 from pumptwin.report.figures import broken, numbers
-from pumptwin.telemetry.channels import Channel
+from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.readings import QUALITY_NAMES
 
 router = APIRouter()
@@ -31,7 +31,7 @@ _WEEK_S = 7 * 86400.0
 Values = list[float | None]
 
 
-class Measured(Shape):
+class Measured(ApiModel):
     """Lists of equal length. A null breaks the line where readings are missing."""
 
     time: list[str]
@@ -41,7 +41,7 @@ class Measured(Shape):
     high: Values
 
 
-class Predicted(Shape):
+class Predicted(ApiModel):
     """Lists of equal length, empty for a sensor that the model does not predict."""
 
     time: list[str]
@@ -52,7 +52,7 @@ class Predicted(Shape):
     """A healthy plant's residual stays within this, either way."""
 
 
-class Trend(Shape):
+class Trend(ApiModel):
     """A sensor over a span of time."""
 
     sensor: str
@@ -74,26 +74,26 @@ class _Request:
 
 
 def _request(
-    room: InRoom,
+    context: Context,
     sensor: str,
     start: Annotated[datetime | None, Query(description="In place of `hours`.")] = None,
     end: Annotated[datetime | None, Query(description="The newest reading if absent.")] = None,
     hours: Annotated[float, Query(gt=0, le=LONGEST_H)] = 24,
 ) -> _Request:
-    if sensor not in room.plant.channels:
-        remedy = choose(sensor[:100], room.plant.channels)
+    if sensor not in context.plant.channels:
+        remedy = choose(sensor[:100], context.plant.channels)
         raise HTTPException(404, f"there is no sensor {shown(sensor)}; {remedy}")
-    end_s = _seconds(room, end) if end else (room.service.now_s() or time.time()) + 1
-    start_s = _seconds(room, start) if start else end_s - 3600 * hours
+    end_s = _seconds(context, end) if end else (context.service.now_s() or time.time()) + 1
+    start_s = _seconds(context, start) if start else end_s - 3600 * hours
     if not 0 < end_s - start_s <= 3600 * LONGEST_H:
         raise InputError("start must come before end, by ten years at most")
-    return _Request(room.plant.channels[sensor], start_s, end_s)
+    return _Request(context.plant.channels[sensor], start_s, end_s)
 
 
-def _seconds(room: Room, moment: datetime) -> float:
+def _seconds(context: AppContext, moment: datetime) -> float:
     if moment.year not in YEARS:
         raise InputError(f"the year {moment.year} is out of range; give {YEARS[0]} to {YEARS[-1]}")
-    return (moment if moment.tzinfo else moment.replace(tzinfo=room.zone)).timestamp()
+    return (moment if moment.tzinfo else moment.replace(tzinfo=context.zone)).timestamp()
 
 
 Asked = Annotated[_Request, Depends(_request)]
@@ -101,53 +101,53 @@ Asked = Annotated[_Request, Depends(_request)]
 
 @router.get("/api/trend")
 def trend(
-    room: InRoom, asked: Asked, points: Annotated[int, Query(ge=10, le=5000)] = 1000
+    context: Context, asked: Asked, points: Annotated[int, Query(ge=10, le=5000)] = 1000
 ) -> Trend:
     """Measured against predicted, thinned to about `points` without losing highs and lows."""
     channel = asked.channel
-    found = room.service.series(channel.id, asked.start_s, asked.end_s, points=points)
+    found = context.service.series(channel.id, asked.start_s, asked.end_s, points=points)
     measured = found["measured"] if channel.on_change else _broken(found["measured"])
     predicted = _broken(found["predicted"])
     # A comparison is stored at its step's start, and stands for the step's middle.
-    predicted["time_s"] += max(room.plant.monitor.step_s - found["step_s"], 0) / 2
+    predicted["time_s"] += max(context.plant.monitor.step_s - found["step_s"], 0) / 2
 
     def column(frame: pd.DataFrame, name: str) -> Values:
         return numbers(channel.from_si(frame[name].to_numpy(float)))
 
     return Trend(
         sensor=channel.id,
-        start=room.time(asked.start_s),
-        end=room.time(asked.end_s),
+        start=context.time(asked.start_s),
+        end=context.time(asked.end_s),
         step_s=found["step_s"],
         measured=Measured(
-            time=_times(room, measured),
+            time=_times(context, measured),
             value=column(measured, "mean"),
             low=column(measured, "min"),
             high=column(measured, "max"),
         ),
         predicted=Predicted(
-            time=_times(room, predicted),
+            time=_times(context, predicted),
             value=column(predicted, "mean"),
             residual=numbers(predicted["residual"] / channel.gain),
             band=numbers(predicted["band"] / channel.gain),
         ),
-        alarms=[alarm for alarm in alarms(room) if _concerns(alarm, asked)],
+        alarms=[alarm for alarm in alarms(context) if _concerns(alarm, asked)],
     )
 
 
 @router.get("/api/trend.csv", response_class=StreamingResponse)
-def trend_csv(room: InRoom, asked: Asked) -> StreamingResponse:
+def trend_csv(context: Context, asked: Asked) -> StreamingResponse:
     """Every stored reading in the span, as time, sensor, value and quality. `replay` reads it."""
     name = re.sub(r"[^\w.-]", "_", asked.channel.id, flags=re.ASCII)
     headers = {"Content-Disposition": f'attachment; filename="trend-{name}.csv"'}
-    return StreamingResponse(_lines(room, asked), media_type="text/csv", headers=headers)
+    return StreamingResponse(_lines(context, asked), media_type="text/csv", headers=headers)
 
 
-def _lines(room: Room, asked: _Request) -> Iterator[str]:
+def _lines(context: AppContext, asked: _Request) -> Iterator[str]:
     yield "time,sensor,value,quality\n"
     channel = asked.channel
     for start_s in np.arange(asked.start_s, asked.end_s, _WEEK_S).tolist():
-        found = room.service.readings(start_s, min(start_s + _WEEK_S, asked.end_s), [channel.id])
+        found = context.service.readings(start_s, min(start_s + _WEEK_S, asked.end_s), [channel.id])
         if len(found):
             columns = {
                 "sensor": channel.id,
@@ -156,7 +156,7 @@ def _lines(room: Room, asked: _Request) -> Iterator[str]:
             }
             times = pd.to_datetime(np.round(found.time_s * 1e6).astype(int), unit="us", utc=True)
             text = io.StringIO()
-            write_frame(text, pd.DataFrame(columns, times.tz_convert(room.zone)), header=False)
+            write_frame(text, pd.DataFrame(columns, times.tz_convert(context.zone)), header=False)
             yield text.getvalue()
 
 
@@ -164,8 +164,8 @@ def _broken(frame: pd.DataFrame) -> pd.DataFrame:
     return broken(frame.set_index("time_s")).reset_index(names="time_s")
 
 
-def _times(room: Room, frame: pd.DataFrame) -> list[str]:
-    return [room.time(time_s) or "" for time_s in frame["time_s"].tolist()]
+def _times(context: AppContext, frame: pd.DataFrame) -> list[str]:
+    return [context.time(time_s) or "" for time_s in frame["time_s"].tolist()]
 
 
 def _concerns(alarm: Alarm, asked: _Request) -> bool:

@@ -10,7 +10,7 @@ from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.report.layout.diagram import diagram
 from pumptwin.report.layout.graph import Ends, Point
 from pumptwin.report.layout.spread import fill_in, spread
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 DIAGRAM_NODES = 160
 """Beyond this, or with many loops, a flow diagram is harder to read than a map."""

@@ -9,7 +9,7 @@ from pumptwin.report import figures
 from pumptwin.report.display import Display, cost_title
 from pumptwin.report.page import Page
 from pumptwin.sim.results import Run
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 MOST = 8
 """Lines in a figure, and figures of a kind: there are as many colours."""

@@ -11,7 +11,7 @@ from pumptwin.sim.studies.comparison import Comparison
 from pumptwin.sim.studies.risk.ensemble import Ensemble, percent
 from pumptwin.sim.studies.risk.members import RISKS
 from pumptwin.sim.studies.search.optimum import Optimum
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 Rows = list[dict[str, str]]
 

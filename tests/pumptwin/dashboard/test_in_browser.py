@@ -6,8 +6,8 @@ from browsing import DESKTOP, PHONE, chromium, visit
 from watched import HOSTILE, HOUR_S, START_S, THROTTLED, readings_of, town, watching
 
 from pumptwin.dashboard.server import serve
-from pumptwin.telemetry.mqtt.broker import built_in_broker
-from pumptwin.telemetry.mqtt.publisher import publish
+from pumptwin.telemetry.emulation.broker import built_in_broker
+from pumptwin.telemetry.emulation.publisher import publish
 
 expect = pytest.importorskip("playwright.sync_api").expect
 

@@ -10,7 +10,7 @@ from servers import wait_for
 from watched import HOSTILE, HOUR_S, START_S, THROTTLED, readings_of, town, watching
 
 from pumptwin.dashboard.server import serve
-from pumptwin.telemetry.monitoring.alarms import COLUMNS
+from pumptwin.telemetry.alarms.book import COLUMNS
 
 
 @contextmanager

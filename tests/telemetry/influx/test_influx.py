@@ -7,12 +7,12 @@ from instrumented import START_S, plant
 from servers import InfluxDB
 
 from pumptwin import InputError
-from pumptwin.telemetry.influx import history
 from pumptwin.telemetry.influx.lines import line, series, tag_value
-from pumptwin.telemetry.influx.points import Points
 from pumptwin.telemetry.influx.server import Influx, InfluxError
-from pumptwin.telemetry.payloads.decoder import Sample
-from pumptwin.telemetry.sources import read_readings
+from pumptwin.telemetry.sinks.influx import Points
+from pumptwin.telemetry.sources import influx
+from pumptwin.telemetry.sources.payloads.decoder import Sample
+from pumptwin.telemetry.sources.recorded import read_readings
 
 START_US = int(START_S * 1e6)
 NAMES = ["a b,c=d", "é\"'", "in\\ner", "end\\", "end\\,", "x' OR 1=1 --", "new\nline,x=1 v=1 1"]
@@ -64,7 +64,7 @@ def test_a_refused_point_does_not_hold_back_the_rest(database):
 
 
 def test_a_sites_own_measurement_is_read_in_pages(database, monkeypatch):
-    monkeypatch.setattr(history, "_PAGE", 4)
+    monkeypatch.setattr(influx, "_PAGE", 4)
     database.rows("", "CREATE DATABASE site")
     points = (
         f"scada,tag=PT\\ {n} p={k}i,on=t {START_S + k:.0f}" for k in range(10) for n in (1, 2)

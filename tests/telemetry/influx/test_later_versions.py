@@ -7,8 +7,8 @@ import pytest
 from instrumented import START_S, plant
 from mock_http import mock_http
 
-from pumptwin.telemetry.influx.history import read_history
 from pumptwin.telemetry.influx.server import Influx, InfluxError
+from pumptwin.telemetry.sources.influx import read_history
 
 
 class Later:

@@ -3,7 +3,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
-from pumptwin.telemetry.monitoring.tables import MonitorSettings
+from pumptwin.telemetry.model.monitor_tables import MonitorSettings
 
 PAGE = (Path(__file__).parents[3] / "docs/monitoring.md").read_text(encoding="utf-8")
 

@@ -10,7 +10,7 @@ from instrumented import START_S, plant
 from servers import wait_for
 
 from pumptwin import InputError
-from pumptwin.telemetry.mqtt.publisher import publish
+from pumptwin.telemetry.emulation.publisher import publish
 from pumptwin.telemetry.readings import Reading, Readings
 from pumptwin.telemetry.service.service import Service
 

@@ -16,8 +16,8 @@ from servers import wait_for
 
 import pumptwin
 from pumptwin.engine.files.plant.writer import write_document
-from pumptwin.telemetry.mqtt.publisher import publish
-from pumptwin.telemetry.sources import read_readings
+from pumptwin.telemetry.emulation.publisher import publish
+from pumptwin.telemetry.sources.recorded import read_readings
 
 THROTTLED = {"kind": "valve", "element": "V1", "position": "8 %", "fault": True}
 BLOCKED = {"kind": "blocked_strainer", "element": "intake", "loss": "9 m", "flow": "120 m3/h"}

@@ -12,12 +12,12 @@ from mock_http import mock_http
 from servers import wait_for
 
 import pumptwin
+from pumptwin.telemetry.emulation.encoder import Encoder
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.monitoring.replay import replay
-from pumptwin.telemetry.payloads.encoder import Encoder
-from pumptwin.telemetry.service import analyst, review
+from pumptwin.telemetry.service import monitor_worker, review
 from pumptwin.telemetry.service.service import Service
-from pumptwin.telemetry.sources import read_readings
+from pumptwin.telemetry.sources.recorded import read_readings
 from pumptwin.telemetry.store.journal import Journal
 
 HOURS = 8
@@ -177,7 +177,9 @@ def test_an_alarm_from_the_whole_plants_backlog_is_marked_if_the_plant_was_live(
     tmp_path, readings, monkeypatch
 ):
     def set_clock(hours):
-        monkeypatch.setattr(analyst, "time", SimpleNamespace(time=lambda: START_S + hours * 3600))
+        monkeypatch.setattr(
+            monitor_worker, "time", SimpleNamespace(time=lambda: START_S + hours * 3600)
+        )
 
     set_clock(1)
     with Service(surging(silence="99999 d"), tmp_path) as service:

@@ -15,12 +15,12 @@ from servers import Mosquitto, wait_for
 
 import pumptwin
 from pumptwin import InputError
+from pumptwin.telemetry.emulation.encoder import Encoder
 from pumptwin.telemetry.monitoring.monitor import Monitor
-from pumptwin.telemetry.payloads.encoder import Encoder
-from pumptwin.telemetry.payloads.sparkplug import payload_class
 from pumptwin.telemetry.readings import GOOD, UNCERTAIN, Reading, Readings
 from pumptwin.telemetry.service.service import Service
-from pumptwin.telemetry.sources import read_readings
+from pumptwin.telemetry.sources.payloads.sparkplug import payload_class
+from pumptwin.telemetry.sources.recorded import read_readings
 from pumptwin.telemetry.store.journal import Journal
 
 SHAKING = {

@@ -7,9 +7,9 @@ import pytest
 from instrumented import START_S, plant
 
 from pumptwin import InputError
-from pumptwin.telemetry.monitoring.outputs import Comparisons
-from pumptwin.telemetry.payloads.decoder import Sample
+from pumptwin.telemetry.outputs import Comparisons
 from pumptwin.telemetry.readings import BAD, GOOD
+from pumptwin.telemetry.sources.payloads.decoder import Sample
 from pumptwin.telemetry.store import history as history_module
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.database import open_versioned, sole_use
@@ -53,9 +53,9 @@ def test_a_reading_is_stored_once_in_whatever_order_it_comes(history, archive):
 def test_a_failed_transaction_leaves_nothing(history, archive):
     with pytest.raises(RuntimeError), history.writing():
         history.add_readings([sample(0, 1)])
-        history.owe("influx", ["a line"])
+        history.enqueue("influx", ["a line"])
         raise RuntimeError
-    assert (len(archive.readings(0, np.inf)), archive.owed()) == (0, {})
+    assert (len(archive.readings(0, np.inf)), archive.pending()) == (0, {})
 
 
 @pytest.mark.parametrize("span_s", [3600, DAY, 7 * DAY, 30 * DAY, 365 * DAY])
@@ -100,7 +100,7 @@ def test_retention_keeps_trends_and_all_that_is_owed(history, archive, monkeypat
     monkeypatch.setattr(history_module, "_PRUNED_AT_ONCE", 100)
     add(history, [sample(s, 1) for s in range(0, 3 * DAY, 300)])
     with history.writing():
-        history.owe("influx", ["the first reading"])
+        history.enqueue("influx", ["the first reading"])
     kept_from_s = START_S + 2 * DAY
     assert len(list(history.prune(kept_from_s, START_S + DAY))) > 1
     assert archive.readings(0, np.inf).time_s[0] == kept_from_s

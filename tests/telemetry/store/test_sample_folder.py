@@ -18,9 +18,9 @@ from servers import wait_for
 
 import pumptwin
 from pumptwin.engine.files.plant.writer import write_document
-from pumptwin.telemetry.payloads.encoder import Encoder
+from pumptwin.telemetry.emulation.encoder import Encoder
 from pumptwin.telemetry.service.service import Service
-from pumptwin.telemetry.sources import read_readings
+from pumptwin.telemetry.sources.recorded import read_readings
 from pumptwin.telemetry.store.history import History
 from pumptwin.telemetry.store.journal import Journal
 

@@ -10,7 +10,7 @@ from pumptwin.engine import wording
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.engine.sizing.station import Unit
-from pumptwin.telemetry.plant import Plant
+from pumptwin.telemetry.model.plant import Plant
 
 MAX_UNITS = 50
 

@@ -1,0 +1,148 @@
+"""What the routes share: the service, the plant's units and clock, and recent answers."""
+
+import math
+import secrets
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Any, TypeVar
+from zoneinfo import ZoneInfo
+
+from fastapi import Depends, Request
+from pydantic import BaseModel, ConfigDict
+
+from pumptwin.dashboard.recent import Recent
+from pumptwin.engine.network.network import Network
+from pumptwin.report.display import Display
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.outputs import Snapshot
+from pumptwin.telemetry.service.service import Service
+
+T = TypeVar("T")
+
+STALE_S = 2 * 3600.0
+"""Two of the monitor's longest steps."""
+
+
+class ApiModel(BaseModel):
+    """A JSON object of the API. The text under each field goes into the OpenAPI document."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The monitor's last step, with the model's value in SI for all that the pages show."""
+
+    plant: Plant
+    snapshot: Snapshot
+    values: dict[str, float]
+    stale: bool = False
+    """Whether readings have stopped, or have gone on while no step could be solved."""
+
+    def read(self, key: str, quantity: str) -> float:
+        """NaN if the monitor has solved nothing yet, or nothing lately."""
+        return math.nan if self.stale else self.values.get(f"{key}.{quantity}", math.nan)
+
+
+class AppContext:
+    """One dashboard's view of a running service."""
+
+    def __init__(self, service: Service) -> None:
+        self.service = service
+        self.zone = ZoneInfo(service.plant.run.timezone)
+        self.display = Display(service.plant)
+        self.trial = threading.Lock()
+        """Held while a what-if runs."""
+        self._salt = secrets.token_hex(4)
+        self._lock = threading.Lock()
+        self._recent: dict[str, Recent[Any]] = {}
+        self._network: tuple[Plant, Network] | None = None
+
+    @property
+    def plant(self) -> Plant:
+        return self.service.plant
+
+    @property
+    def edition(self) -> str:
+        """Changes with each start, and when a new baseline replaces the plant."""
+        return f"{self._salt}-{id(self.plant):x}"
+
+    def time(self, time_s: float | None) -> str | None:
+        """Seconds since 1970 in ISO 8601, on the plant's clock."""
+        return (
+            None if time_s is None else datetime.fromtimestamp(round(time_s), self.zone).isoformat()
+        )
+
+    def shown(self, quantity: str, value_si: float | None) -> float | None:
+        """A value in the plant's own unit for that quantity."""
+        return None if value_si is None else number(self.display.of(quantity, value_si))
+
+    def recent(
+        self, name: str, work: Callable[[], T], *, fresh_s: float, given: object = None
+    ) -> T:
+        """The result of `work`, shared by all who ask for `name` within about `fresh_s`.
+
+        It is renewed sooner if `given` has changed.
+        """
+        with self._lock:
+            found: Recent[T] = self._recent.setdefault(name, Recent(work, fresh_s=fresh_s))
+        return found.get(given)
+
+    def forget(self, *names: str) -> None:
+        """Drop these recent answers; with no names, all of them."""
+        with self._lock:
+            for name in names or list(self._recent):
+                self._recent.pop(name, None)
+
+    def estimate(self) -> Estimate:
+        """The monitor's view of the plant, a moment old at most."""
+        return self.recent("estimate", self._estimate, fresh_s=1.5)
+
+    def _estimate(self) -> Estimate:
+        plant, snapshot = self.service.inspect(lambda monitor: (monitor.plant, monitor.snapshot()))
+        if snapshot.values is None:
+            return Estimate(plant, snapshot, {})
+        # Taken while in use, so that two threads never hold the same network.
+        with self._lock:
+            kept, self._network = self._network, None
+        network = kept[1] if kept and kept[0] is plant else Network(plant)
+        network.values[:] = snapshot.values
+        values = {measures: network.read(measures) for measures in _wanted(plant)}
+        self._network = plant, network
+        behind_s = (self.service.now_s() or 0.0) - (snapshot.time_s or 0.0)
+        stopped = self.service.health()["data"]["state"] == "stopped"
+        return Estimate(
+            plant, snapshot, values, stopped or behind_s > STALE_S + plant.service.lateness_s
+        )
+
+
+ARROWED_LINKS = 250
+"""On a larger plant, the schematic does not show which way each pipe flows."""
+
+
+def _wanted(plant: Plant) -> list[str]:
+    of_pumps = ("running", "flow", "speed", "power", "efficiency", "npsh_margin", "npsh_required")
+    ends = [end for pump in plant.pumps.values() for end in (pump.from_, pump.to)]
+    pipes = plant.pipes if len(plant.pipes) <= ARROWED_LINKS else {}
+    return [
+        *(f"link/{pump}.{quantity}" for pump in plant.pumps for quantity in of_pumps),
+        *(f"link/{link}.{q}" for link in (*pipes, *plant.valves) for q in ("flow", "running")),
+        *(f"node/{node}.head" for node in ends),
+        *(f"node/{tank}.level" for tank in plant.tanks),
+        *(f"node/{well}.{quantity}" for well in plant.wells for quantity in ("drawdown", "demand")),
+    ]
+
+
+def number(value: float | None) -> float | None:
+    """Seven figures of a value; None for one that JSON cannot hold."""
+    return float(f"{value:.7g}") if value is not None and math.isfinite(value) else None
+
+
+async def _context(request: Request) -> AppContext:
+    context: AppContext = request.app.state.context
+    return context
+
+
+Context = Annotated[AppContext, Depends(_context)]

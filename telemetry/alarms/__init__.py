@@ -1,0 +1,1 @@
+"""What people are told of, and its life cycle."""

@@ -1,0 +1,171 @@
+"""Readings that cannot support a calibration, and why."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pumptwin.engine.errors import InputError
+from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.estimation.estimator import Estimator
+from pumptwin.telemetry.estimation.measurement_map import PRESSURES
+from pumptwin.telemetry.estimation.measurement_model import Model
+from pumptwin.telemetry.model.channels import Channel
+from pumptwin.telemetry.phrases import reading, rounded
+from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.screening.steps import Screen, Step
+
+EVIDENT = 2.5
+"""A column this many times too large or too small is in another unit, not a little off."""
+MOST = 0.8
+"""The share of a column's values that must be so."""
+HEAD_MARGIN_M = 10.0
+"""Wrong elevations and losses can put a model's heads this far off, however small they are."""
+LONG_PUMPING_S = 3650 * 86400.0
+SAMPLES = 60
+_UNITS = {
+    "pressure": ("bar", "kPa", "Pa", "MPa", "psi", "m", "ft", "mbar"),
+    "flow": ("m3/h", "L/s", "m3/s", "L/min", "m3/d", "gpm", "bbl/d"),
+    "power": ("kW", "W", "MW"),
+    "level": ("m", "cm", "mm", "ft", "%"),
+    "speed": ("%", "rpm", "Hz", ""),
+}
+_LIKE = {"suction_pressure": "pressure", "demand": "flow", "inflow": "flow", "shaft_power": "power"}
+_LIKE |= {"head": "level", "drawdown": "level", "position": "speed"}
+
+
+def check_readings(
+    twin: Estimator,
+    screen: Screen,
+    readings: Readings,
+    steps: list[Step],
+    margins: dict[str, float],
+    *,
+    trust_units: bool,
+) -> list[str]:
+    """Raise `InputError` with each cause, if there is one. Trusted units give notices instead."""
+    mapping = twin.model.mapping
+    problems = list(_out_of_range(screen, readings, mapping.typical))
+    table = np.array([step.values for step in steps]).reshape(len(steps), len(screen.ids))
+    empty = np.isnan(table[:, mapping.predicted]).all() and len(steps) < 2
+    if not problems and not empty:
+        problems = list(_other_units(twin, steps[:: len(steps) // SAMPLES + 1], margins))
+    if problems and not trust_units:
+        raise InputError([f"{each}: {_REMEDY}" for each in problems])
+    if empty:
+        raise nothing_to_fit()
+    return [f"{each}, but was trusted." for each in problems]
+
+
+def head_margins(model: Model) -> dict[str, float]:
+    """For each sensor of head, pressure or drawdown: a large error, in SI, whatever the datum."""
+    plant, nodes = model.plant, model.mapping.topology.nodes
+    margins = dict.fromkeys(PRESSURES, HEAD_MARGIN_M * plant.properties.weight_nm3)
+    margins["drawdown"] = HEAD_MARGIN_M
+    if any(each.quantity == "head" for each in plant.channels.values()):
+        heads_m = np.array([model.read((table, id_), "head") for id_, table in nodes.items()])
+        span_m = np.fmax.reduce(heads_m) - np.fmin.reduce(heads_m)
+        margins["head"] = float(np.fmax(span_m, HEAD_MARGIN_M))
+    return {k: margins[c.quantity] for k, c in plant.channels.items() if c.quantity in margins}
+
+
+def enough(count: int, total: int) -> bool:
+    """Whether so many of a sensor's values are its habit, rather than a spike or a short spell."""
+    return count >= max(min(total, 5), 0.1 * total, 1)
+
+
+_REMEDY = "correct the sensor's `unit` or the model, or give --trust-units"
+_NOTHING = (
+    "the readings hold no steady pressure, flow or power that the model predicts; "
+    "name their columns after the plant's sensors, or add sensors for them"
+)
+
+
+def nothing_to_fit() -> InputError:
+    """The error for readings that give the model no row."""
+    return InputError(_NOTHING)
+
+
+def _out_of_range(screen: Screen, readings: Readings, typical: Floats) -> Iterator[str]:
+    for k, channel in enumerate(screen.channels):
+        if channel.id in readings.sensors and channel.targets:
+            values = readings.value[readings.sensor == readings.sensors.index(channel.id)]
+            least: float = screen.rules["least"].item(k)
+            most: float = screen.rules["most"].item(k)
+            outside = (values < least) | (values > most)
+            count = int(outside.sum())
+            if count > 0.5 * np.count_nonzero(values) and enough(count, len(values)):
+                usual = float(np.median(values[outside]))
+                likely = typical[k] if channel.quantity.endswith("pressure") else 0.6 * most
+                guess = _guess(channel, usual, likely)
+                yield f"{channel.id} cannot read {reading(channel, usual)}; {guess}"
+
+
+def _other_units(twin: Estimator, steps: list[Step], margins: dict[str, float]) -> Iterator[str]:
+    """Compare each column with the model as designed, with no unknown bent to fit it."""
+    mapping = twin.model.mapping
+    columns = np.array([_compared(twin, step) for step in steps]).T
+    twin.operating_points.forget()
+    sensors = [*mapping.predicted, *(each.sensor for each in mapping.imposed)]
+    skipped = {each.sensor for each in mapping.imposed if each.key not in ("demand", "inflow")}
+    odd = {}
+    for k, (measured, predicted) in zip(sensors, columns, strict=True):
+        channel = mapping.channels[k]
+        # Zero is no special value of a head, and small values of the rest are mostly noise.
+        telling = ~np.isnan(measured + predicted)
+        total = int(telling.sum())
+        if channel.quantity != "head":
+            telling &= (np.abs(predicted) > 20 * mapping.floor(k)) & (measured != 0)
+        if k in skipped or mapping.typical[k] <= 1e-4 or not enough(int(telling.sum()), total):
+            continue
+        measured, predicted = measured[telling], predicted[telling]
+        if _evident(measured, predicted, margins.get(channel.id, 0.0)):
+            odd[k] = float(np.median(measured)), float(np.median(predicted))
+    imposed = {k: each for k, each in odd.items() if k not in mapping.predicted}
+    for k, (seen, wanted) in (imposed or odd).items():  # a wrong input puts every prediction wrong
+        channel = mapping.channels[k]
+        yield (
+            f"{channel.id} reads about {reading(channel, seen)} where the model has "
+            f"{reading(channel, wanted)}; {_guess(channel, seen, wanted)}"
+        )
+
+
+def _compared(twin: Estimator, step: Step) -> Floats:
+    """The predicted and then the imposed sensors' values, over the nearest that the model allows.
+
+    The aquifers may be anywhere between rest and where long pumping would leave them.
+    """
+    model, boundary, count = twin.model, twin.boundary, len(twin.model.mapping.predicted)
+    frame = boundary.frame_of(step, isolated=True)
+    fit = twin.fit(frame, {}) if frame.unknown.any() else None
+    point, no_effects = (fit.frame if fit else frame).point, np.zeros(len(model.parameters))
+    rested = pumped = model.solve(point, no_effects)
+    if model.plant.wells and not rested.failed:
+        history = boundary.aquifers.after(-rested.well_flows, LONG_PUMPING_S)
+        pumped = model.solve(replace(point, history=history), no_effects)
+    ends = np.fmin(rested.rows, pumped.rows), np.fmax(rested.rows, pumped.rows)
+    nearest, designed = np.clip(frame.measured, *ends), model.design.copy()
+    boundary.patterns.apply(designed, step.time_s)
+    measured = np.append(frame.measured[:count], point.given)
+    return np.array([measured, np.append(nearest[:count], designed[model.imposed_columns])])
+
+
+def _evident(measured: Floats, predicted: Floats, margin: float) -> bool:
+    """Whether most values are far too large, or far too small, and off by more than a margin."""
+    apart = np.abs(measured - predicted) > margin
+    seen, wanted = np.abs(measured), np.abs(predicted)
+    shares = np.mean(apart & (seen > EVIDENT * wanted)), np.mean(apart & (wanted > EVIDENT * seen))
+    return bool(max(shares) >= MOST)
+
+
+def _guess(channel: Channel, seen: float, wanted: float) -> str:
+    number, best = channel.from_si(seen), (1.6, "")
+    for name in _UNITS.get(_LIKE.get(channel.quantity, channel.quantity), ()):
+        try:
+            ratio = abs(channel.unit_of(name).to_si(number) / (wanted or np.inf))
+        except ValueError:
+            continue
+        if name != channel.unit and ratio > 0:
+            best = min(best, (max(ratio, 1 / ratio), name))
+    guess = f" ({rounded(number)} {best[1]} would fit)" if best[1] else ""
+    return f"its column seems to be in another unit{guess}"

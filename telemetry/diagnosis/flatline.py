@@ -1,0 +1,73 @@
+"""Sensors that stand still while the model says that they must move.
+
+This finds a frozen sensor whose healthy signal is too smooth or too coarse for its own noise to
+give it away.
+"""
+
+import numpy as np
+
+from pumptwin.telemetry.codec import Flags, pack, unpack
+from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.screening.steps import Screen
+
+LEAST_RUN = 3
+MOVED = 4.0
+"""How many of its own standard deviations a sensor must have failed to move."""
+
+
+class Flatline:
+    """For each row, how far its prediction has moved since its sensor last did."""
+
+    def __init__(self, screen: Screen, twin: Estimator) -> None:
+        self.screen, self.twin, mapping = screen, twin, twin.model.mapping
+        self._sensors = np.array([*mapping.predicted, *mapping.balances.values()], int)
+        self._first = len(mapping.predicted)
+        scales = [each.scale for each in mapping.level_inputs]
+        self._volumes = np.array(twin.boundary.volumes.areas_m2) * scales
+        self._floors = np.array([mapping.floor(k) for k in self._sensors])
+        # When the run began; the prediction then, or a level's missed change; the last step's time.
+        self._runs = np.full((3, mapping.row_count), np.nan)
+
+    def find(self, fit: Fit) -> Flags:
+        """The sensors found frozen in this step. Those still for long enough are marked so."""
+        first, used = self._first, fit.linear.used
+        fields = "run_s", "run", "changes", "least_change"
+        stats = {name: self.screen.stats[name][self._sensors] for name in fields}
+        found = np.zeros(len(self.screen.ids), bool)
+        step, rows, (began, start, last) = fit.frame.step, fit.solution.rows, self._runs
+        new = stats["run_s"] != began
+        began[:], start[new] = stats["run_s"], np.nan
+        span_s, last[:] = step.time_s - last[first:], step.time_s
+        start[:first] = np.where(np.isnan(start) & used, rows, start)[:first]
+        still = used & ~new & (stats["run"] >= LEAST_RUN)
+        if not still.any():
+            return found
+        band, missed = np.zeros(len(rows)), np.zeros(len(rows))
+        band[used], missed[used] = fit.linear.band, fit.residual
+        beyond = np.sign(missed) * np.maximum(np.abs(missed) - band / 4, 0.0) * still
+        start[first:] = (
+            np.where(np.isnan(start), 0.0, start)[first:] + beyond[first:] * span_s / self._volumes
+        )
+        moved = np.concatenate([np.abs(rows - start)[:first], np.abs(start[first:])])
+        sigmas = np.concatenate([band[:first] / 3, 2 * self._floors[first:]])
+        quantum = np.where(stats["changes"] > 5, stats["least_change"], 2 * sigmas)
+        still &= moved > MOVED * sigmas + 2 * quantum
+        still[:first] &= (np.abs(fit.frame.measured - rows) > band)[:first]
+        if not still.any():
+            return found
+        found[self._sensors[still]] = True
+        found &= self.screen.can_freeze()
+        ripe = step.end_s - self.screen.stats["run_s"] >= self.screen.settings.frozen_after_s
+        # A rounded signal repeats itself by chance, so the run must be long for this sensor.
+        runs, longest = self.screen.stats["run"], self.screen.stats["longest_run"]
+        ripe &= runs >= np.clip(2 * longest, 8, 24)
+        self.screen.stats["frozen"][found & ripe] = 1.0
+        return found
+
+    def state(self) -> str:
+        """Plain data for `restore`."""
+        return pack(self._runs)
+
+    def restore(self, state: str) -> None:
+        """The inverse of `state`, for the same plant."""
+        self._runs = unpack(state).reshape(3, -1)

@@ -1,0 +1,263 @@
+"""A fault in an operator's words: what, how much, since when, what it costs, what to check."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from pumptwin.engine import units
+from pumptwin.engine.wording import listed
+from pumptwin.telemetry.alarms.book import Finding, Kind, Severity
+from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.diagnosis.faults import Fault
+from pumptwin.telemetry.diagnosis.hypothesis_search import DiscreteFault, Hypothesis
+from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.measurement_model import InputPoint
+from pumptwin.telemetry.estimation.parameters import Parameter
+from pumptwin.telemetry.phrases import moment, rounded
+
+WIRE_TO_WATER = 0.72
+"""For the energy that a lost head costs, where the plant's pumps do not say."""
+SAMPLES = 8
+LOOK_BACK = 12
+"""How many past operating points are searched for one at which an idle element worked."""
+_WITH_FLOW = ("wear", "loss", "suction loss", "well loss")
+
+# For each type of cause: what it is called among others, and the check that settles it.
+_WORDS = {
+    "loss": ("fouling or a blockage in {}", "measure the pressure at both ends of {}"),
+    "loss valves": ("a throttled {}", "read the position of {}"),
+    "loss wellbores": (
+        "a plugged nozzle or a pack-off in {}",
+        "check the returns and the bit of {}",
+    ),
+    "shut": ("a shut {}", "see whether {} is shut"),
+    "suction loss": ("a blocked suction at {}", "inspect the strainer of {}"),
+    "wear": ("wear of {}", "test the shut-off head and the power of {}"),
+    "no delivery": ("{} not delivering", "check {} for lost prime, a shut valve or a broken shaft"),
+    "backflow": ("the check valve of {} stuck open", "see whether {} turns backwards at rest"),
+    "well loss": ("clogging of {}", "compare the rest and pumping levels of {}"),
+    "injectivity": ("clogging of {}", "check the choke of {} and run an injection test"),
+    "leak": ("a leak near {}", "listen or shut in near {}"),
+    "leak tanks": ("a leak from {}", "run a drop test on {}"),
+    "offset": ("a drift of {}", "compare {} with a test instrument"),
+    "gain": ("an error of {}", "verify {} against a second meter"),
+    "efficiency": ("an error of {}", "verify {}, then the pump's bearings and motor"),
+    "status": ("a wrong {}", "see whether {} shows the true state"),
+    "setting": ("a changed setting of {}", "read the setting of {}"),
+    "head": ("a changed level of {}", "read the level of {}"),
+}
+_OUTRIGHT = {
+    "shut": "{} passes no flow",
+    "no delivery": "{} runs but delivers nothing",
+    "backflow": "Flow runs back through {} while it is stopped: its check valve is stuck open",
+    "status": "{} reports a state that the flows and pressures contradict",
+}
+
+
+class Amount(NamedTuple):
+    """A fault's size as people state it, and the phrase that says it."""
+
+    per_unit: float
+    """`unit`s per unit of the parameter."""
+    unit: str
+    phrase: str
+    """With a place for the size."""
+    serious: float
+    """The size, in `unit`, from which the alarm is severe."""
+    share: str = ""
+
+
+class Messages:
+    """Words for faults, in the units that the plant's own sensors use."""
+
+    def __init__(self, twin: Estimator) -> None:
+        self.twin, self.model = twin, twin.model
+        self.plant, mapping = twin.model.plant, twin.model.mapping
+        meters = [c for c in mapping.channels if c.quantity in ("flow", "demand")]
+        self.flow_unit = meters[0].unit if meters else "m3/h"
+        self.flow_scale = meters[0].gain if meters else units.unit("m3/h").scale
+        self.typical_flow = max(map(mapping.typical_flow, mapping.topology.links), default=1.0)
+
+    def sample(self, parameter: Parameter) -> list[float]:
+        """At the last solve: the flow that a parameter acts on, and the head across its element."""
+        if parameter.what in ("loss", "suction loss", "wear"):
+            quantity = "loss" if parameter.what == "loss" else "gain"
+            reads = (self.model.read(parameter.place, each) for each in ("flow", quantity))
+            return [abs(float(np.nan_to_num(each))) for each in reads]
+        if parameter.what == "well loss":
+            return [
+                abs(self.model.read(parameter.place, each)) for each in ("net_inflow", "drawdown")
+            ]
+        return [0.0, 0.0]
+
+    def amount(self, parameter: Parameter, size: float, flow: float, head_m: float) -> Amount:
+        """`flow` and `head_m` are as `sample` gives them, with the fault there."""
+        id_, more = parameter.place[1], "more" if size > 0 else "less"
+        if parameter.what in ("loss", "suction loss", "well loss"):
+            healthy_m = head_m - size * flow**2
+            share = abs(size) * flow**2 / healthy_m if healthy_m > 0.2 else np.inf
+            shown = parameter.what != "suction loss" and share < 10
+            part = f" ({rounded(100 * share, 2)} %)" if shown else ""
+            verb = {"loss": "loses", "suction loss": "loses at its suction"}.get(
+                parameter.what, "draws down"
+            )
+            phrase = f"{id_} {verb} {{}}{part} {more} than its baseline"
+            return Amount(flow**2, "m", phrase, max(5.0, healthy_m), part)
+        if parameter.what == "leak":
+            near = "from" if parameter.place[0] == "tanks" else "near"
+            phrase = f"{{}} is lost {near} {id_}" if size > 0 else f"{{}} is gained at {id_}"
+            serious = 0.1 * self.typical_flow if size > 0 or parameter.reverse != "leak" else 0.0
+            return Amount(1 / self.flow_scale, self.flow_unit, phrase, serious / self.flow_scale)
+        if parameter.what in ("wear", "injectivity"):
+            made = "takes {} flow" if parameter.what == "injectivity" else "gives {} head"
+            if parameter.what == "wear" and getattr(self.plant.pumps[id_], "piston", None):
+                made = "gives {} flow"
+            made = made.format("{} " + ("less" if size > 0 else "more"))
+            return Amount(100.0, "%", f"{id_} {made} than its baseline", 15.0)
+        way = "high" if size > 0 else "low"
+        if parameter.what == "offset":
+            channel = self.plant.channels[id_]
+            return Amount(1 / channel.gain, channel.unit, f"{id_} reads {{}} too {way}", np.inf)
+        if parameter.what in ("gain", "efficiency"):
+            return Amount(100.0, "%", f"{id_} reads {{}} too {way}", np.inf)
+        return Amount(1.0, "m", f"The head at {id_} is {{}} {way}er than its baseline", np.inf)
+
+    def finding(self, fault: Fault, fit: Fit, known: Hypothesis) -> Finding:
+        """What the alarm of a fault says now."""
+        kind, what, _, element = fault.candidates[0]
+        model, point = self.model, fit.frame.point
+        sizes = np.where(model.estimated, fit.sizes, self.twin.usual)
+        sizes[list(known.sizes)] += list(known.sizes.values())
+        if isinstance(fault.mode, int) and not fault.samples:
+            fault.samples = self._last_at_work(model.parameters[fault.mode], point, sizes)
+        model.solve(point, sizes)
+        fields: dict[str, float | str | None] = {}
+        severity: Severity = "low" if kind == "sensor" else "medium"
+        if isinstance(fault.mode, DiscreteFault):
+            text, moved = _OUTRIGHT[what].format(element), np.zeros(len(fit.residual))
+            severity = "low" if kind == "sensor" else "high"
+            if what == "backflow":
+                flow = abs(model.read(("pumps", element), "flow"))
+                fields["wasted_m3_per_day"] = _figure(86400 * flow)
+            place = fault.mode.table, fault.mode.id
+            zone = model.mapping.topology.zones_at(place)
+            rows = [
+                bool(zone & model.mapping.topology.zones_at(k[0])) + (place in k)
+                for k in model.row_places
+            ]
+            moved = np.array(rows, float)[fit.linear.used]
+        else:
+            parameter = model.parameters[fault.mode]
+            fault.samples = [*fault.samples[1 - SAMPLES :], self.sample(parameter)]
+            flow, head_m = self._usual(parameter, np.array(fault.samples))
+            amount = self.amount(parameter, fault.size, flow, head_m)
+            size, sd = abs(fault.size) * amount.per_unit, fault.sigma * amount.per_unit
+            text = amount.phrase.replace(
+                "{}", f"{rounded(size)} ± {rounded(sd, 1)} {amount.unit}".strip()
+            )
+            severity = "high" if size >= amount.serious else severity
+            fields = {"size": _figure(size), "uncertainty": _figure(sd), "unit": amount.unit}
+            fields |= self._waste(parameter, fault)
+            moved = np.abs(fit.linear.jacobian[:, fault.mode]) / fit.linear.noise
+        text += f", since {moment(fault.began_s, self.plant.run.timezone)}."
+        if len(fault.candidates) > 1:
+            names = dict.fromkeys(_words(each)[0] for each in fault.candidates)
+            text += f" It could be {listed(names, limit=4)}."
+        if not self.plant.baseline:
+            text += " The model is uncalibrated."
+        own = (element,) if kind == "sensor" else ()
+        return Finding(
+            kind=cast(Kind, kind),
+            element=element,
+            severity=severity,
+            message=text,
+            candidates=_candidates(fault.candidates),
+            began_s=fault.began_s,
+            check=_check(fault.candidates),
+            sensors=tuple(dict.fromkeys([*own, *self._clearest(fit, moved)])),
+            **fields,  # type: ignore[arg-type]
+        )
+
+    def unexplained(self, fit: Fit, began_s: float, candidates: list[list[str]]) -> Finding:
+        """The alarm for readings that no one or two faults explain."""
+        sensors = self._clearest(fit, np.abs(fit.residual) / fit.linear.band)
+        element = self.plant.channels[sensors[0]].element
+        return Finding(
+            kind="unexplained",
+            element=element,
+            severity="medium",
+            message=f"{listed(sensors, 'and')} left the model's prediction at "
+            f"{moment(began_s, self.plant.run.timezone)}, and no one or two faults explain it.",
+            candidates=_candidates([["unexplained", "", "", element], *candidates]),
+            began_s=began_s,
+            check="Look for several faults at once, or a change to the plant that its file lacks.",
+            sensors=tuple(sensors),
+        )
+
+    def _last_at_work(
+        self, parameter: Parameter, now: InputPoint, sizes: Floats
+    ) -> list[list[float]]:
+        """A sample from before now, if the element is idle now and worked a short while ago."""
+        past = [each.point for each in self.twin.operating_points.by_id.values()][
+            : -LOOK_BACK - 1 : -1
+        ]
+        for point in [now, *past] if parameter.what in _WITH_FLOW else ():
+            self.model.solve(point, sizes)
+            if (sample := self.sample(parameter))[0] > 1e-4 * self.typical_flow:
+                return [] if point is now else [sample]
+        return []
+
+    def _usual(self, parameter: Parameter, samples: Floats) -> tuple[float, float]:
+        """The flow and head of the latest sample in which the element worked."""
+        working = samples[samples[:, 0] > 0.3 * samples[:, 0].max()]
+        if len(working) and working[-1, 0] > 1e-4 * self.typical_flow:
+            return float(working[-1, 0]), float(working[-1, 1])
+        topology, id_ = self.model.mapping.topology, parameter.place[1]
+        links = topology.at_node[id_] if parameter.place[0] == "wells" else [id_]
+        return sum(self.model.mapping.typical_flow(k) for k in links if k in topology.links), 0.0
+
+    def _waste(self, parameter: Parameter, fault: Fault) -> dict[str, float]:
+        flows, heads = np.array(fault.samples).T
+        if fault.size < 0:
+            return {}
+        if parameter.what == "leak":
+            return {"wasted_m3_per_day": _figure(86400 * fault.size)}
+        if parameter.what not in _WITH_FLOW:
+            return {}
+        share = fault.size / max(1 - fault.size, 0.1)
+        lost_m = heads * share if parameter.what == "wear" else fault.size * flows**2
+        pumps = [("pumps", id_) for id_ in self.plant.pumps]
+        given, taken = (
+            sum(self.model.read(k, q) for k in pumps) for q in ("hydraulic_power", "power")
+        )
+        efficiency = given / taken if given > 0.2 * taken > 0 else WIRE_TO_WATER
+        power_w = self.plant.properties.weight_nm3 * np.mean(flows * lost_m) / efficiency
+        return {"wasted_kwh_per_day": _figure(24e-3 * power_w)}
+
+    def _clearest(self, fit: Fit, moved: Floats) -> list[str]:
+        rows = np.flatnonzero(fit.linear.used)
+        order = [k for k in np.argsort(-moved, kind="stable")[:4] if moved[k] >= 0.2 * moved.max()]
+        return list(dict.fromkeys(self.model.row_names[rows[k]] for k in order))
+
+
+def _figure(value: float) -> float:
+    return float(rounded(float(value)))
+
+
+def _words(rival: list[str]) -> tuple[str, str]:
+    kind, what, table, id_ = rival
+    name, check = _WORDS.get(f"{what} {table}", _WORDS[what])
+    if what == "leak" and kind == "unexplained":
+        name, check = "a gain or a fall in demand at {}", "look for an unmetered inflow at {}"
+    elif kind == "unexplained" and what not in ("setting", "head"):
+        name, check = "a change to {}", "if {} was repaired or replaced, renew the baseline"
+    return name.format(id_), check.format(id_)
+
+
+def _candidates(candidates: list[list[str]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(f"{kind}:{id_}" for kind, _, _, id_ in candidates))
+
+
+def _check(candidates: list[list[str]]) -> str:
+    text = "; ".join(list(dict.fromkeys(_words(each)[1] for each in candidates))[:3])
+    return f"{text[0].upper()}{text[1:]}."

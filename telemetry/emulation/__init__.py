@@ -1,0 +1,1 @@
+"""A simulated plant's sensors, published as a real plant's would be."""

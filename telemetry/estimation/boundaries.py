@@ -1,0 +1,227 @@
+"""What a step needs beyond its own readings: patterns, set points, tanks' shapes, aquifers."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pumptwin.engine.network.elements.tanks import volume_curve
+from pumptwin.sim.model.measures import in_si
+from pumptwin.sim.patterns import factors_at
+from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.estimation.measurement_model import Model, Solution
+from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.screening.steps import Step
+
+if TYPE_CHECKING:
+    from pumptwin.telemetry.estimation.frames import Frame
+
+DAY_S = 86400.0
+UNSEEN_PUMPING_S = 10 * DAY_S
+"""The aquifer may remember this much pumping from before the first reading."""
+AQUIFER_GAP_S = 3700.0
+
+
+class PatternInputs:
+    """The inputs that follow the clock."""
+
+    def __init__(self, model: Model) -> None:
+        self.plant = model.plant
+        self.names = list(dict.fromkeys(name for _, _, name in model.drives if name))
+        columns = list(dict.fromkeys(column for column, _, _ in model.drives))
+        rows = {column: row for row, column in enumerate(columns)}
+        self.columns = np.array(columns, int)
+        self._ahead: dict[float, Floats] = {}
+        self._last_s = self._gap_s = 0.0
+        self.bases = np.zeros((len(columns), len(self.names) + 1))
+        for column, base, name in model.drives:
+            self.bases[rows[column], self.names.index(name) if name else -1] += base
+
+    def apply(self, inputs: Floats, time_s: float) -> None:
+        """Set those inputs to their values at a time."""
+        if time_s not in self._ahead:  # readings mostly keep their rhythm, so look a day ahead
+            regular = time_s - self._last_s == self._gap_s
+            times_s = time_s + self._gap_s * np.arange(288) if regular else np.array([time_s])
+            factors = [factors_at(self.plant, name, times_s) for name in self.names]
+            self._ahead = dict(
+                zip(times_s.tolist(), np.array([*factors, np.ones(len(times_s))]).T, strict=True)
+            )
+        self._gap_s, self._last_s = time_s - self._last_s, time_s
+        inputs[self.columns] = self.bases @ self._ahead[time_s]
+
+
+class LevelSwitches:
+    """The controls that switch a link at a measured level: a first guess at unreported switches."""
+
+    def __init__(self, model: Model) -> None:
+        mapping, plant = model.mapping, model.plant
+        switches = {each.place[1]: k for k, each in enumerate(mapping.switches)}
+        self._controls = []
+        for control in plant.controls.values():
+            if not (control.enabled and control.measures):
+                continue
+            table, id_, quantity = plant.locate(control.measures)
+            gauge, limit = mapping.imposes((table, id_), "level"), control.above or control.below
+            if gauge and limit:
+                level_m = in_si(plant, f"{id_}.level", limit)
+                level_m -= plant.tanks[id_].elevation_m if quantity == "head" else 0.0
+                on = control.setting.value > 0 if control.setting else control.status != "closed"
+                margin_m = 2 * mapping.floor(gauge.sensor) * gauge.scale
+                trigger = gauge.column, 1 if control.above else -1, level_m, margin_m
+                self._controls.append((switches[control.link.removeprefix("link/")], on, trigger))
+
+    def reached(self, before: Floats, now: Floats) -> Iterator[tuple[int, bool]]:
+        """Each switch whose level is reached about now, and its new state.
+
+        A level turns at its set point, so readings may never show it there.
+        """
+        for switch, on, (column, sign, level_m, margin_m) in self._controls:
+            was_m, is_m = sign * (before[column] - level_m), sign * (now[column] - level_m)
+            if was_m < margin_m and is_m + abs(is_m - was_m) > -margin_m:
+                yield switch, on
+
+
+class Volumes:
+    """The tanks whose levels are measured."""
+
+    def __init__(self, model: Model) -> None:
+        mapping, plant = model.mapping, model.plant
+        self._inputs = mapping.level_inputs
+        self._tanks = [plant.tanks[id_] for id_ in mapping.balances]
+        self._curves = [np.array(volume_curve(plant, tank)) for tank in self._tanks]
+        self.areas_m2 = [np.ptp(volumes) / np.ptp(levels) for levels, volumes in self._curves]
+        self._holes: list[list[tuple[int, float]]] = [[] for _ in self._tanks]
+        """A pit fills the hole that is being drilled: each depth's sensor, and the hole's area."""
+        for each in mapping.imposed:
+            if (
+                each.key == "depth"
+                and (well := mapping.topology.link(each.place[1])).to in mapping.balances
+            ):
+                self._holes[list(mapping.balances).index(well.to)].append(
+                    (each.sensor, well.hole_area_m2)
+                )
+        errors_m = np.array([mapping.floor(each.sensor) * each.scale for each in self._inputs])
+        depths_m = np.array([tank.max_level_m for tank in self._tanks])
+        self._margins_m = np.clip(0.05 * depths_m, 3 * errors_m, 5 * errors_m).tolist()
+        """By how much a gauge with bias, drift and noise may miss that its tank is full."""
+
+    def __call__(self, inputs: Floats, values: Floats) -> Floats:
+        """What each holds; NaN where its sensor gave nothing, or it may be spilling."""
+        found = np.full(len(self._tanks), np.nan)
+        for k, each in enumerate(self._inputs):
+            level_m, full_m = inputs[each.column], self._tanks[k].max_level_m - self._margins_m[k]
+            if level_m < full_m and not math.isnan(values[each.sensor]):
+                found[k] = np.interp(level_m, *self._curves[k])
+                for depth, area_m2 in self._holes[k]:
+                    found[k] += area_m2 * values[depth]
+        return found
+
+    def at_limits(self, inputs: Floats) -> list[Place]:
+        """Those so nearly empty, or shut when full, that their flows cannot be told."""
+        return [
+            each.place
+            for each, tank, margin_m in zip(self._inputs, self._tanks, self._margins_m, strict=True)
+            if inputs[each.column] < tank.min_level_m + margin_m
+            or (inputs[each.column] > tank.max_level_m - margin_m and not tank.overflow)
+        ]
+
+
+class Aquifers:
+    """The wells' pumping history, kept up with their measured flows."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, mapping, plant = model, model.mapping, model.plant
+        self.wells = list(plant.wells)
+        usual = plant.baseline.well_flows_m3s if plant.baseline else {}
+        self._usual = np.array([usual.get(id_, 0.0) for id_ in self.wells])
+        self._meters, self._switches = [], []
+        for id_ in self.wells:
+            links = [(mapping.topology.links[k], k) for k in mapping.topology.at_node[id_]]
+            only = len(links) == 1 and mapping.topology.link(links[0][1]).from_ == id_
+            self._meters.append([*(mapping.sensors_on(links[0], "flow") if only else ()), -1][0])
+            self._switches.append(
+                [k for k, each in enumerate(mapping.switches) if each.place in links]
+            )
+        self.forget()
+
+    def forget(self) -> None:
+        """Put the aquifers at rest."""
+        self.history: Floats = np.zeros_like(self.model.network.arrays.aquifer.history)
+        self.flows = np.zeros(len(self.wells))
+        self.time_s: float | None = None
+        self._unseen: list[list[float]] = []
+        """For each spell without readings: its end, its length, and its unknown share."""
+
+    def catch_up(self, step: Step) -> None:
+        """Bring the history to the start of a step."""
+        if not self.wells:
+            return
+        plant = self.model.plant
+        start_s = step.end_s - plant.monitor.step_s
+        if self.time_s is None:
+            self._unseen = [[start_s, *self._unseen_at_first(start_s)]]
+            if plant.baseline and (age_s := start_s - plant.baseline.start_s(plant)) > 0:
+                self._add(self._usual, age_s)
+        elif (gap_s := start_s - self.time_s) > 0:
+            long = gap_s > AQUIFER_GAP_S
+            self._add(self._usual if long and plant.baseline else self.flows, gap_s)
+            if long:
+                self._unseen = [self._unseen[0], *self._unseen[1:][-3:], [start_s, gap_s, 1.0]]
+        self.time_s = start_s
+
+    def initial_sd(self, time_s: float) -> float:
+        """What is still felt of a unit flow in the unseen spells, to the nearest power of two."""
+        felt = [
+            share * math.log1p(span_s / max(time_s - end_s, 60.0))
+            for end_s, span_s, share in self._unseen
+        ]
+        return 2.0 ** round(math.log2(max([0.5, *felt]))) if self.wells else 0.0
+
+    def advance(self, frame: "Frame", values: Floats, solution: Solution | None) -> None:
+        """Add a step's pumping."""
+        if not self.wells:
+            return
+        if solution is not None:
+            shares = [frame.on[each].max() if each else 1.0 for each in self._switches]
+            metered = np.append(values, np.nan)[self._meters]
+            self.flows = np.where(np.isnan(metered), -solution.well_flows * shares, metered)
+        self._add(self.flows, self.model.plant.monitor.step_s)
+        self.time_s = frame.step.end_s
+
+    def after(self, flows: Floats, span_s: float) -> Floats:
+        """What the history would be after some more pumping."""
+        network = self.model.network
+        network.arrays.aquifer.history[:] = self.history
+        network.advance_aquifers(flows, span_s)
+        return np.array(network.arrays.aquifer.history)
+
+    def state(self) -> dict[str, Any]:
+        """Plain data for `restore`."""
+        wells = {
+            k: pack(np.append(self.history[:, i], self.flows[i])) for i, k in enumerate(self.wells)
+        }
+        return {"wells": wells, "time_s": self.time_s, "unseen": [list(k) for k in self._unseen]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """The inverse of `state`, for the wells that are still there."""
+        self.time_s, self._unseen = state["time_s"], [list(each) for each in state["unseen"]]
+        for i, id_ in enumerate(self.wells):
+            if id_ in state["wells"]:
+                *self.history[:, i], self.flows[i] = unpack(state["wells"][id_])
+
+    def _unseen_at_first(self, start_s: float) -> tuple[float, float]:
+        """The baseline tells something of the pumping before it, and of that during it."""
+        baseline = self.model.plant.baseline
+        if baseline is None:
+            return UNSEEN_PUMPING_S, 1.0
+        age_s = start_s - baseline.start_s(self.model.plant)
+        if abs(age_s) < AQUIFER_GAP_S:
+            return UNSEEN_PUMPING_S, min(baseline.wander.get("history", 1.0), 1.0)
+        length_s = (baseline.end - baseline.start).total_seconds()
+        if age_s < UNSEEN_PUMPING_S or length_s < UNSEEN_PUMPING_S:
+            return UNSEEN_PUMPING_S, 1.0
+        return min(DAY_S + max(age_s - length_s, 0.0), UNSEEN_PUMPING_S), 1.0
+
+    def _add(self, flows: Floats, span_s: float) -> None:
+        self.history = self.after(flows, span_s)

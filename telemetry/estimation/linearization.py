@@ -1,0 +1,303 @@
+"""Operating points at which the network is linearised, and shared by the steps near them."""
+
+import math
+from collections import OrderedDict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pumptwin.telemetry.codec import Flags, Floats, Indices, pack, unpack
+from pumptwin.telemetry.estimation.jacobian import STILL, Differentiator, Jacobian
+from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model
+from pumptwin.telemetry.estimation.noise import UNCALIBRATED, NoiseModel
+
+NEAR = 0.15
+"""A step shares an operating point whose flows are within this share of its own."""
+NEAR_DRAWDOWN = 0.05
+SPARE_POINTS = 128
+MEMORY_BYTES = 500e6
+BALANCE_IN_WINDOWS = 0.25
+"""A level's noise cancels between one step's balance and the next, so that a window sees at
+most this share of its variance."""
+
+
+def whitener(covariance: Floats) -> Floats:
+    """The inverse of a covariance's Cholesky factor."""
+    if not len(covariance):
+        return covariance
+    diagonal = np.abs(np.diag(covariance))
+    for jitter in (1e-12, 1e-8, 1e-4, 1.0):
+        factor, failed = lapack.dpotrf(covariance + np.diag(jitter * diagonal), lower=True)
+        if not failed:
+            return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+    return np.zeros_like(covariance)
+
+
+@dataclass(eq=False)
+class OperatingPoint:
+    """What is needed to linearise the network again, exactly as it was."""
+
+    id: int
+    key: str
+    point: InputPoint
+    sizes: Floats
+    features: Floats
+    faults: dict[int, float]
+    """For the known faults, which each step sizes: the uncertainty of each size."""
+
+
+class Linearization:
+    """The matrices of one operating point, for a step's observations, made when first used."""
+
+    def __init__(
+        self,
+        noise_model: NoiseModel,
+        operating_point: OperatingPoint,
+        slopes: Jacobian,
+        used: Flags,
+    ) -> None:
+        jacobian, rows, idle, _ = slopes
+        self.noise_model, self.operating_point, self.used = noise_model, operating_point, used
+        self.jacobian: Floats = jacobian if used.all() else jacobian[used]
+        self.noise: Floats = noise_model.noise(rows)[used]
+        self.straight: Floats = noise_model.straight(rows)[used]
+        self.slots = (np.arange(len(used)) + len(used) * idle)[used]
+        """Windows keep a row's steps with no flow apart, for those tell a drift from a loss."""
+        model = noise_model.model
+        free = model.estimated & model.active(operating_point.point)
+        variances = (
+            noise_model.noise_sd**2 + noise_model.drift_sd**2 + noise_model.posterior_variance
+        )
+        for fault, sd in operating_point.faults.items():
+            free[fault], variances[fault] = True, sd**2
+        self.free = np.flatnonzero(free)
+        self.free_sigmas = np.sqrt(variances[self.free])
+        self.free_jacobian = self.jacobian[:, self.free]
+
+    @cached_property
+    def noise_covariance(self) -> Floats:
+        """The covariance of the errors that change from step to step."""
+        columns = np.flatnonzero(self.noise_model.noise_sd)
+        scaled = self.jacobian[:, columns] * self.noise_model.noise_sd[columns]
+        return np.asarray(scaled @ scaled.T + np.diag(self.noise**2))
+
+    @cached_property
+    def _extended(self) -> Floats:
+        return np.hstack([self.jacobian, self.jacobian @ self.noise_model.downdate])
+
+    @cached_property
+    def _healthy(self) -> Floats:
+        return self.noise_covariance + self.noise_model.systematic_covariance(self._extended)
+
+    @cached_property
+    def white(self) -> Floats:
+        """Turns one step's residuals into independent ones of unit variance."""
+        faults = self.operating_point.faults
+        scaled = self.jacobian[:, list(faults)] * list(faults.values())
+        guard = np.diag(
+            np.square(self.noise_model.model.model_errors[list(faults)] * scaled).sum(axis=1)
+        )
+        here, there, sds = self.noise_model.model.misplacements(faults)
+        scaled = np.hstack([scaled, (self.jacobian[:, there] - self.jacobian[:, here]) * sds])
+        return whitener(self._healthy + scaled @ scaled.T + guard)
+
+    @cached_property
+    def gain(self) -> Floats:
+        """Turns residuals into the best estimates of the free parameters."""
+        noise_model, free = self.noise_model, self.free
+        # A baseline ties coefficients together, as a district's demand to its nodes'.
+        known = (
+            noise_model.downdate[free] * ~np.isin(free, list(self.operating_point.faults))[:, None]
+        )
+        variances = self.free_sigmas**2 + np.square(known).sum(axis=1)
+        tied = self._extended[:, len(noise_model.downdate) :] @ known.T
+        gain: Floats = (self.white @ (self.free_jacobian * variances - tied)).T @ self.white
+        meters = self.noise_model.model.meter_rows[self.free]
+        pinned = (meters >= 0) & self.used[meters] if len(self.used) else meters >= 0
+        if pinned.any():  # what these leave of each meter's residual is all theirs
+            rows = (np.cumsum(self.used) - 1)[meters[pinned]]
+            left = (
+                np.eye(len(self.noise))[rows] - self.free_jacobian[rows][:, ~pinned] @ gain[~pinned]
+            )
+            slopes = self.free_jacobian[rows][:, pinned] * self.free_sigmas[pinned]
+            covariance = slopes @ slopes.T + np.diag(self.noise[rows] ** 2)
+            gain[pinned] = self.free_sigmas[pinned, None] * (
+                slopes.T @ np.linalg.solve(covariance, left)
+            )
+        return gain
+
+    @cached_property
+    def fault_sigmas(self) -> dict[int, float]:
+        """How well one step alone sizes each known fault."""
+        found = {}
+        for fault, sd in self.operating_point.faults.items():
+            seen = float(np.square(self.white @ self.jacobian[:, fault]).sum()) * sd**2
+            found[fault] = sd * float(np.sqrt(max(1 - seen, 1e-12) / max(seen, 1e-12)))
+        return found
+
+    @cached_property
+    def band(self) -> Floats:
+        """Three standard deviations of each row, once the unknowns are estimated."""
+        taken = self.free_jacobian @ self.gain
+        left = np.eye(len(taken)) - taken
+        covariance, noise_model = self._healthy, self.noise_model
+        if noise_model.margin:  # people are shown the model as designed, so its band stays wide
+            scaled = self.jacobian * (UNCALIBRATED * noise_model.prior)
+            covariance = covariance + scaled @ scaled.T
+        variances = np.einsum("ij,ij->i", left @ covariance, left)
+        return np.asarray(3 * np.sqrt(np.maximum(variances, self.noise**2)))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The inverse covariance with which windows weigh a step."""
+        balances = np.flatnonzero(self.used) >= len(self.noise_model.model.mapping.predicted)
+        white = whitener(
+            self.noise_covariance - np.diag((1 - BALANCE_IN_WINDOWS) * balances * self.noise**2)
+        )
+        return np.asarray(white.T @ white)
+
+    @cached_property
+    def weighted(self) -> Floats:
+        """The Jacobian, so weighed."""
+        return np.asarray(self.weights @ self._extended)
+
+    @cached_property
+    def whitened(self) -> Floats:
+        """The causes' signatures, in one step's standard deviations."""
+        return np.asarray(self.white @ self.jacobian[:, self.noise_model.model.causes])
+
+    @cached_property
+    def information(self) -> Floats:
+        """The squared length of each of its columns."""
+        return np.asarray(np.einsum("ij,ij->j", self.whitened, self.whitened))
+
+    @cached_property
+    def visible(self) -> Indices:
+        """The causes that would show in one step at a third of their greatest credible size."""
+        model = self.noise_model.model
+        return model.causes[self.information * (model.prior_scale[model.causes] / 3) ** 2 > 1]
+
+
+class OperatingPoints:
+    """The operating points in use. Their matrices are a cache, which is never saved."""
+
+    def __init__(self, model: Model, noise_model: NoiseModel) -> None:
+        self.model, self.noise_model = model, noise_model
+        self.by_id: dict[int, OperatingPoint] = {}
+        """The least recently used comes first."""
+        self._by_key: dict[str, tuple[list[OperatingPoint], Floats]] = {}
+        self._count = 0
+        self._differentiate = Differentiator(model)
+        self._slopes: OrderedDict[int, Jacobian] = OrderedDict()
+        self._linears: OrderedDict[tuple[int, bytes], Linearization] = OrderedDict()
+        size = (
+            8
+            * max(model.mapping.row_count, 1)
+            * (len(model.parameters) + 2 * model.mapping.row_count)
+        )
+        self._room = int(min(max(MEMORY_BYTES / (4 * size), 8), 150))
+        flows = np.arange(len(model.feature_scales)) < model.flow_features
+        self._near = np.where(flows, NEAR, NEAR_DRAWDOWN)
+        self._still = np.where(flows, STILL * model.feature_scales, -1.0)
+        self._switches = np.array([each.column for each in model.mapping.switches], int)
+
+    def near(
+        self, point: InputPoint, sizes: Floats, features: Floats, faults: dict[int, float]
+    ) -> OperatingPoint:
+        """An operating point that can stand for this state; a new one if there is none."""
+        flags = point.inputs[self._switches] > 0, np.isnan(point.given), abs(features) < self._still
+        octaves = {fault: round(math.log2(sd)) for fault, sd in sorted(faults.items())}
+        key = f"{np.packbits(np.concatenate(flags)).tobytes().hex()} {point.initial_sd} {octaves}"
+        operating_points, table = self._by_key.get(key) or ([], np.empty((0, len(features))))
+        reach = self._near * np.maximum(np.abs(features), 0.5 * self.model.feature_scales)
+        distances = (np.abs(table - features) / reach).max(axis=1, initial=0.0)
+        if operating_points and distances.min() < 1:
+            operating_point = self.by_id.pop(operating_points[int(distances.argmin())].id)
+            self.by_id[operating_point.id] = operating_point
+            return operating_point
+        self._count += 1
+        sds = {fault: 2.0**octave for fault, octave in octaves.items()}
+        return self._add(OperatingPoint(self._count, key, point, sizes.copy(), features, sds))
+
+    def linear(self, operating_point: OperatingPoint, used: Flags) -> Linearization:
+        """An operating point's matrices for these rows."""
+        if operating_point.id not in self._slopes:
+            self._slopes[operating_point.id] = self._differentiate(
+                operating_point.point, operating_point.sizes
+            )
+        self._slopes.move_to_end(operating_point.id)
+        used = used & ~self._slopes[operating_point.id].shut_in
+        key = operating_point.id, used.tobytes()
+        if key not in self._linears:
+            self._linears[key] = Linearization(
+                self.noise_model, operating_point, self._slopes[operating_point.id], used
+            )
+        self._linears.move_to_end(key)
+        for cache in (self._slopes, self._linears):
+            if len(cache) > self._room:
+                cache.popitem(last=False)
+        return self._linears[key]
+
+    def prune(self, needed: set[int]) -> None:
+        """Keep the operating points that are needed, and those most recently used."""
+        spare = [id_ for id_ in self.by_id if id_ not in needed][:-SPARE_POINTS]
+        if spare:
+            self._refill([each for id_, each in self.by_id.items() if id_ not in spare])
+
+    def refresh(self) -> None:
+        """Forget the matrices that depend on the uncertainties, for those have changed."""
+        self._linears.clear()
+
+    def forget(self) -> None:
+        """Drop every operating point, for the network has changed."""
+        self._refill([])
+
+    def state(self) -> dict[str, Any]:
+        """Plain data for `restore`."""
+        operating_points = [
+            {
+                "id": each.id,
+                "key": each.key,
+                "arrays": [pack(a) for a in (*_arrays(each.point), each.sizes, each.features)],
+                "ignorance": each.point.initial_sd,
+                "faults": [list(item) for item in each.faults.items()],
+            }
+            for each in self.by_id.values()
+        ]
+        return {"count": self._count, "anchors": operating_points}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """The inverse of `state`, for the same plant."""
+        self._count, operating_points = state["count"], []
+        shape = self.model.network.arrays.aquifer.history.shape
+        for each in state["anchors"]:
+            inputs, given, history, sizes, features = map(unpack, each["arrays"])
+            point = InputPoint(inputs, given, history.reshape(shape), each["ignorance"])
+            faults = dict(each["faults"])
+            operating_points.append(
+                OperatingPoint(each["id"], each["key"], point, sizes, features, faults)
+            )
+        self._refill(operating_points)
+
+    def _refill(self, operating_points: list[OperatingPoint]) -> None:
+        self.by_id, self._by_key = {}, {}
+        for operating_point in operating_points:
+            self._add(operating_point)
+
+    def _add(self, operating_point: OperatingPoint) -> OperatingPoint:
+        operating_points, table = self._by_key.get(
+            operating_point.key, ([], np.empty((0, len(operating_point.features))))
+        )
+        self._by_key[operating_point.key] = (
+            [*operating_points, operating_point],
+            np.vstack([table, operating_point.features]),
+        )
+        self.by_id[operating_point.id] = operating_point
+        return operating_point
+
+
+def _arrays(point: InputPoint) -> tuple[Floats, Floats, Floats]:
+    return point.inputs, point.given, point.history

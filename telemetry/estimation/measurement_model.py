@@ -1,0 +1,283 @@
+"""The network as a function from inputs and parameters to the rows that are compared."""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pumptwin.engine.errors import SolveError
+from pumptwin.engine.network.network import Network
+from pumptwin.telemetry.codec import Flags, Floats
+from pumptwin.telemetry.estimation.catalogue import catalogue
+from pumptwin.telemetry.estimation.measurement_map import FLOWS, MeasurementMap
+from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.model.plant import Plant
+
+_NOT_NEGATIVE = ("demand_factor", "inflow_factor", "injectivity_factor", "speed", "flow", "level")
+MISPLACED = 0.25
+"""In a distribution network, the share of a known leak that may be at each junction next to it."""
+
+
+@dataclass(frozen=True, eq=False)
+class InputPoint:
+    """All that a solve depends on, before any parameter."""
+
+    inputs: Floats
+    given: Floats
+    """The imposed sensors' values; NaN where missing."""
+    history: Floats
+    """Of the aquifers."""
+    initial_sd: float = 0.0
+    """How little of that history is known, in units of Q / (4 pi T)."""
+
+    def with_input(self, column: int, value: float) -> "InputPoint":
+        inputs = self.inputs.copy()
+        inputs[column] = value
+        return replace(self, inputs=inputs)
+
+
+class Solution(NamedTuple):
+    """One solve. Everything is NaN if it failed."""
+
+    rows: Floats
+    """What the predicted sensors would read, then each tank's net inflow."""
+    true_observations: Floats
+    """The same without the sensors' errors."""
+    features: Floats
+    """The flows and drawdowns that tell one operating state from another."""
+    pump_flows: Floats
+    margins: Floats
+    """Of NPSH."""
+    well_flows: Floats
+
+    @property
+    def failed(self) -> bool:
+        return bool(np.isnan(self.features).all())
+
+
+class Model:
+    """A plant's network, its parameters, and their standard deviations."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant, self.network = plant, Network(_at_known_speeds(plant))
+        self._solve_design()
+        self.mapping = mapping = MeasurementMap(plant, self.network)
+        self.parameters = catalogue(mapping)
+        self.index = {parameter.name: k for k, parameter in enumerate(self.parameters)}
+        self._beside = [
+            [self.index[replace(each, place=at).name] for at in each.beside]
+            for each in self.parameters
+        ]
+        self._active: tuple[bytes | None, Flags] = None, np.empty(0, bool)
+        self._needs = self.column_of("sensor").astype(int)
+        self._while_missing = self.column_of("while_missing")
+        self.drives = self._drives()
+        """For each input that follows patterns: its column, a base value and a pattern."""
+        for id_ in plant.pumps:
+            mapping.column(("pumps", id_), "check_valve")
+        if mapping.temperature is not None:
+            for key in ("viscosity", "vapour_pressure"):
+                mapping.inputs.setdefault(("fluid", key), len(mapping.inputs))
+        self.design = np.array([self.network.get(*each) for each in mapping.inputs])
+        self._bound_inputs()
+        self._lay_out_outputs()
+        self._lay_out_parameters()
+        self._as_designed = self.network.values.copy()
+        self.follow_log({})
+
+    def follow_log(self, logged: dict[str, dict[str, float]]) -> None:
+        """Take what operators logged, by link: a `position`, or that it is `out_of_service`."""
+        self.logged, network = logged, self.network
+        network.values[:] = self._as_designed
+        switches = {each.place[1] for each in self.mapping.switches}
+        for id_, entry in logged.items():
+            if "position" in entry:
+                network.set(f"link/{id_}", "position", entry["position"])
+            if entry.get("position") == 0 or ("out_of_service" in entry and id_ not in switches):
+                network.set(f"link/{id_}", "available", 0)
+        self._cold = network.values.copy()
+
+    def column_of(self, attribute: str) -> Floats:
+        """One attribute of every parameter."""
+        return np.array([getattr(parameter, attribute) for parameter in self.parameters])
+
+    def solve(self, point: InputPoint, sizes: Floats) -> Solution:
+        """Solve with the parameters at these sizes."""
+        rows, true_observations, outputs = self.solve_many(point, (self.moves @ sizes)[None])
+        return Solution(rows[0], true_observations[0], *(outputs[0, part] for part in self._parts))
+
+    def solve_many(self, point: InputPoint, moved: Floats) -> tuple[Floats, Floats, Floats]:
+        """Rows, true rows and raw outputs, for each row of `moves` times some sizes."""
+        width, slots = len(self.design), self._slots
+        offsets, gains = moved[:, width : width + slots], moved[:, width + slots :]
+        inputs = point.inputs + moved[:, :width]
+        known = point.given == point.given
+        sensors = self.imposed_sensors[known]
+        errors = offsets[:, sensors] + gains[:, sensors] * point.given[known]
+        inputs[:, self.imposed_columns[known]] -= self.imposed_scales[known] * errors
+        self.network.arrays.aquifer.history[:] = point.history
+        outputs = self._batch(
+            np.minimum(np.maximum(inputs, self.least, out=inputs), self.most, out=inputs)
+        )
+        if np.isnan(outputs[-1]).all():
+            self.network.values[:] = self._cold
+        true_observations = outputs[:, : len(self.measures)]
+        if len(self.measures) > len(self.row_starts):
+            true_observations = np.add.reduceat(true_observations, self.row_starts, axis=1)
+        rows = true_observations * (1 + gains[:, self.row_slots]) + offsets[:, self.row_slots]
+        return rows, true_observations, outputs
+
+    def read(self, place: Place, quantity: str) -> float:
+        """A result of the last solve."""
+        return self.network.read(self.mapping.measure(place, quantity))
+
+    def active(self, point: InputPoint) -> Flags:
+        """The parameters that can act, given which imposed sensors are missing."""
+        absent = np.isnan(point.given)
+        if self._active[0] != absent.tobytes():
+            missing = np.zeros(self._slots + 1, bool)
+            missing[self.imposed_sensors] = absent
+            active = (missing[self._needs] == self._while_missing) | (self._needs < 0)
+            self._active = absent.tobytes(), active
+        return self._active[1]
+
+    def misplacements(self, faults: dict[int, float]) -> tuple[list[int], list[int], Floats]:
+        """Each fault, a parameter beside it, and the standard deviation of its part there."""
+        pairs = [(k, other) for k in faults for other in self._beside[k]]
+        sds = np.array([MISPLACED * faults[k] for k, _ in pairs])
+        return [k for k, _ in pairs], [other for _, other in pairs], sds
+
+    @cached_property
+    def row_names(self) -> list[str]:
+        """The id of each row's sensor; for a tank's balance, that of its level."""
+        sensors = *self.mapping.predicted, *self.mapping.balances.values()
+        return [self.mapping.channels[k].id for k in sensors]
+
+    def _solve_design(self) -> None:
+        """With every pump on, for the order of each flow and pressure."""
+        network = self.network
+        network.look_ahead(self.plant.monitor.step_s / 2)
+        before = network.values.copy()
+        for id_ in self.plant.pumps:
+            network.set(f"link/{id_}", "open", 1)
+        try:
+            network.solve()
+        except SolveError:
+            network.values[:] = before
+        for id_, pump in self.plant.pumps.items():
+            network.set(f"link/{id_}", "open", pump.status == "open")
+
+    def _drives(self) -> list[tuple[int, float, str | None]]:
+        mapping, terms = self.mapping, dict[int, list[tuple[float, str | None]]]()
+        for slots, bases, patterns in self.network.drives:
+            for slot, base, pattern in zip(slots.tolist(), bases.tolist(), patterns, strict=True):
+                terms.setdefault(slot, []).append((base, pattern))
+        keys = {"reservoirs": ["head"]} | {k: ["demand", "inflow"] for k in ("junctions", "tanks")}
+        drives: list[tuple[int, float, str | None]] = []
+        for table, names in keys.items():
+            for place, key in (((table, k), n) for k in getattr(self.plant, table) for n in names):
+                slot = self.network.knob(mapping.topology.name(place), key)[0][0]
+                if any(pattern for _, pattern in terms.get(slot, ())):
+                    drives += [(mapping.column(place, key), *term) for term in terms[slot]]
+        return drives
+
+    def _bound_inputs(self) -> None:
+        keys = np.array([key for _, key in self.mapping.inputs])
+        self.least = np.where(np.isin(keys, (*_NOT_NEGATIVE, "position")), 0.0, -np.inf)
+        self.least[keys == "head_factor"] = 0.01
+        mapping = self.mapping
+        for id_, table in mapping.topology.links.items():
+            if table != "pumps":
+                self.least[mapping.column((table, id_), "extra_loss")] = mapping.least_extra_loss(
+                    id_
+                )
+        self.most = np.where(keys == "position", 1.0, np.inf)
+
+    def _lay_out_outputs(self) -> None:
+        mapping, plant, topology = self.mapping, self.plant, self.mapping.topology
+        channels = [mapping.channels[k] for k in mapping.predicted]
+        rows = [[(at, _quantity(at, c.quantity)) for at in c.targets] for c in channels]
+        rows += [[(("tanks", id_), "net_inflow")] for id_ in mapping.balances]
+        self.measures = [mapping.measure(*term) for row in rows for term in row]
+        self.row_starts = np.cumsum([0, *map(len, rows)])[:-1]
+        first = len(mapping.channels)
+        self.row_slots = np.array(
+            [*mapping.predicted, *range(first, first + len(mapping.balances))], int
+        )
+        self.row_places = [[place for place, _ in row] for row in rows]
+
+        stores = [id_ for id_, table in topology.nodes.items() if table != "junctions"]
+        links = [*plant.pumps, *(link for id_ in stores for link in topology.at_node[id_])]
+        links += [
+            c.element for c in channels if c.quantity in FLOWS and c.element in topology.links
+        ]
+        links = list(dict.fromkeys(links or list(topology.links)))
+        parts = [
+            [*(f"link/{id_}.flow" for id_ in links), *(f"node/{k}.drawdown" for k in plant.wells)],
+            [f"link/{id_}.flow" for id_ in plant.pumps],
+            [f"link/{id_}.npsh_margin" for id_ in plant.pumps],
+            [f"node/{id_}.net_inflow" for id_ in plant.wells],
+        ]
+        drawdowns = [max(self.read(("wells", id_), "drawdown"), 1.0) for id_ in plant.wells]
+        self.feature_scales = np.array([*map(mapping.typical_flow, links), *drawdowns])
+        self.flow_features = len(links)
+        ends = np.cumsum([len(self.measures), *map(len, parts)]).tolist()
+        self._parts = [slice(*pair) for pair in itertools.pairwise(ends)]
+        outputs = [*self.measures, *(measure for part in parts for measure in part)]
+        self._batch = self.network.batch(list(mapping.inputs), outputs)
+
+    def _lay_out_parameters(self) -> None:
+        mapping, width = self.mapping, len(self.design)
+        self._slots = slots = len(mapping.channels) + len(mapping.balances)
+        entries = [
+            (start + place, k, size)
+            for k, each in enumerate(self.parameters)
+            for start, part in ((0, each.moves), (width, each.offsets), (width + slots, each.gains))
+            for place, size in part.items()
+        ]
+        places, parameters, sizes = np.array(entries).reshape(-1, 3).T
+        shape = width + 2 * slots, len(self.parameters)
+        self.moves = sparse.csr_array((sizes, (places.astype(int), parameters.astype(int))), shape)
+        """Per unit of each parameter: the change of the inputs, then offsets, then gains."""
+        self.imposed_sensors = np.array([each.sensor for each in mapping.imposed], int)
+        self.imposed_columns = np.array([each.column for each in mapping.imposed], int)
+        self.imposed_scales = np.array([each.scale for each in mapping.imposed])
+        offsets = {
+            next(iter(e.offsets)): k
+            for k, e in enumerate(self.parameters)
+            if len(e.offsets) == 1 and not e.moves
+        }
+        self.row_offsets = np.array([offsets[slot] for slot in self.row_slots.tolist()], int)
+        """The parameter that moves each row alone."""
+        self.causes = np.flatnonzero([bool(each.kind) for each in self.parameters])
+        """The parameters that can raise an alarm."""
+        rows = {sensor: row for row, sensor in enumerate(mapping.predicted)}
+        self.meter_rows = np.array([rows.get(each.meter, -1) for each in self.parameters], int)
+        self.prior_scale = self.column_of("prior_scale")
+        self.model_errors = self.column_of("relative_model_error")
+        self.least_sizes = self.column_of("least")
+        self.estimated = self.column_of("estimated").astype(bool)
+
+
+def _at_known_speeds(plant: Plant) -> Plant:
+    """The plant with the speeds that its stations fix.
+
+    A measured speed already shows any limit on power, and the solver must not cut it again.
+    """
+    pumps = dict(plant.pumps)
+    for station in plant.stations.values():
+        for id_ in station.driven_pumps if station.speed else ():
+            pumps[id_] = pumps[id_].model_copy(update={"speed": station.speed})
+    for id_ in (each.element for each in plant.channels.values() if each.quantity == "speed"):
+        pumps[id_] = pumps[id_].model_copy(update={"limit_power": False})
+    return plant.model_copy(update={"pumps": pumps})
+
+
+def _quantity(place: Place, quantity: str) -> str:
+    """A sensor that sums flows and demands has the quantity of its first term only."""
+    if quantity not in ("flow", "demand"):
+        return quantity
+    return "demand" if place[0] in ("junctions", "tanks", "reservoirs", "wells") else "flow"

@@ -1,0 +1,49 @@
+"""The pumps' run hours, as a station's controller must have counted them.
+
+Its counters are older than the monitor's, but its choices give them away: it starts the idle unit
+with the fewest hours, and stops the running one with the most.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model
+
+_PASSES = 3
+"""Putting one pair of units in order can disorder another, but each time by half as much."""
+
+
+class RunHours:
+    """`hours` is all of its state. Only the differences within a station mean anything."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, plant = model, model.plant
+        self.hours = np.zeros(len(plant.pumps))
+        self._step_h, self._pumps = plant.monitor.step_s / 3600, list(plant.pumps)
+        self._columns = [each.column for each in model.mapping.switches[: len(plant.pumps)]]
+        self._rotas = [
+            [list(map(self._pumps.index, u)) for u in each.units if not set(u) & set(each.standby)]
+            for each in plant.stations.values()
+            if each.pumps and each.rotation == "run_hours"
+        ]
+
+    def record(self, last: InputPoint | None, switches: Floats) -> None:
+        """Take the last step's point, and the share of this step that each switch was on."""
+        on, logged = switches[: len(self._pumps)], self._model.logged
+        before = (last.inputs[self._columns] if last else on) > 0
+        for rota in self._rotas if (before != (on > 0)).any() else ():
+            out = {
+                k for k, id_ in enumerate(self._pumps) if "out_of_service" in logged.get(id_, ())
+            }
+            units = [unit for unit in rota if out.isdisjoint(unit)]
+            started, idle, running, stopped = (
+                [unit for unit in units if (before[unit[0]], on[unit[0]] > 0) == change]
+                for change in ((False, True), (False, False), (True, True), (True, False))
+            )
+            for fewer, more in _PASSES * [*product(started, idle), *product(running, stopped)]:
+                excess_h = max(self.hours[fewer].max() - self.hours[more].max(), 0.0)
+                self.hours[fewer] -= excess_h / 2
+                self.hours[more] += excess_h / 2
+        self.hours += on * self._step_h

@@ -1,0 +1,106 @@
+"""How a plant falls into parts that can be judged apart."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from pumptwin.telemetry.model.plant import Plant
+
+Place = tuple[str, str]
+"""An element's table and id."""
+DISTRIBUTION_PIPES = 200
+
+
+class PlantGraph:
+    """Who is joined to whom."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.nodes = {id_: table for table in plant.NODE_TABLES for id_ in getattr(plant, table)}
+        self.links = {id_: table for table in plant.LINK_TABLES for id_ in getattr(plant, table)}
+        self.joins = {id_: list(self.link(id_).joins()) for id_ in self.links}
+        for id_, junction in plant.junctions.items():
+            carrier = getattr(junction, "on", None)
+            if carrier in self.joins and id_ not in self.joins[carrier]:
+                self.joins[carrier].append(id_)
+        self.at_node: dict[str, list[str]] = defaultdict(list)
+        for id_, nodes in self.joins.items():
+            for node in nodes:
+                self.at_node[node].append(id_)
+        self.zones = self.parts(())
+        """A switch moves only its own zone, for tanks and reservoirs hold their heads."""
+        self.is_distribution = len(plant.pipes) > DISTRIBUTION_PIPES
+
+    def link(self, id_: str) -> Any:
+        """A link's table entry."""
+        return getattr(self.plant, self.links[id_])[id_]
+
+    def name(self, place: Place) -> str:
+        """An element's name for the network, which a node and a link cannot share."""
+        return ("node/" if place[0] in self.plant.NODE_TABLES else "link/") + place[1]
+
+    def parts(self, cuts: Collection[str]) -> dict[Place, int]:
+        """A number for each element, shared unless a tank, reservoir or cut link lies between."""
+        part: dict[Place, int] = {}
+        count = 0
+        for first, table in self.links.items():
+            if (table, first) in part:
+                continue
+            count += 1
+            part[table, first] = count
+            waiting = [] if first in cuts else [first]
+            while waiting:
+                for node in self.joins[waiting.pop()]:
+                    place = self.nodes[node], node
+                    if place[0] in ("tanks", "reservoirs") or place in part:
+                        continue
+                    part[place] = count
+                    for link in self.at_node[node]:
+                        if link not in cuts and (self.links[link], link) not in part:
+                            part[self.links[link], link] = count
+                            waiting.append(link)
+        for node, table in self.nodes.items():
+            if (table, node) not in part:
+                count += 1
+                part[table, node] = count
+        return part
+
+    def zones_at(self, place: Place) -> set[int]:
+        """An element's zone; for a node, also those of its links."""
+        links = self.at_node[place[1]] if place[0] in self.plant.NODE_TABLES else []
+        return {self.zones[place], *(self.zones[self.links[id_], id_] for id_ in links)}
+
+    def next_junctions(self, node: str) -> tuple[Place, ...]:
+        """Those at the other ends of a node's pipes."""
+        ends = (k for id_ in self.at_node[node] if id_ in self.plant.pipes for k in self.joins[id_])
+        return tuple(("junctions", k) for k in ends if k != node and k in self.plant.junctions)
+
+    def neighbours(self, tank: str, most_pipes: int = 6) -> Iterator[tuple[str, tuple[str, ...]]]:
+        """The tanks that a few pipes join to this one, and those pipes."""
+        paths: dict[str, tuple[str, ...]] = {tank: ()}
+        waiting = [tank]
+        for node in waiting:
+            if node != tank and self.nodes[node] == "tanks":
+                yield node, paths[node]
+            elif len(paths[node]) < most_pipes:
+                for id_ in (k for k in self.at_node[node] if self.links[k] == "pipes"):
+                    for other in (k for k in self.joins[id_] if k not in paths):
+                        paths[other] = (*paths[node], id_)
+                        waiting.append(other)
+
+    def stretches(self, gauged: Collection[str]) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+        """For each gauged node, the shortest run of links from the next gauge upstream."""
+        for end in gauged:
+            paths: dict[str, tuple[str, ...]] = {end: ()}
+            waiting = [end]
+            for node in waiting:
+                if node != end and node in gauged:
+                    yield node, end, paths[node]
+                    break
+                if node != end and self.nodes[node] != "junctions":
+                    continue
+                for id_ in self.at_node[node]:
+                    link = self.link(id_)
+                    if id_ not in self.plant.pumps and link.from_ not in paths:
+                        paths[link.from_] = (id_, *paths[node])
+                        waiting.append(link.from_)

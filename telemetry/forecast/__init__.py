@@ -1,0 +1,1 @@
+"""The look-ahead: a simulation that starts from the estimated state."""

@@ -1,0 +1,1 @@
+"""The tables that a plant file has for its sensors, its monitor and its service."""

@@ -1,0 +1,268 @@
+"""A sensor resolved against its plant: what it measures, and all its figures in SI."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Self, cast
+
+from pumptwin.engine import units
+from pumptwin.engine.errors import InputError
+from pumptwin.engine.model.speeds import rating_hz, rating_key
+from pumptwin.engine.units import Unit, Values
+from pumptwin.engine.wording import choose, shown
+
+if TYPE_CHECKING:
+    from pumptwin.telemetry.model.sensors import Sensor
+
+_KINDS: dict[str, tuple[str, float, float]] = {
+    # quantity: SI unit, and the default accuracy in SI and as a share of the reading
+    "pressure": ("Pa", 2500.0, 0.0025),
+    "suction_pressure": ("Pa", 1000.0, 0.0025),
+    "depth": ("m", 0.1, 0.0),
+    "head": ("m", 0.25, 0.0),
+    "loss": ("m", 0.1, 0.0025),
+    "level": ("m", 0.02, 0.0),
+    "drawdown": ("m", 0.05, 0.0),
+    "npsh_margin": ("m", 0.25, 0.0),
+    "npsh_required": ("m", 0.25, 0.0),
+    "demand": ("m3/s", 0.0, 0.01),
+    "inflow": ("m3/s", 0.0, 0.01),
+    "flow": ("m3/s", 0.0, 0.01),
+    "return_flow": ("m3/s", 0.0, 0.01),
+    "ecd": ("kg/m3", 0.0, 0.002),
+    "running": ("-", 0.0, 0.0),
+    "speed": ("-", 0.0, 0.001),
+    "position": ("-", 0.005, 0.0),
+    "efficiency": ("-", 0.01, 0.0),
+    "power": ("W", 0.0, 0.01),
+    "shaft_power": ("W", 0.0, 0.01),
+    "temperature": ("K", 0.2, 0.0),
+    "density": ("kg/m3", 0.0, 0.001),
+    "": ("", 0.0, 0.01),
+}
+_OF_FLUID = ("temperature", "density")
+_OF_SPAN = re.compile(r"%\s*(of\s+)?(span|range|full[ -]scale|fs|f\.s\.)", re.IGNORECASE)
+_OF_READING = re.compile(r"%(\s*(of\s+)?(the\s+)?(reading|rate|value|rd|rdg))?", re.IGNORECASE)
+_LIMITS = ("low_low", "low", "high", "high_high")
+
+
+class ChannelError(ValueError):
+    """The faults of a sensor, as pairs of a key and a message."""
+
+    def __init__(self, *faults: tuple[str, str]) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A sensor's figures in SI. Pressures are gauge, and speeds relative to rated speed.
+
+    A healthy sensor reads the model's value, less `height_si`, plus `bias`.
+    """
+
+    id: str
+    sensor: "Sensor"
+    quantity: str
+    """Empty if the model does not predict it."""
+    targets: tuple[tuple[str, str], ...]
+    """The table and id of each summed element; none for the fluid's own properties."""
+    scale: Unit
+    unit_of: Callable[[str], Unit]
+    """Any other unit, as this sensor would understand it."""
+    accuracy: tuple[float, float] = (0.0, 0.0)
+    """In SI, and as a share of the reading. The greater holds."""
+    height_si: float = 0.0
+    bias: float = 0.0
+    resolution: float = 0.0
+    deadband: float | None = None
+    range: tuple[float, float] | None = None
+    typical: float | None = None
+    low_low: float | None = None
+    low: float | None = None
+    high: float | None = None
+    high_high: float | None = None
+
+    @property
+    def unit(self) -> str:
+        return self.sensor.unit
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """What `Network.read` takes; empty unless the network gives the value."""
+        return self.sensor.measures if self.targets else ()
+
+    @property
+    def element(self) -> str:
+        """The id of the first element that it measures, or is mounted on."""
+        return self.targets[0][1] if self.targets else self.sensor.element or ""
+
+    @property
+    def topic(self) -> str:
+        return self.sensor.topic or "plant/" + re.sub(r"[+#\x00-\x1f]", "_", self.id)
+
+    @property
+    def on_change(self) -> bool:
+        """Whether a value holds until the next, however long that takes."""
+        given = self.sensor.on_change
+        return self.sensor.payload_format == "sparkplug" if given is None else given
+
+    @property
+    def gain(self) -> float:
+        """SI per unit of the sensor, for differences."""
+        return _gain(self.scale)
+
+    def to_si(self, value: Values) -> Values:
+        return self.scale.to_si(value)
+
+    def from_si(self, value: Values) -> Values:
+        return self.scale.from_si(value)
+
+    def sigma(self, value: Values) -> Values:
+        """The rated accuracy at this value, both in SI."""
+        fixed, share = self.accuracy
+        zero = self.scale.offset if self.scale.dimension == "temperature" else 0.0
+        relative = share * abs(cast(float, value) - zero)
+        return cast(Values, (fixed + relative + abs(fixed - relative)) / 2)
+
+    def level(self, text: str) -> float:
+        """The SI value of a quantity such as a limit."""
+        number, unit = self._split(text)
+        return unit.to_si(number)
+
+    def difference(self, text: str) -> float:
+        """The SI size of a difference, in which 1 degC is 1 K."""
+        number, unit = self._split(text)
+        return number * _gain(unit)
+
+    def _split(self, text: str) -> tuple[float, Unit]:
+        number, name = units.split(text)
+        if name == self.unit:
+            return number, self.scale
+        if not name:
+            raise ValueError(f'{number:g} has no unit; write it as "{number:g} {self.unit}"')
+        return number, self.unit_of(name)
+
+    @classmethod
+    def resolve(cls, name: str, sensor: "Sensor", plant: Any) -> Self:
+        """Raises `ChannelError` with all that is wrong."""
+        quantity, targets = _locate(sensor, plant)
+        elements = [getattr(plant, table)[id_] for table, id_ in targets]
+        unit_of = partial(_unit, quantity, sensor.unit, elements, plant.properties)
+        try:
+            channel = cls(name, sensor, quantity, targets, unit_of(sensor.unit), unit_of)
+        except ValueError as error:
+            raise ChannelError(("unit", str(error))) from None
+        faults, found = [], dict[str, Any]()
+        readers: dict[str, Callable[[Any], Any]] = {
+            "range": channel._range,
+            "accuracy": lambda text: channel._accuracy(text, found.get("range")),
+            "bias": channel.difference,
+            **dict.fromkeys(("resolution", "deadband"), lambda text: abs(channel.difference(text))),
+            **dict.fromkeys(("typical", *_LIMITS), channel.level),
+        }
+        for key, read in readers.items():
+            try:
+                if (text := getattr(sensor, key)) is not None:
+                    found[key] = read(text)
+            except (ValueError, ZeroDivisionError) as error:
+                faults.append((key, str(error)))
+        for lower, upper in pairwise(key for key in _LIMITS if key in found):
+            if found[lower] >= found[upper]:
+                faults.append((upper, f"is not above {lower}, {getattr(sensor, lower)}; raise it"))
+        if sensor.height_m and quantity not in ("pressure", "suction_pressure", "level"):
+            faults.append(("height", "is only for a pressure or a level; remove it"))
+        if faults:
+            raise ChannelError(*faults)
+        found.setdefault("accuracy", _KINDS[quantity][1:])
+        weight = plant.properties.weight_nm3 if quantity != "level" else 1.0
+        return replace(channel, height_si=sensor.height_m * weight, **found)
+
+    def _range(self, ends: tuple[str, str]) -> tuple[float, float]:
+        low, high = sorted(map(self.level, ends))
+        if low == high:
+            raise ValueError("has no span; give its two ends")
+        return low, high
+
+    def _accuracy(self, text: str, span: tuple[float, float] | None) -> tuple[float, float]:
+        number, name = units.split(text)
+        if number <= 0:
+            raise ValueError(f"{shown(text)} must be above zero")
+        if _OF_SPAN.fullmatch(name):
+            if span is None:
+                raise ValueError('is a share of the span; add `range`, like ["0 bar", "10 bar"]')
+            return number / 100 * (span[1] - span[0]), 0.0
+        if _OF_READING.fullmatch(name):
+            return 0.0, number / 100
+        return self.difference(text), 0.0
+
+
+def _gain(unit: Unit) -> float:
+    # Degrees API are not linear in density: take their slope at a usual crude's 35.
+    return unit.scale if type(unit) is Unit else abs(unit.to_si(35.5) - unit.to_si(34.5))
+
+
+def _locate(sensor: "Sensor", plant: Any) -> tuple[str, tuple[tuple[str, str], ...]]:
+    if sensor.element is not None:
+        tables = [getattr(plant, table) for table in plant.NODE_TABLES + plant.LINK_TABLES]
+        if sensor.measures:
+            raise ChannelError(("element", "is for a sensor without `measures`; remove one"))
+        if not any(sensor.element in table for table in tables):
+            remedy = choose(sensor.element, (id_ for table in tables for id_ in table))
+            raise ChannelError(("element", f"{shown(sensor.element)} is unknown; {remedy}"))
+    for quantity in _OF_FLUID:
+        if sensor.measures == (f"fluid.{quantity}",):
+            return quantity, ()
+    try:
+        places = [plant.locate(measure) for measure in sensor.measures]
+    except (InputError, ValueError) as error:
+        raise ChannelError(("measures", str(error))) from None
+    quantities = [quantity for _, _, quantity in places]
+    if unknown := [quantity for quantity in quantities if quantity not in _KINDS]:
+        raise ChannelError(("measures", f"no sensor can measure {shown(unknown[0])}; remove it"))
+    if len(set(quantities)) > 1 and set(quantities) - {"flow", "demand", "inflow"}:
+        raise ChannelError(("measures", "sums unlike quantities; list those of one kind"))
+    return (quantities or [""])[0], tuple((table, id_) for table, id_, _ in places)
+
+
+def _unit(quantity: str, own: str, elements: list[Any], properties: Any, text: str) -> Unit:
+    """The unit that takes a number in `text` to the SI value of this quantity."""
+    if not quantity:
+        try:
+            units.unit(own)
+        except units.UnitError:
+            if text != own:
+                raise ValueError(f"is not in the sensor's unit; write it in {own}") from None
+            return Unit(own, own, 1.0)
+        return units.unit(text, own)
+    like = _KINDS[quantity][0]
+    if not text and like != "-":
+        raise ValueError(f"is missing; give that of the readings: {units.suggestions(like)}")
+    try:
+        unit = units.unit(text)
+    except units.UnitError:
+        return units.unit(text, like)
+    if unit.absolute and quantity != "loss":
+        unit = replace(unit, offset=-properties.atmospheric_pressure_pa)
+    factor = 1.0
+    if (like, unit.dimension) == ("Pa", "length"):
+        factor = properties.weight_nm3
+    elif (like, unit.dimension) == ("m", "pressure"):
+        factor = 1 / properties.weight_nm3
+    elif (like, unit.dimension) == ("m3/s", "mass flow"):
+        factor = 1 / properties.density_kgm3
+    elif (quantity, unit.dimension) == ("level", "number") and hasattr(elements[0], "max_level_m"):
+        factor = elements[0].max_level_m
+    elif (quantity, unit.dimension) == ("speed", "rotation"):
+        if not (rated_hz := rating_hz(elements[0], unit)):
+            key = rating_key(unit)
+            raise ValueError(f"{shown(text)} needs the pump's `{key}`; add it, or use %")
+        factor = 1 / rated_hz
+    else:
+        units.unit(text, like)
+    dimension = units.unit(like).dimension
+    return replace(
+        unit, dimension=dimension, scale=unit.scale * factor, offset=unit.offset * factor
+    )

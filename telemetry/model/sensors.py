@@ -1,0 +1,172 @@
+"""The tables that describe sensors, and the faults that a scenario gives them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from pumptwin.engine import schema as s
+from pumptwin.engine import units
+from pumptwin.engine.wording import choose, shown
+from pumptwin.sim.model.events import Timed
+from pumptwin.telemetry.model.channels import Channel, ChannelError
+from pumptwin.telemetry.model.topics import SPARKPLUG, filter_problem
+
+
+def _amount(text: object) -> str:
+    units.split(text)
+    return str(text)
+
+
+def _measures(text: object) -> tuple[str, ...]:
+    items = text if isinstance(text, list | tuple) else [text]
+    if not all(isinstance(item, str) for item in items):
+        raise ValueError(f'{shown(text)} is not a measure; write it like "header.pressure"')
+    return tuple(map(str, items))
+
+
+def _path(text: object) -> tuple[str, ...]:
+    if isinstance(text, list | tuple) and all(isinstance(key, str | int) for key in text):
+        return tuple(map(str, text))
+    if not isinstance(text, str):
+        raise ValueError(f'{shown(text)} is not a path; write it like "data.values.0.v"')
+    dotted = text.removeprefix("$").replace("[", ".").replace("]", "").strip(".")
+    return tuple(dotted.split(".")) if dotted else ()
+
+
+Amount = Annotated[str, s.Read(_amount, "quantity of the sensor's kind")]
+Measures = Annotated[tuple[str, ...], s.Read(_measures, "measure, or list of them")]
+JsonPath = Annotated[tuple[str, ...], s.Read(_path, "path")]
+Format = Literal["json", "kepware", "telegraf", "sparkplug"]
+TimeUnit = Literal["s", "ms", "us", "ns"]
+QualityScheme = Literal["opc_da", "opc_ua", "sparkplug", "ignition"]
+
+_KEYS_OF_FORMAT = {
+    "json": ("path", "array", "match", "time_path", "time_unit", "quality_path", "quality"),
+    "kepware": ("item", "time_unit", "quality"),
+    "telegraf": ("item", "match", "time_unit", "quality_path", "quality"),
+    "sparkplug": ("item", "quality"),
+}
+
+
+class InfluxSeries(s.Table):
+    """Where a site's own InfluxDB keeps a sensor's history."""
+
+    measurement: s.Id
+    field: s.Id = "value"
+    tags: dict[str, s.Id] = {}
+
+
+class Sensor(s.Table):
+    """An instrument: what it measures, how well, and how its readings arrive."""
+
+    measures: Measures = ()
+    """Such as "header.pressure" or "fluid.temperature"; a list is summed. Leave it out for what
+    the model does not predict."""
+    element: s.Id | None = None
+    """What a sensor without `measures` is mounted on."""
+    description: str = ""
+    unit: str = ""
+    """Of its readings. None for `running`."""
+    accuracy: Amount | None = None
+    """Such as "0.025 bar", "1 %" of the reading, or "0.25 % of span"."""
+    range: tuple[Amount, Amount] | None = None
+    resolution: Amount | None = None
+    bias: Amount | None = None
+    """How much too high it reads."""
+    height_m: s.Length = 0.0
+    """Of a gauge above its node, or of a level's zero above the floor."""
+    period_s: s.Duration | None = Field(None, gt=0)
+    """The usual time between readings."""
+    on_change: bool | None = None
+    """It reports changes only, so a value holds until the next. True by default for Sparkplug."""
+    typical: Amount | None = None
+    """What `emulate` sends for a sensor without `measures`."""
+
+    low_low: Amount | None = None
+    low: Amount | None = None
+    high: Amount | None = None
+    high_high: Amount | None = None
+    deadband: Amount | None = None
+    """How far back inside a limit it must come for the alarm to clear."""
+    delay_s: s.Duration | None = Field(None, ge=0)
+    """How long a limit must be passed before an alarm."""
+
+    topic: str | None = None
+    """A topic, or a filter with wildcards; "plant/" and the sensor's id if absent."""
+    format: Format | None = None
+    """Of the payload: `sparkplug` on its own topics, otherwise `json`, which takes bare values."""
+    path: JsonPath | None = None
+    """Where the value is in the JSON; "value" if absent."""
+    array: JsonPath | None = None
+    """Where a list of records is. The other paths then start at each record."""
+    match: dict[str, s.Id] = {}
+    """Takes only the records with these values; for Telegraf, its tags, and as `name` its
+    measurement or the tag of that name."""
+    item: s.Id | None = None
+    """Kepware's id, Telegraf's field or Sparkplug's metric; the sensor's id if absent."""
+    time_path: JsonPath | None = None
+    """Where the time is; "time", "timestamp" or "ts" if absent."""
+    time_unit: TimeUnit | None = None
+    """Of a time since 1970; told by its size if absent."""
+    quality_path: JsonPath | None = None
+    """Where the quality is; "quality" if absent."""
+    quality: QualityScheme | None = None
+    """The meaning of numbers for quality. Words and booleans need none."""
+    scale: float = 1.0
+    """A payload's number, times `scale` plus `offset`, is the reading in `unit`."""
+    offset: float = 0.0
+    influx: InfluxSeries | None = None
+
+    @property
+    def payload_format(self) -> Format:
+        """`format`, or its default."""
+        return self.format or ("sparkplug" if (self.topic or "").startswith(SPARKPLUG) else "json")
+
+    def faults(self, plant: Any) -> s.Faults:
+        try:
+            Channel.resolve("", self, plant)
+        except ChannelError as error:
+            yield from error.faults
+        if self.topic is not None and (fault := filter_problem(self.topic)):
+            yield "topic", f"{shown(self.topic)} {fault}"
+        form = self.payload_format
+        if (form == "sparkplug") != (self.topic or "").startswith(SPARKPLUG):
+            yield "format", f'only "sparkplug" goes with a topic under {SPARKPLUG}; change one'
+        others = {key for keys in _KEYS_OF_FORMAT.values() for key in keys}
+        for key in self.given(*sorted(others - set(_KEYS_OF_FORMAT[form]))):
+            yield key, f"has no meaning in the format {shown(form)}; remove it, or set `format`"
+        if self.scale == 0:
+            yield "scale", "is 0, which makes every reading the same; give another"
+
+
+class SensorFault(Timed):
+    """A fault that `emulate` gives to a sensor."""
+
+    sensor: s.Id
+    kind: Literal["frozen", "drift", "gain", "silence"]
+    size: Amount | None = None
+    """Of a drift, such as "0.1 bar"; of an error in gain, such as "5 %"."""
+
+    def size_si(self, channel: Channel) -> float:
+        """A drift in SI, or an error in gain as a fraction."""
+        assert self.size is not None
+        return (
+            channel.difference(self.size) if self.kind == "drift" else units.parse(self.size, "-")
+        )
+
+    def faults(self, plant: Any) -> s.Faults:
+        yield from super().faults(plant)
+        if self.sensor not in plant.sensors:
+            yield "sensor", f"{shown(self.sensor)} is unknown; {choose(self.sensor, plant.sensors)}"
+        elif self.kind in ("frozen", "silence"):
+            for key in self.given("size", "ramp_s"):
+                yield key, f"has no meaning for {shown(self.kind)}; remove it"
+        elif self.size is None:
+            yield "size", 'is missing; write it like "0.1 bar" for a drift, or "5 %" for a gain'
+        else:
+            try:
+                self.size_si(Channel.resolve(self.sensor, plant.sensors[self.sensor], plant))
+            except ChannelError:
+                pass  # the sensor reports its own faults
+            except ValueError as error:
+                yield "size", str(error)

@@ -1,9 +1,0 @@
-"""Fitting the model to healthy readings."""
-
-from pumptwin.telemetry.monitoring.calibration.fitting import (
-    Calibration,
-    CalibrationError,
-    calibrate,
-)
-
-__all__ = ["Calibration", "CalibrationError", "calibrate"]

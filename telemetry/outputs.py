@@ -1,0 +1,113 @@
+"""What the monitor hands out besides alarms. Everything is in SI."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumptwin.telemetry.alarms.book import Alarm
+
+if TYPE_CHECKING:
+    from pumptwin.telemetry.estimation.demand_statistics import DemandRatio
+
+SensorState = Literal["ok", "settling", "no data", "stale", "bad quality", "out of range", "frozen"]
+ElementState = Literal["normal", "alarm", "stopped", "not monitored"]
+REASONS = ("no sensor", "no readings", "tank at a limit", "switching", "solve failed", "idle")
+"""Why a part of the plant is not judged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Comparisons:
+    """Measured against predicted: a row for each step and each sensor that was predicted."""
+
+    sensors: tuple[str, ...]
+    time_s: NDArray[np.float64]
+    """The start of the step."""
+    sensor: NDArray[np.int32]
+    """Positions in `sensors`."""
+    measured: NDArray[np.float64]
+    predicted: NDArray[np.float64]
+    """What the sensor would read if the plant were healthy."""
+    band: NDArray[np.float64]
+    """Three standard deviations of a healthy plant's measured less predicted."""
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+
+class Update(NamedTuple):
+    """What some readings gave: comparisons, and each alarm that changed, as it now is."""
+
+    comparisons: Comparisons
+    alarms: list[Alarm]
+
+
+class SensorStatus(NamedTuple):
+    """A sensor in the last step. An imposed or unmodelled sensor has no prediction."""
+
+    state: SensorState
+    role: Literal["predicted", "imposed", "unmodelled"]
+    time_s: float | None
+    """Of its last reading."""
+    measured: float | None
+    predicted: float | None
+    band: float | None
+
+
+class Stretch(NamedTuple):
+    """The links between two measured heads, and the head that they lose."""
+
+    start: str
+    end: str
+    links: tuple[str, ...]
+    measured_m: float
+    baseline_m: float
+
+
+class PartCoverage(NamedTuple):
+    """The share of the time that a part of the plant was judged."""
+
+    part: str
+    judged: float
+    unjudged: dict[str, float]
+    """The shares of the rest, by those of `REASONS` that arose."""
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The plant as the monitor last saw it."""
+
+    time_s: float | None
+    """The end of the last step that was solved; None before the first."""
+    calibrated: bool
+    sensors: dict[str, SensorStatus]
+    elements: dict[tuple[str, str], ElementState]
+    """By table and id, such as ("pumps", "P1")."""
+    stretches: tuple[Stretch, ...]
+    values: NDArray[np.float64] | None
+    """For `Network(plant).values`: levels, pump states, estimated demands and known faults."""
+    aquifers: Any
+    """The aquifers' history, which `values` also holds."""
+    demands: dict[str, "DemandRatio"]
+    """For each node with a demand: how it has compared with its pattern."""
+    run_hours: dict[str, float]
+    """For each pump: those that the monitor saw, shifted to fit the station's rotation."""
+    logged: dict[str, dict[str, float]]
+    """What operators logged and have not withdrawn, by link: `position`, `out_of_service`."""
+    failed_solves: int
+    notices: tuple[str, ...]
+
+
+class Detectable(NamedTuple):
+    """The smallest fault of one kind at one element that is found within a day."""
+
+    kind: str
+    element: str
+    size: float | None
+    """In `unit`; None where the sensors cannot see it: not monitored."""
+    unit: str
+    text: str
+    """Such as "1.4 m (12 %)" or "not monitored"."""
+    flow_m3s: float | None = None
+    """The usual flow, at which a loss has that size."""

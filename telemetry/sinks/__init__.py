@@ -1,0 +1,1 @@
+"""Where results are sent: InfluxDB, an MQTT topic, and notifications."""

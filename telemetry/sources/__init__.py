@@ -1,0 +1,1 @@
+"""Where readings come from: a broker and its payloads, files, and InfluxDB."""
