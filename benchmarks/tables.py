@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pumptwin.engine.files.tables.writer import write_frame
+from pumptwin.engine.tables.writer import write_frame
 
 READ = """
 import re, sys, time, pandas as pd
-from pumptwin.engine.files.tables.series import read_series
+from pumptwin.engine.tables.series import read_series
 def peak_mb():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
 path, before, start = sys.argv[1], peak_mb(), time.process_time()

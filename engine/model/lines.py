@@ -38,7 +38,7 @@ class Profile(s.Table):
             return values
         if "distance" in values or "elevation" in values:
             raise ValueError("has a file and columns of its own; keep one or the other")
-        from pumptwin.engine.files.plant.survey_files import read_survey
+        from pumptwin.engine.tables.survey_files import read_survey
 
         return values | read_survey(values)
 

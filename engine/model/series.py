@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pumptwin.engine import schema as s
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.options import TableOptions
 from pumptwin.engine.quantities import DAY_S
+from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.wording import listed
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from pumptwin.engine.files.plant.pattern_files import Factors
+    from pumptwin.engine.tables.pattern_files import Factors
 
 # The columns that can stand against each leading column.
 _AGAINST = {
@@ -118,7 +118,7 @@ class Pattern(s.Table):
         return self._read(*plant.clock()).notes if self.file else ()
 
     def _read(self, timezone: str, start: datetime | None) -> "Factors":
-        from pumptwin.engine.files.plant.pattern_files import read_factors
+        from pumptwin.engine.tables.pattern_files import read_factors
 
         if self.file is None:
             raise ValueError("the pattern has no file")

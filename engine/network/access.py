@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from pumptwin.engine.elements.builder import Builder, Reading, Setter
 from pumptwin.engine.errors import PlantError
-from pumptwin.engine.network.builder import Builder, Knob, Reading
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.wording import shown
 
@@ -71,10 +71,10 @@ def _bare(builder: Builder, name: str) -> str:
     return rest if prefix in ("node", "link") and not known else name
 
 
-def knob(builder: Builder, name: str, key: str) -> Knob:
+def setter(builder: Builder, name: str, key: str) -> Setter:
     """The places that a setting writes. The id "fluid" has the fluid's properties."""
     name = _bare(builder, name)
-    if found := builder.knobs.get((name, key)):
+    if found := builder.setters.get((name, key)):
         return found
     if name == "fluid" and key in _FLUID_KNOBS:
         scale = 1 / builder.fluid.density_kgm3 if key == "viscosity" else 1.0

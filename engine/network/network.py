@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pumptwin.engine.elements import KINDS
+from pumptwin.engine.elements.builder import Builder
 from pumptwin.engine.errors import SolveError
-from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.network import access
-from pumptwin.engine.network.builder import Builder
-from pumptwin.engine.network.elements import KINDS
 from pumptwin.engine.network.packing import Slots, pack
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.solver.batch import solve_rows
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.engine.wording import shown
@@ -62,15 +62,15 @@ class Network:
                 self.drives.append((slots, np.array(bases), patterns))
                 if table == "node":
                     np.add.at(self.values, slots, self.drives[-1][1])
-        self._knobs: dict[tuple[str, str], list[tuple[int, float, float]]] = {}
+        self._setters: dict[tuple[str, str], list[tuple[int, float, float]]] = {}
         self._signals: dict[str, Signal] = {}
 
-    def knob(self, name: str, key: str) -> list[tuple[int, float, float]]:
+    def setter(self, name: str, key: str) -> list[tuple[int, float, float]]:
         """What a setting writes, as (slot, scale, offset): offset + scale * value."""
-        if (name, key) not in self._knobs:
-            found = access.knob(self.index, name, key)
-            self._knobs[name, key] = [(self.slot(place), a, b) for place, a, b in found]
-        return self._knobs[name, key]
+        if (name, key) not in self._setters:
+            found = access.setter(self.index, name, key)
+            self._setters[name, key] = [(self.slot(place), a, b) for place, a, b in found]
+        return self._setters[name, key]
 
     def signal(self, measures: str) -> Signal:
         """How a result such as "header.pressure" follows from the slots."""
@@ -82,11 +82,11 @@ class Network:
         return self._signals[measures]
 
     def set(self, name: str, key: str, value: float) -> None:
-        for slot, scale, offset in self.knob(name, key):
+        for slot, scale, offset in self.setter(name, key):
             self.values[slot] = offset + scale * value
 
     def get(self, name: str, key: str) -> float:
-        slot, scale, offset = self.knob(name, key)[0]
+        slot, scale, offset = self.setter(name, key)[0]
         return float((self.values[slot] - offset) / scale)
 
     def read(self, measures: str) -> float:
@@ -130,7 +130,7 @@ class Network:
 
         A row whose solve fails gives NaN. The network is left as the last row leaves it.
         """
-        terms = [(i, *term) for i, each in enumerate(inputs) for term in self.knob(*each)]
+        terms = [(i, *term) for i, each in enumerate(inputs) for term in self.setter(*each)]
         columns, in_slots, scales, offsets = np.array(terms).reshape(-1, 4).T
         columns, in_slots = columns.astype(int), in_slots.astype(np.uint32)
         signals = [self.signal(each) for each in outputs]
@@ -159,6 +159,6 @@ class Network:
         gone = -np.expm1(-aquifer.rates * step_s)[:, None]
         aquifer.history[:] += gone * (np.asarray(flows_m3s) - aquifer.history)
 
-    def look_ahead(self, step_s: float) -> None:
+    def set_aquifer_step(self, step_s: float) -> None:
         """Make solves give the wells' state after their flows have held for so long."""
         self.arrays.settings[0]["step"] = step_s

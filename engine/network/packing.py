@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from pumptwin.engine.elements.builder import Builder, Place
 from pumptwin.engine.laws.aquifer import RATES_PER_S
-from pumptwin.engine.network.builder import Builder, Place
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Aquifer, Arrays, Factor, Floats, Indices, Topology
 from pumptwin.engine.solver.ordering import analyse, spine_of

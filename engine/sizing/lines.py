@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from pumptwin.engine.model.links import Pipe
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.sizing import pipes
 
 Floats = NDArray[np.float64]

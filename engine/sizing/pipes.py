@@ -9,7 +9,7 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.laws import curves, drilling, friction
 from pumptwin.engine.laws.rheology import mud_loss
 from pumptwin.engine.model.links import Pipe
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 
 NOMINAL_SIZES_MM = (
     *(10, 15, 20, 25, 32, 40, 50, 65, 80, 100, 125, 150, 200, 250, 300, 350, 400, 450, 500),

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from pumptwin.engine.laws import curves
-from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.network.network import Network
+from pumptwin.engine.plant import HydraulicPlant
 
 Floats = NDArray[np.float64]
 Unit = Sequence[str]
@@ -55,7 +55,7 @@ class Station:
         """`stopped` names links to shut; `after_s` is how long any wells have pumped."""
         self.plant, self.units = plant, units
         self._network = Network(plant)
-        self._network.look_ahead(after_s)
+        self._network.set_aquifer_step(after_s)
         for pump in stopped:
             self._network.set(f"link/{pump}", "open", 0)
 

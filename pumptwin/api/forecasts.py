@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pumptwin.api.arguments import seconds
 from pumptwin.api.plants import PlantLike, load
-from pumptwin.engine.files.tables.options import TableOptions
+from pumptwin.engine.tables.options import TableOptions
 from pumptwin.telemetry.forecast.look_ahead import Forecast, WhatIf, forecast
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.sources.recorded import read_readings

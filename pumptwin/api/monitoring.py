@@ -13,8 +13,8 @@ from pumptwin.api.arguments import Location, Progress
 from pumptwin.api.plants import PlantLike, load
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.writer import write_document
-from pumptwin.engine.files.tables.options import TableOptions
-from pumptwin.engine.files.tables.writer import write_frame
+from pumptwin.engine.tables.options import TableOptions
+from pumptwin.engine.tables.writer import write_frame
 from pumptwin.telemetry import calibration
 from pumptwin.telemetry.alarms.book import COLUMNS
 from pumptwin.telemetry.calibration import Calibration, CalibrationError

@@ -100,7 +100,7 @@ def emulate(
         How many times faster than life to publish; as fast as the broker takes them if absent.
     """
     from pumptwin.api.simulation import simulate
-    from pumptwin.engine.files.tables.writer import write_frame
+    from pumptwin.engine.tables.writer import write_frame
     from pumptwin.telemetry.emulation import emulator
     from pumptwin.telemetry.emulation.publisher import publish
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumptwin.engine.model.nodes import Junction, Reservoir
-from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.model.pumps import Pump
 from pumptwin.engine.network.network import Network
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.sim.results.verdict import PREFERRED_RANGE
 
 POINTS = 61

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal, NamedTuple
 
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 
 LINKS = HydraulicPlant.LINK_TABLES
 CONSUMERS = ("junctions", "tanks")

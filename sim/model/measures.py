@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from pumptwin.engine import schema as s
 from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.model.speeds import unrated
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.wording import shown
 
 # A unit of each quantity; any that is not here is a plain number.

@@ -1,9 +1,11 @@
 """A plant with its way of operating."""
 
+from datetime import datetime
 from typing import Any, Self
+from zoneinfo import ZoneInfo
 
 from pumptwin.engine import schema as s
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.wording import shown
 from pumptwin.sim.model.controls import Control, Rule
 from pumptwin.sim.model.drilling import Drilling
@@ -27,6 +29,10 @@ class OperatedPlant(HydraulicPlant):
     @classmethod
     def with_relative_speeds(cls, document: dict[str, Any]) -> dict[str, Any]:
         return with_asked_speeds(super().with_relative_speeds(document))
+
+    def clock(self) -> tuple[str, datetime]:
+        start, zone = self.run.start, self.run.timezone
+        return zone, start.replace(tzinfo=start.tzinfo or ZoneInfo(zone))
 
     def planned(self) -> Self:
         """The plant without the faults of its scenario."""

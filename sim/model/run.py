@@ -8,7 +8,7 @@ from pydantic import Field
 
 from pumptwin.engine import schema as s
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.quantities import DAY_S
 
 LONGEST_RUN_S = 200 * 365.25 * DAY_S

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from pumptwin.engine.files.tables.writer import write_frame
+from pumptwin.engine.tables.writer import write_frame
 from pumptwin.sim.results import Run
 
 TABLES = (

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pumptwin.engine.elements import derated
 from pumptwin.engine.laws.curves import power_law
 from pumptwin.engine.laws.derating import MAX_PARAMETER
 from pumptwin.engine.laws.friction import TURBULENT_REYNOLDS
 from pumptwin.engine.model.links import Pipe
-from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.model.properties import Properties
-from pumptwin.engine.network import derated
+from pumptwin.engine.plant import HydraulicPlant
 
 if TYPE_CHECKING:
     from pumptwin.sim.results import Run

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pumptwin.engine.elements.route import Stretch, stretches
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.network.route import Stretch, stretches
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.engine.wording import choose, shown
 

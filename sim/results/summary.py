@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.elements.derated import pump_curves
 from pumptwin.engine.model.pumps import Pump
-from pumptwin.engine.network.derated import pump_curves
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.quantities import HOUR_S, KWH_J
 from pumptwin.sim.results import Run
 from pumptwin.sim.results.verdict import judge

@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.sim.model.measures import in_si
 from pumptwin.sim.model.stations import Duty, Period, Stage, Station
 from pumptwin.sim.patterns import clock_offsets

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pumptwin.engine.model.pistons import Piston
-from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.model.pumps import Pump
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.sim.kernel.exact import LIMIT_BAND_M, LIMIT_TOLERANCE_M
 
 _NO_FLOW_M3S = 1e-7

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from pumptwin.engine.network.elements.tanks import working_volume_m3
+from pumptwin.engine.elements.tanks import working_volume_m3
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.wording import shown
 from pumptwin.sim.results.journal import Line

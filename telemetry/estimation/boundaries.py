@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pumptwin.engine.network.elements.tanks import volume_curve
+from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.sim.model.measures import in_si
 from pumptwin.sim.patterns import factors_at
 from pumptwin.telemetry.codec import Floats, pack, unpack

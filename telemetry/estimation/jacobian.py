@@ -185,5 +185,5 @@ class Differentiator:
         for (name, key), column in self.model.mapping.inputs.items():
             if key in homes and self._sensitivity:
                 homes[key][0].append(column)
-                homes[key][1].append(network.slot.place(network.knob(name, key)[0][0])[2])
+                homes[key][1].append(network.slot.place(network.setter(name, key)[0][0])[2])
         return homes

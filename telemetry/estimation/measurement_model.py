@@ -159,7 +159,7 @@ class Model:
     def _solve_design(self) -> None:
         """With every pump on, for the order of each flow and pressure."""
         network = self.network
-        network.look_ahead(self.plant.monitor.step_s / 2)
+        network.set_aquifer_step(self.plant.monitor.step_s / 2)
         before = network.values.copy()
         for id_ in self.plant.pumps:
             network.set(f"link/{id_}", "open", 1)
@@ -179,7 +179,7 @@ class Model:
         drives: list[tuple[int, float, str | None]] = []
         for table, names in keys.items():
             for place, key in (((table, k), n) for k in getattr(self.plant, table) for n in names):
-                slot = self.network.knob(mapping.topology.name(place), key)[0][0]
+                slot = self.network.setter(mapping.topology.name(place), key)[0][0]
                 if any(pattern for _, pattern in terms.get(slot, ())):
                     drives += [(mapping.column(place, key), *term) for term in terms[slot]]
         return drives

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import simpy
 
+from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.engine.errors import PumptwinError
-from pumptwin.engine.network.elements.tanks import volume_curve
 from pumptwin.engine.network.network import Network
 from pumptwin.sim.model.events import Event
 from pumptwin.sim.operation import prepare
@@ -132,7 +132,7 @@ def _demands(
     """Each demand goes from its present size to its usual one. In a member, it also strays."""
     names, network = list(demands), sim.network
     usual, now, scatter = np.array(list(demands.values())).T
-    slots = [network.knob(f"node/{name}", "demand_factor")[0][0] for name in names]
+    slots = [network.setter(f"node/{name}", "demand_factor")[0][0] for name in names]
     given = network.values[slots]
     # A departure within the meter's noise is dropped, and one well beyond it is kept whole.
     strayed = (now - usual) * (1 - METER_ERROR**2 / np.maximum((now - usual) ** 2, METER_ERROR**2))

@@ -12,7 +12,7 @@ from pumptwin.engine.files.inp.nodes import read_map, read_nodes
 from pumptwin.engine.files.inp.options import read_energy, read_options, read_times
 from pumptwin.engine.files.inp.source import Source, number
 from pumptwin.engine.files.inp.units import PRESSURES_IN_2_2
-from pumptwin.engine.files.plant.text import Place, read_text
+from pumptwin.engine.files.reading import Place, read_text
 
 _TABLE_ORDER = (
     *("run", "fluid", "site", "hydraulics", "tariff", "epanet", "reservoirs", "tanks", "pumps"),

@@ -9,13 +9,13 @@ from typing import Annotated, Any, TypeVar, cast
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.plant import messages
+from pumptwin.engine.files.plant import messages, placing, topology
 from pumptwin.engine.files.plant.shape import Key, keys_of, nested_keys
-from pumptwin.engine.files.plant.text import Document, Place
-from pumptwin.engine.model import placing, topology
+from pumptwin.engine.files.plant.text import Document
+from pumptwin.engine.files.plant.topology import PlacedFault
+from pumptwin.engine.files.reading import Place
 from pumptwin.engine.model.fluid import Fluid, Site
-from pumptwin.engine.model.plant import HydraulicPlant
-from pumptwin.engine.model.topology import PlacedFault
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.schema import Table, Unreadable
 
 AnyPlant = TypeVar("AnyPlant", bound=HydraulicPlant)

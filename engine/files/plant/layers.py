@@ -11,8 +11,9 @@ from typing import Any
 from pumptwin.engine.errors import PlantError
 from pumptwin.engine.files.inp import reader as inp
 from pumptwin.engine.files.plant import text
-from pumptwin.engine.files.plant.text import Document, Place
-from pumptwin.engine.model.plant import FORMAT
+from pumptwin.engine.files.plant.text import Document
+from pumptwin.engine.files.reading import Place, read_text
+from pumptwin.engine.plant import FORMAT
 from pumptwin.engine.wording import choose, listed, nearest, shown
 
 MAX_LAYERS = 32
@@ -113,7 +114,7 @@ def _read(path: Path, encoding: str | None = None) -> Layer:
     if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods"):
         raise PlantError(f"{path} is a table, not a plant; give the plant file first")
     notices = []
-    toml = text.read_text(path, encoding, notices)
+    toml = read_text(path, encoding, notices)
     return Layer(text.parse(toml, str(path)), path.resolve(), str(path), toml, notices)
 
 

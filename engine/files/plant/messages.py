@@ -9,8 +9,9 @@ from pydantic_core import ErrorDetails
 
 from pumptwin.engine import units
 from pumptwin.engine.files.plant.shape import keys_of
-from pumptwin.engine.files.plant.text import Document, Place
-from pumptwin.engine.model.topology import PlacedFault
+from pumptwin.engine.files.plant.text import Document
+from pumptwin.engine.files.plant.topology import PlacedFault
+from pumptwin.engine.files.reading import Place
 from pumptwin.engine.schema import Table, key_of
 from pumptwin.engine.wording import choose, closest, listed, shown
 

@@ -12,8 +12,8 @@ from pumptwin.engine.errors import PlantError
 from pumptwin.engine.files.plant.checking import AnyPlant, build
 from pumptwin.engine.files.plant.layers import Layer, merge_layers, read_layers
 from pumptwin.engine.files.plant.shape import anchor_files
-from pumptwin.engine.files.plant.text import Place
-from pumptwin.engine.model.plant import Origin
+from pumptwin.engine.files.reading import Place
+from pumptwin.engine.plant import Origin
 from pumptwin.engine.wording import shown
 
 MAX_FAULTS = 500

@@ -12,7 +12,7 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.layers import find, read_layers, shipped
 from pumptwin.engine.files.plant.reader import changed, read_plant
 from pumptwin.engine.files.plant.shape import FileName
-from pumptwin.engine.model.plant import FORMAT, HydraulicPlant
+from pumptwin.engine.plant import FORMAT, HydraulicPlant
 
 _LINE_WIDTH = 100
 

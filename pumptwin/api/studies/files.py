@@ -12,7 +12,7 @@ from pumptwin.api.simulation import make_folder, simulate
 from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.engine.files.plant.layers import read_layers
 from pumptwin.engine.files.plant.writer import replace_file, write_document
-from pumptwin.engine.files.tables.writer import write_frame
+from pumptwin.engine.tables.writer import write_frame
 from pumptwin.sim.export.epanet import write_inp
 from pumptwin.sim.studies.comparison import Comparison
 from pumptwin.sim.studies.risk.ensemble import Ensemble

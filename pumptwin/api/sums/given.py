@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from pumptwin.api.arguments import flag, in_si
 from pumptwin.engine import units, wording
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.options import TableOptions
 from pumptwin.engine.quantities import Quantity
+from pumptwin.engine.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from pumptwin.engine.files.tables.table import Table
+    from pumptwin.engine.tables.table import Table
     from pumptwin.telemetry.model.plant import Plant
 
 Number = float | str
@@ -126,7 +126,7 @@ class Given:
 
     def table(self, name: str) -> "Table":
         """The table in the file that this argument names."""
-        from pumptwin.engine.files.tables.table import read_table
+        from pumptwin.engine.tables.table import read_table
 
         if not self.has(name):
             raise InputError(f"{flag(name)} is missing; name a CSV file or a workbook")

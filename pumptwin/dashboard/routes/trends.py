@@ -16,7 +16,7 @@ from fastapi.responses import StreamingResponse
 from pumptwin.dashboard.context import ApiModel, AppContext, Context
 from pumptwin.dashboard.routes.alarms import Alarm, alarms
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.writer import write_frame
+from pumptwin.engine.tables.writer import write_frame
 from pumptwin.engine.wording import choose, shown
 from pumptwin.report.figures import broken, numbers
 from pumptwin.telemetry.model.channels import Channel

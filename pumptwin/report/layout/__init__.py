@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.report.layout.diagram import diagram
 from pumptwin.report.layout.graph import Ends, Point
 from pumptwin.report.layout.spread import fill_in, spread

@@ -172,7 +172,7 @@ def _factors(
 
 
 def _slots(network: Network, names: list[str], key: str) -> np.ndarray:
-    return np.array([slot for name in names for slot, _, _ in network.knob(name, key)], np.intp)
+    return np.array([slot for name in names for slot, _, _ in network.setter(name, key)], np.intp)
 
 
 def _aquifer_terms(plant: OperatedPlant, factors: Floats) -> Floats:

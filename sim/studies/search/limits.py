@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumptwin.engine.network.elements.tanks import volume_curve
+from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.studies.owed import NO_VOLUME_M3

@@ -9,7 +9,7 @@ from pumptwin.engine.files.inp.writing.pipes import choose_formula, write_pipes
 from pumptwin.engine.files.inp.writing.pumps import write_pumps
 from pumptwin.engine.files.inp.writing.sheet import Sheet
 from pumptwin.engine.files.inp.writing.valves import write_valves
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 
 NETWORK_KEYS = (
     "format name description fluid site hydraulics epanet curves patterns aquifers "

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pumptwin.engine import schema as s
 from pumptwin.engine.files.inp.source import SECTIONS
 from pumptwin.engine.files.inp.units import WATER_WEIGHT_NM3, Units
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.wording import listed
 
 MAX_ID_BYTES = 31

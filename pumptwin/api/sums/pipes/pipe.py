@@ -14,7 +14,7 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.laws.friction import LAMINAR_REYNOLDS, TURBULENT_REYNOLDS
 from pumptwin.engine.model.fittings import Fitting
 from pumptwin.engine.model.links import Pipe
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.sizing import pipes
 
 

@@ -10,7 +10,7 @@ from pumptwin.engine import wording
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.model.lines import Steel
 from pumptwin.engine.model.links import Pipe
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.sizing.lines import Section
 from pumptwin.engine.sizing.pipes import with_bore
 

@@ -9,9 +9,9 @@ from pumptwin.api.sums.answer import Answer, Chart, column, paste, written
 from pumptwin.api.sums.given import Given
 from pumptwin.api.sums.pumps import makers_points
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.table import Table
 from pumptwin.engine.fitting.pump_curves import ACCEPTED_MISFIT, fit_pump
 from pumptwin.engine.sizing.catalogue import Candidate, Entry, fault, ranked, ratio_for_duty
+from pumptwin.engine.tables.table import Table
 
 _SHUTOFF = ("h0", "shutoff head", "shutoff", "shut off head")
 _LEAST, _MOST = ("qmin", "q min", "min flow"), ("qmax", "q max", "max flow")

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pumptwin.api.sums.given import Given
 from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.numbers import is_missing
-from pumptwin.engine.files.tables.table import Floats, Table
+from pumptwin.engine.tables.numbers import is_missing
+from pumptwin.engine.tables.table import Floats, Table
 
 FLOW = ("flow", "flow rate", "q", "capacity", "discharge", "rate", "debit")
 HEAD = ("head", "total head", "h", "tdh", "hmt", "pressure rise", "pressure")

@@ -10,8 +10,8 @@ from pumptwin.api.sums.answer import Answer, Chart, paste, written
 from pumptwin.api.sums.given import Given, read
 from pumptwin.api.sums.pumps.station_units import chosen_units, refitted
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.model.plant import HydraulicPlant
 from pumptwin.engine.model.speeds import relative_to, unrated
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.quantities import has_dimension
 from pumptwin.engine.sizing.station import FASTEST, Duty, Station
 

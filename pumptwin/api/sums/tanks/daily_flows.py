@@ -33,7 +33,7 @@ def demand_periods(given: Given, mean_m3s: float | None, notes: list[str]) -> li
 
 def _from_file(given: Given, mean_m3s: float | None, notes: list[str]) -> list[Period]:
     """Each value holds until the next. Times count from the midnight before the first."""
-    from pumptwin.engine.files.tables import stamps
+    from pumptwin.engine.tables import stamps
 
     table = given.table("demand_file")
     when = stamps.time_columns(table)

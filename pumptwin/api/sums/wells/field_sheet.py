@@ -7,12 +7,12 @@ import numpy as np
 from pumptwin.api.sums.given import Given
 from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables import stamps
-from pumptwin.engine.files.tables.headers import Column
-from pumptwin.engine.files.tables.names import some
-from pumptwin.engine.files.tables.series import side_by_side
-from pumptwin.engine.files.tables.table import Floats, Table
 from pumptwin.engine.quantities import has_dimension
+from pumptwin.engine.tables import stamps
+from pumptwin.engine.tables.headers import Column
+from pumptwin.engine.tables.names import some
+from pumptwin.engine.tables.series import side_by_side
+from pumptwin.engine.tables.table import Floats, Table
 
 SINCE_STOP = ("time since stop", "time since pumping stopped", "recovery time")
 TIME = (

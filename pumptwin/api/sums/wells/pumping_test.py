@@ -8,9 +8,9 @@ from pumptwin.api.sums.answer import Answer, Chart, paste, written
 from pumptwin.api.sums.given import File, Given, Several, read
 from pumptwin.api.sums.wells import field_sheet as sheets
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.table import Floats, Table
 from pumptwin.engine.fitting.pumping_test import AquiferFit, PumpingTest, fit_hantush, fit_theis
 from pumptwin.engine.fitting.straight_line import fit_jacob, fit_recovery
+from pumptwin.engine.tables.table import Floats, Table
 
 
 def pumping_test(

@@ -6,7 +6,6 @@ from pumptwin.api.sums.answer import Answer, Chart, paste, written
 from pumptwin.api.sums.given import File, Given
 from pumptwin.api.sums.wells import field_sheet as sheets
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.table import Floats, Table
 from pumptwin.engine.fitting.pumping_test import PumpingTest
 from pumptwin.engine.fitting.step_test import (
     StepFit,
@@ -15,6 +14,7 @@ from pumptwin.engine.fitting.step_test import (
     fit_steps,
     well_efficiency,
 )
+from pumptwin.engine.tables.table import Floats, Table
 
 _USUAL_TIME_S = 6000.0
 

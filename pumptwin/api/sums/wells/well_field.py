@@ -9,9 +9,9 @@ from pumptwin.api.arguments import flag
 from pumptwin.api.sums.given import Given
 from pumptwin.engine import units, wording
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.files.tables.table import Floats, Table
-from pumptwin.engine.model.plant import HydraulicPlant
+from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.sizing.wells import MAX_WELLS, Field, interference
+from pumptwin.engine.tables.table import Floats, Table
 
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".ods")
 _COLUMNS = {

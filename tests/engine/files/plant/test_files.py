@@ -6,7 +6,8 @@ import pytest
 from small_plant import SMALL, faults, faults_of, small
 
 import pumptwin
-from pumptwin.engine.files.plant import layers, text
+from pumptwin.engine.files import reading
+from pumptwin.engine.files.plant import layers
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.engine.files.plant.writer import to_toml, write_document
 
@@ -119,7 +120,7 @@ def test_refuses_what_is_no_plant(save, content, says):
 
 def test_refuses_a_file_past_the_size_limit(tmp_path):
     with (tmp_path / "big.toml").open("wb") as file:
-        file.truncate(text.MAX_BYTES + 1)
+        file.truncate(reading.MAX_BYTES + 1)
     assert "is over 64 MB" in faults_of("big.toml")[0]
 
 
