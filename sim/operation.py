@@ -4,15 +4,16 @@ from collections.abc import Collection, Generator, Iterable, Mapping, Sequence
 from datetime import datetime
 
 from pumptwin.engine.errors import InputError
+from pumptwin.sim.control.drilling import DrillingProcess
+from pumptwin.sim.control.events import EventProcess
+from pumptwin.sim.control.panel import Controller, Panel
+from pumptwin.sim.control.settings import Settings
+from pumptwin.sim.control.stations.station import StationProcess
 from pumptwin.sim.model.plant import OperatedPlant
-from pumptwin.sim.processes.drilling import DrillingProcess
-from pumptwin.sim.processes.events import EventProcess
-from pumptwin.sim.processes.panel import Controller, Panel
-from pumptwin.sim.processes.settings import Settings
+from pumptwin.sim.results import Run
 from pumptwin.sim.simulation import Simulation
-from pumptwin.sim.stations.station import StationProcess
 
-__all__ = ["leaking", "operate", "prepare"]
+__all__ = ["leaking", "operate", "play", "prepare", "reusable"]
 
 
 def prepare(
@@ -47,6 +48,17 @@ def prepare(
     )
     operate(sim, controllers=controllers, running=running, hours=hours, inflows=inflows)
     return sim
+
+
+def reusable(plant: OperatedPlant, record: Sequence[str] | None = ()) -> Simulation:
+    """A simulation with no process started, to be restored and given to `play` many times."""
+    return Simulation(plant, record=record, leaks=leaking(plant))
+
+
+def play(sim: Simulation) -> Run:
+    """Run with the stations and events of `sim.plant`, which may have been replaced."""
+    operate(sim)
+    return sim.run()
 
 
 def leaking(plant: OperatedPlant) -> list[str]:

@@ -1,37 +1,42 @@
 """A run in progress: SimPy keeps the time, and one of its processes drives the kernel."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import simpy
+from numpy.typing import NDArray
 
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
+from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.kernel.advance import advance
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.patterns import pack_patterns, start_of
 from pumptwin.sim.results import Run
-from pumptwin.sim.results.journal import Journal
-from pumptwin.sim.stepping.controls import pack_controls
+from pumptwin.sim.results.gauges import Gauges
+from pumptwin.sim.results.totals import Totals
+from pumptwin.sim.stepping.controls import pack_controls, reschedule
 from pumptwin.sim.stepping.deadlocks import DEADLOCK_DETAIL, Deadlock, deadlocks
+from pumptwin.sim.stepping.event_log import EventLog
 from pumptwin.sim.stepping.limits import Limit, limits_of
 from pumptwin.sim.stepping.pace import cause_of_short_steps
-from pumptwin.sim.stepping.recording import open_ledger
+from pumptwin.sim.stepping.policy import stepping_of
+from pumptwin.sim.stepping.recording import open_accumulators
+from pumptwin.sim.stepping.snapshot import Snapshot
 from pumptwin.sim.stepping.watches import WatchList
 
-# EPANET's stepping is itself far coarser than this.
-_EPANET_HEAD_TOLERANCE_M = 1e-4
-_EPANET_FLOW_TOLERANCE = 1e-5
 _FIRST_STRIDE_S = 60.0
 # A regulator closes on a tank's level with this time constant.
 _LEVEL_LAG_S = 300.0
 _MOST_WAKINGS_AT_ONCE = 10_000
+# A target is missed by this many times the tolerance to which it is held.
+_MISSED = 100
 
 
 class Watch(simpy.Event):
@@ -63,43 +68,76 @@ class Simulation:
         leaks: Sequence[str] = (),
         start: datetime | None = None,
     ) -> None:
-        settings = plant.run
+        settings, stepping = plant.run, stepping_of(plant)
         self.plant, self.env = plant, simpy.Environment()
-        self.network = Network(plant, leaks, gates=settings.stepping == "exact")
+        self.network = Network(plant, leaks, gates=stepping.adaptive)
         self.start = start.astimezone(ZoneInfo(settings.timezone)) if start else start_of(plant)
         self.duration_s = settings.duration_s if duration_s is None else duration_s
         clock = np.zeros(1, run.CLOCK)
         self._clock = now = clock[0]
-        now["exact"], now["unsettled"] = settings.stepping == "exact", 1
+        now["adaptive"], now["rules_see_status"] = stepping.adaptive, stepping.rules_see_status
+        now["unsettled"] = 1
         now["end"], now["stride"] = self.duration_s, _FIRST_STRIDE_S
         now["solver"] = self.network.solver_address()
-        if not now["exact"]:
-            now["hydraulic_step"] = settings.hydraulic_step_s
-            now["pattern_step"] = settings.pattern_step_s
-            now["pattern_start"] = settings.pattern_start_s
-            solver = self.network.arrays.settings[0]
-            solver["head_tolerance"] = _EPANET_HEAD_TOLERANCE_M
-            solver["flow_tolerance"] = _EPANET_FLOW_TOLERANCE
+        now["hydraulic_step"] = settings.hydraulic_step_s
+        now["pattern_step"] = settings.pattern_step_s
+        now["pattern_start"] = settings.pattern_start_s
+        solver = self.network.arrays.settings[0]
+        solver["head_tolerance"] = stepping.head_tolerance_m
+        solver["flow_tolerance"] = stepping.flow_tolerance
         patterns = pack_patterns(plant, self.network, self.start, self.duration_s)
         now["late"] = late_s = self.start.timestamp() - start_of(plant).timestamp()
         logic = pack_controls(plant, self.network, float(patterns.zone[0, 1]), late_s)
         if len(logic.rules):
             now["rule_step"] = settings.rule_step_s or max(settings.hydraulic_step_s // 10, 1)
         record = settings.record if record is None else record
-        ledger = open_ledger(self.network, self.duration_s, step_s or settings.step_s, record)
-        self._watches, self._journal = WatchList(self.network, clock), Journal(self.network)
+        kept = open_accumulators(self.network, self.duration_s, step_s or settings.step_s, record)
+        self._watches, self.event_log = WatchList(self.network, clock), EventLog(self.network)
         self._waiting: dict[int, Watch] = {}
-        self._course = run.Course(
-            self.network.arrays, clock, patterns, *logic, self._watches.arrays, ledger
+        self._state = run.RunState(
+            self.network.arrays, clock, patterns, *logic, self._watches.arrays, kept
         )
         for limit in limits_of(plant):
             self.report(limit)
-        if now["exact"]:
+        if stepping.adaptive:
             self._watch_controls()
-        else:
-            for deadlock in deadlocks(plant):
-                self._set_available(deadlock, 0.0)
-                self.env.process(self._await_release(deadlock))
+        for deadlock in deadlocks(plant) if stepping.deadlocks else ():
+            self._set_available(deadlock, 0.0)
+            self.env.process(self._await_release(deadlock))
+
+    def snapshot(self) -> Snapshot:
+        """The present state, to come back to."""
+        self._state = self._state._replace(watches=self._watches.arrays)
+        return Snapshot(self.plant, self._state, self._watches, self.event_log)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back, to the last bit. Processes cannot be copied: all end, and none runs until it
+        is started again. The results of a run since then are overwritten."""
+        self.plant, (self._watches, self.event_log) = snapshot.plant, snapshot.put_back()
+        self.env, self._waiting = simpy.Environment(float(self._clock["time"])), {}
+        for index in np.flatnonzero(self._watches.arrays.table["roles"] & run.WAKES).tolist():
+            self._watches.remove(index)
+
+    def gauges(self, names: Sequence[str], quantity: str) -> Gauges:
+        """What is kept of one quantity of these elements."""
+        return self.gauges_of([f"{name}.{quantity}" for name in names])
+
+    def gauges_of(self, measures: Sequence[str]) -> Gauges:
+        return Gauges(self.network, self._state.kept, measures)
+
+    def spaced_rows(self, most: int) -> tuple[NDArray[np.intp], Floats]:
+        """Evenly spaced records, about so many at most with the first and last, and their times."""
+        last = len(self._state.kept.rows) - 1
+        rows = np.append(np.arange(0, last, max(-(-last // most), 1)), last)
+        return rows, self._state.kept.times[rows]
+
+    @property
+    def totals(self) -> Totals:
+        return Totals(self.network, self._state)
+
+    def reschedule(self, pump: str, times_s: Sequence[float], speeds: Sequence[float]) -> None:
+        """Move a pump's daily controls, of which it must have enough. A speed of zero stops it."""
+        reschedule(self._state, self.network.index.pumps[pump], times_s, speeds)
 
     def read(self, measures: str) -> float:
         """A result such as "tower.level", after all that has been set."""
@@ -113,7 +151,7 @@ class Simulation:
 
     def log(self, element: str, event: str, detail: str = "") -> None:
         """Add an event. A start, stop or trip replaces the kernel's own for that pump."""
-        self._journal.notes.append((self.env.now, element, event, detail))
+        self.event_log.notes.append((self.env.now, element, event, detail))
 
     def when(
         self,
@@ -126,11 +164,13 @@ class Simulation:
         sign, value = (1.0, above) if below is None else (-1.0, below)
         if value is None:
             raise ValueError("give `above` or `below`")
-        terms, offset = self._watches.terms_of(measures)
-        threshold = sign * (value - offset)
-        threshold -= 1e-12 * abs(threshold)
-        signed = [(slot, sign * weight) for slot, weight in terms]
-        index = self._watches.add(run.WAKES | run.CUTS, signed, threshold)
+        names = [measures] if isinstance(measures, str) else measures
+        return self._when({name: sign * names.count(name) for name in names}, sign * value)
+
+    def _when(self, weights: Mapping[str, float], value: float) -> Watch:
+        terms, offset = self._watches.weighted(weights)
+        threshold = value - offset - 1e-12 * abs(value - offset)
+        index = self._watches.add(run.WAKES | run.TERMINAL, terms, threshold)
         self._waiting[index] = Watch(self, index)
         return self._waiting[index]
 
@@ -141,8 +181,10 @@ class Simulation:
             signal = self.network.signal(f"{limit.element}.{quantity}")
             terms += [(s, factor * w) for s, w in zip(signal.slots, signal.weights, strict=True)]
             threshold -= factor * signal.offset
-        index = self._watches.add(run.LOGS | run.CUTS * limit.cuts, terms, threshold, limit.band)
-        self._journal.limits[index] = limit
+        index = self._watches.add(
+            run.LOGS | run.TERMINAL * limit.cuts, terms, threshold, limit.band
+        )
+        self.event_log.limits[index] = limit
 
     def hold(
         self,
@@ -186,17 +228,29 @@ class Simulation:
         )
         self._clock["unsettled"] = 1
 
+    def misses_target(self, pump: str) -> bool:
+        """Whether a pump's regulator is well off its target, though above its lowest speed."""
+        watches, network = self._watches.arrays, self.network
+        index = int(watches.regulated[network.index.pumps[pump]])
+        if index < 0 or not network.arrays.pumps["running"][watches.regulated == index].any():
+            return False
+        loop = watches.regulators[index]
+        slots, weights = watches.terms[loop["first"] : loop["stop"]].T
+        miss = weights @ network.values[slots.astype(int)] - loop["target"]
+        flat_out = loop["active"] and loop["speed"] > loop["low"]
+        return bool(flat_out and not abs(miss) <= _MISSED * loop["tolerance"])
+
     def run(self) -> Run:
         self.env.run(self.env.process(self._drive()))
-        return Run(self.plant, self.network, self.start, self._course, self._journal)
+        return Run(self.plant, self.network, self.start, self._state, self.event_log)
 
     def _watch_controls(self) -> None:
         """End a step where a control's level or head is reached."""
         places = {run.ON_LEVEL: ("at_store", at.LEVEL), run.ON_HEAD: ("node", at.HEAD)}
-        for trigger, subject, sign, threshold, _ in self._course.controls.tolist():
+        for trigger, subject, sign, threshold, _ in self._state.controls.tolist():
             if trigger in places:
                 slot = self.network.slot((*places[trigger], subject))
-                self._watches.add(run.CUTS, [(slot, sign)], sign * threshold, 1e-6)
+                self._watches.add(run.TERMINAL, [(slot, sign)], sign * threshold, 1e-6)
 
     def _set_available(self, deadlock: Deadlock, value: float) -> None:
         for link in (deadlock.pump, deadlock.valve):
@@ -206,10 +260,7 @@ class Simulation:
         heads = [f"{node}.head" for node in (deadlock.suction, deadlock.outlet)]
         if self.read(heads[1]) > self.read(heads[0]):
             self.log(deadlock.pump, "no_flow", DEADLOCK_DETAIL.format(deadlock.valve))
-            (suction, _), (outlet, _) = self._watches.terms_of(heads)[0]
-            index = self._watches.add(run.WAKES | run.CUTS, [(suction, 1.0), (outlet, -1.0)], 0.0)
-            self._waiting[index] = Watch(self, index)
-            yield self._waiting[index]
+            yield self._when({heads[0]: 1.0, heads[1]: -1.0}, 0.0)
         self._set_available(deadlock, 1.0)
 
     def _drive(self) -> Generator[simpy.Event, None, None]:
@@ -237,16 +288,16 @@ class Simulation:
                     watch.succeed()
 
     def _advance(self, until_s: float) -> int:
-        if self._course.watches is not self._watches.arrays:
-            self._course = self._course._replace(watches=self._watches.arrays)
-        outcome = advance(self._course, float(until_s))
+        if self._state.watches is not self._watches.arrays:
+            self._state = self._state._replace(watches=self._watches.arrays)
+        outcome = advance(self._state, float(until_s))
         if count := self._clock["logged"]:
-            self._journal.rows.append(self._course.watches.log[:count].copy())
+            self.event_log.rows.append(self._state.watches.log[:count].copy())
             self._clock["logged"] = 0
         if outcome == run.FAILED:
             raise self._failure(self.network.failure())
         if outcome == run.STALLED:
-            events, since_s = self._journal.lines(), float(self._clock["counted"])
+            events, since_s = self.event_log.lines(), float(self._clock["counted"])
             raise self._failure(cause_of_short_steps(self.network, events, since_s))
         return outcome
 

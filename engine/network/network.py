@@ -153,6 +153,19 @@ class Network:
 
         return solve
 
+    def scaler(self, names: Sequence[str], key: str) -> Callable[[ArrayLike], None]:
+        """A function that multiplies one setting of these elements, all at once."""
+        slots = np.array([slot for name in names for slot, _, _ in self.setter(name, key)], np.intp)
+
+        def scale(factors: ArrayLike) -> None:
+            self.values[slots] *= np.asarray(factors)
+
+        return scale
+
+    def take_aquifers(self, plant: HydraulicPlant) -> None:
+        """Let the wells respond as in a plant that differs only in its aquifers."""
+        self.arrays.aquifer.terms[:] = Network(plant).arrays.aquifer.terms
+
     def advance_aquifers(self, flows_m3s: ArrayLike, step_s: float) -> None:
         """Add a spell of steady pumping, a flow for each well, to the drawdown history."""
         aquifer = self.arrays.aquifer

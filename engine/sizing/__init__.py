@@ -1,1 +1,1 @@
-"""Design sums for wells, pipes, pumps, tanks and long lines."""
+"""Design calculations for wells, pipes, pumps, tanks and long lines."""

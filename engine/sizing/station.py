@@ -35,7 +35,7 @@ class PumpDuty:
 
 
 @dataclass(frozen=True)
-class Duty:
+class DutyPoint:
     """A station at a duty point."""
 
     speed: float
@@ -59,7 +59,7 @@ class Station:
         for pump in stopped:
             self._network.set(f"link/{pump}", "open", 0)
 
-    def duty(self, count: int, speed: float) -> Duty:
+    def duty(self, count: int, speed: float) -> DutyPoint:
         """Where the units' curve at this relative speed meets the system's."""
         network = self._network
         for number, unit in enumerate(self.units):
@@ -74,7 +74,7 @@ class Station:
         head = sum(q * h for q, h in zip(flows, heads, strict=True)) / total if total else heads[0]
         outlet = self.plant.pumps[self.units[0][-1]].to
         pumps = tuple(pump for unit in units for pump in unit)
-        return Duty(speed, total, head, network.read(f"node/{outlet}.pressure"), pumps)
+        return DutyPoint(speed, total, head, network.read(f"node/{outlet}.pressure"), pumps)
 
     def _pump(self, name: str) -> PumpDuty:
         pump, read = self.plant.pumps[name], self._network.read
@@ -83,7 +83,7 @@ class Station:
         others = (read(f"link/{name}.{key}") for key in keys)
         return PumpDuty(name, max(read(f"link/{name}.flow"), 0.0), head, *others)
 
-    def duty_for(self, count: int, flow_m3s: float) -> Duty | None:
+    def duty_for(self, count: int, flow_m3s: float) -> DutyPoint | None:
         """The duty at the speed that gives this flow; None if no speed up to `FASTEST` does."""
 
         def surplus(speed: float) -> float:
@@ -94,7 +94,7 @@ class Station:
             return None
         return self.duty(count, brentq(surplus, slowest, FASTEST, xtol=1e-7))
 
-    def system_curve(self, count: int, flows_m3s: Sequence[float]) -> list[Duty]:
+    def system_curve(self, count: int, flows_m3s: Sequence[float]) -> list[DutyPoint]:
         """The head that the plant asks of these units, at each flow that some speed gives."""
         return [duty for flow in flows_m3s if (duty := self.duty_for(count, flow))]
 

@@ -2,8 +2,7 @@
 
 import math
 
-from pumptwin.engine.jit import kernel
-from pumptwin.engine.solver.address import address_of, by_address
+from pumptwin.engine.jit import address_of, by_address, kernel
 from pumptwin.engine.solver.layout import Arrays, Floats, Indices
 from pumptwin.engine.solver.newton import solve
 from pumptwin.engine.solver.tanks import mark_limits

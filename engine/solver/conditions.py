@@ -26,7 +26,7 @@ from typing import Any
 
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
-from pumptwin.engine.solver.layout import HEAD_MARGIN_M, STILL_M3S, Arrays
+from pumptwin.engine.solver.layout import FLOW_MARGIN_M3S, HEAD_MARGIN_M, STILL_M3S, Arrays
 from pumptwin.engine.solver.losses import loss_at
 from pumptwin.engine.solver.zones import imbalance, is_anchored, is_flow, part
 
@@ -38,7 +38,7 @@ _HELD_LEVEL_M = 1e-4
 def fall(net: Arrays, source: int, target: int) -> float:
     """The fall in head from one node to another; NaN between parts that are equally starved."""
     above, below = imbalance(net, source), imbalance(net, target)
-    if abs(above - below) > 1e-9 * abs(above):
+    if abs(above - below) > 1e-13 * abs(above):
         return math.copysign(math.inf, above - below)
     if above != 0.0 and part(net, source) != part(net, target):
         return math.nan
@@ -76,7 +76,9 @@ def wanted_by_bounds(net: Arrays, k: int, draining: bool) -> float:
         return at.AT_CEILING if is_flow(net, flow - link[at.CEILING, k]) else state
     side = int(state == at.AT_CEILING)
     loss_m = loss_at(net, k, flow) * (1.0 - 2.0 * side)
-    opens = pushes(net, int(ends[side, k]), int(ends[1 - side, k]), loss_m, draining)
+    source, target = int(ends[side, k]), int(ends[1 - side, k])
+    # Parts that are equally starved are joined, so that a pump in a loop of them always runs.
+    opens = pushes(net, source, target, loss_m, draining) or math.isnan(fall(net, source, target))
     return at.FREE if opens else state
 
 
@@ -126,6 +128,10 @@ def wanted_by_valve(net: Arrays, valve: Any, wanted: float, seed: int) -> float:
     """What a reducing or sustaining valve makes of the state that its bounds alone would give."""
     k, n, far = valve["link"], valve["node"], _far_end(net, valve)
     state, room = net.link[at.STATE, k], room_at(net, valve, n)
+    still = abs(net.link[at.FLOW, k]) <= FLOW_MARGIN_M3S
+    if wanted == at.HOLDING and valve["kind"] == at.SUSTAINING and still and not valve["tried"]:
+        valve["tried"] = 1  # Its head may be one that no link would give again.
+        return at.AT_FLOOR
     if wanted == at.HOLDING:
         return wanted if _takes_head(net, k) else at.FREE
     if wanted != at.FREE:

@@ -1,7 +1,7 @@
 """The flows of the valves that hold a head, found within each linear step.
 
 Each must pass what its held node lacks, which changes its other side and so the other valves'
-nodes. That small dense system needs only the rows of the factor above the valves' ends: the spine.
+nodes. That small dense system needs only the rows of the factor above the valves' ends: the reach.
 """
 
 from pumptwin.engine.jit import compiled
@@ -30,12 +30,12 @@ def _add_flow(net: Arrays, i: int, x: Floats, more: float) -> None:
 def _fill_column(net: Arrays, x: Floats, count: int, j: int) -> None:
     """How much too much each valve passes, given a vector that has been through `forward`."""
     topology = net.topology
-    backward_along(net.factor, topology.spine, topology.spine_entries, x)
+    backward_along(net.factor, topology.reach, topology.reach_entries, x)
     for i in range(count):
         valve = net.valves[topology.holding[i]]
         excess = KNOWN * x[net.factor.position[valve["node"]]]
         topology.dense[i, j] = excess if valve["kind"] == at.REDUCING else -excess
-    for k in topology.spine:
+    for k in topology.reach:
         x[k] = 0.0
 
 
@@ -53,12 +53,12 @@ def balance_valves(net: Arrays) -> bool:
             count += 1
     if count == 0:
         return True
-    for k in topology.spine:
+    for k in topology.reach:
         trial[k] = rhs[k]
     _fill_column(net, trial, count, count)
     for j in range(count):
         _add_flow(net, j, trial, 1.0)
-        forward_along(net.factor, topology.spine_entries, trial)
+        forward_along(net.factor, topology.reach_entries, trial)
         _fill_column(net, trial, count, j)
     for p in range(count):
         if abs(matrix[p, p]) < _NO_GRIP:
@@ -74,7 +74,7 @@ def balance_valves(net: Arrays) -> bool:
     for j in range(count):
         net.link[at.FLOW, _link(net, j)] -= matrix[j, count] / matrix[j, j]
         _add_flow(net, j, trial, -matrix[j, count] / matrix[j, j])
-    forward_along(net.factor, topology.spine_entries, trial)
-    for k in topology.spine:
+    forward_along(net.factor, topology.reach_entries, trial)
+    for k in topology.reach:
         rhs[k] += trial[k]
     return True

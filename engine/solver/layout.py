@@ -141,9 +141,9 @@ PUMP_RECORD = records(
 # `setting` is a loss coefficient (NaN for `open_loss`), a flow or a pressure head, by kind.
 # `velocity_head` is 1 / (2 g A^2), `node` the one whose head it may hold, above `datum`.
 # `twin` marks the second of a crest's two weirs, and `gate` a tank's gate.
-# `released`, `remedy` and `shortfall` belong to `set_points.py`.
+# `released`, `refused`, `remedy` and `shortfall` belong to `set_points.py`.
 VALVE = records(
-    "link kind node curve released lost twin gate",
+    "link kind node curve released refused lost tried twin gate",
     "active setting position datum open_loss velocity_head opening remedy shortfall",
 )
 
@@ -183,8 +183,8 @@ class Topology(NamedTuple):
     tank_links: Indices  # Link, store, and 1 if it ends there.
     holds: Indices  # The valves that may hold a head.
     holding: Indices  # Room for those that do.
-    spine: Indices  # The rows of the factor that their flows reach, and those rows' entries.
-    spine_entries: Indices
+    reach: Indices  # The rows of the factor that their flows reach, and those rows' entries.
+    reach_entries: Indices
     dense: Floats  # Room for the system of their flows.
 
 

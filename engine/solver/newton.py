@@ -12,7 +12,7 @@ from pumptwin.engine.solver.layout import STILL_M3S, Arrays
 from pumptwin.engine.solver.linear import apply_corrections, assemble, linearise
 from pumptwin.engine.solver.losses import evaluate
 from pumptwin.engine.solver.pumping import report_pumps, stall_pumps, starve_pumps
-from pumptwin.engine.solver.set_points import note_lost, release_valves
+from pumptwin.engine.solver.set_points import note_lost, release_valves, restore_set_points
 from pumptwin.engine.solver.states import follow_bounds, note_holders, review
 from pumptwin.engine.solver.tanks import forget_directions, turn_tank_links
 from pumptwin.engine.solver.wells import respond
@@ -30,8 +30,7 @@ def solve(net: Arrays) -> bool:
     """Solve from the present heads and flows. If false, the settings name the worst link."""
     for p in range(len(net.pumps)):
         net.pumps[p]["stalled"] = net.pumps[p]["starved"] = 0
-    for v in range(len(net.valves)):
-        net.valves[v]["released"] = 0
+    restore_set_points(net)
     if net.settings[0]["wells"]:
         respond(net)
     forget_directions(net)

@@ -36,7 +36,7 @@ def analyse(count: int, first: Indices, second: Indices) -> tuple[Factor, Indice
     return factor, entries
 
 
-def spine_of(factor: Factor, nodes: Indices) -> tuple[Indices, Indices]:
+def reach_of(factor: Factor, nodes: Indices) -> tuple[Indices, Indices]:
     """The rows that eliminating these nodes affects, theirs included, and those rows' entries."""
     marked = np.zeros(len(factor.position), bool)
     for k in factor.position[nodes].tolist():

@@ -13,9 +13,24 @@ from pumptwin.engine.solver.conditions import fall, room_at
 from pumptwin.engine.solver.layout import FLOW_MARGIN_M3S, HEAD_MARGIN_M, STILL_M3S, Arrays
 from pumptwin.engine.solver.zones import CIRCULATING, imbalance
 
-_UNTRIED, _RELEASED, _ON_TRIAL, _NO_HELP = 0, 1, 2, -1
+_UNTRIED, _RELEASED, _ON_TRIAL, _NO_HELP, _REFUSED = 0, 1, 2, -1, -2
 # Less than this is the solve's own tolerance, at a store that the valve does not reach.
 _SAME_M3S = 1e-6
+
+
+@compiled
+def restore_set_points(net: Arrays) -> None:
+    """Before a solve, every valve is back at its set point."""
+    for v in range(len(net.valves)):
+        valve = net.valves[v]
+        valve["released"], valve["tried"] = _REFUSED if valve["refused"] else _UNTRIED, 0
+
+
+@compiled
+def keep_refusals(net: Arrays) -> None:
+    """After a step: a valve that reached a store holds while its part is short, lest they hunt."""
+    for v in range(len(net.valves)):
+        net.valves[v]["refused"] = net.valves[v]["released"] == _REFUSED
 
 
 @compiled
@@ -45,7 +60,7 @@ def _ends_trial(net: Arrays) -> bool:
             for s in range(len(net.stores)):
                 gain = net.at_store[at.NET_INFLOW, s] - net.stores[s]["before_trial"]
                 if gain * valve["remedy"] > _SAME_M3S:
-                    valve["released"] = _NO_HELP
+                    valve["released"] = _REFUSED
                     return True
     return False
 
@@ -80,7 +95,9 @@ def note_lost(net: Arrays) -> None:
     for v in range(len(net.valves)):
         valve = net.valves[v]
         flow, valve["lost"] = net.link[at.FLOW, valve["link"]], 0
-        if valve["released"] == _RELEASED and valve["kind"] == at.FLOW_CONTROL:
+        if valve["released"] == _REFUSED and _remedy(net, v) == 0.0:
+            valve["released"] = _UNTRIED
+        elif valve["released"] == _RELEASED and valve["kind"] == at.FLOW_CONTROL:
             valve["lost"] = flow > valve["setting"] + FLOW_MARGIN_M3S
         elif valve["released"] == _RELEASED and flow > FLOW_MARGIN_M3S:
             valve["lost"] = room_at(net, valve, valve["node"]) < -HEAD_MARGIN_M

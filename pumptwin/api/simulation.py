@@ -12,9 +12,9 @@ from simpy.events import ProcessGenerator
 from pumptwin.api.arguments import Duration, Location, Progress, seconds
 from pumptwin.api.plants import PlantLike, load
 from pumptwin.engine.errors import InputError
+from pumptwin.sim.control.panel import Controller
 from pumptwin.sim.model.run import record_faults, span_faults
 from pumptwin.sim.operation import prepare
-from pumptwin.sim.processes.panel import Controller
 from pumptwin.sim.results import Run
 
 

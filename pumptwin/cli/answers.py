@@ -9,7 +9,7 @@ from pumptwin.cli import output
 from pumptwin.cli.options import Text, arguments, flag
 
 if TYPE_CHECKING:
-    from pumptwin.api.sums.answer import Answer
+    from pumptwin.api.design.answer import Answer
 
 Plot = Annotated[Text, flag("FILE.html", "Write a page with the plots.")]
 Density = Annotated[Text, flag("DENSITY", "Of the fluid; water's if absent.")]
@@ -34,7 +34,7 @@ def answer(call: Callable[..., "Answer"], context: typer.Context) -> None:
 
 
 def _print(found: "Answer") -> None:
-    from pumptwin.api.sums.answer import grids
+    from pumptwin.api.design.answer import grids
 
     for title, headings, rows in grids(found):
         output.table(headings, rows, title)

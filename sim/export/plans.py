@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pumptwin.engine import schema as s
 from pumptwin.engine.files.inp.writing.sheet import Sheet
+from pumptwin.sim.control.stations.timetable import Orders, occurrences
 from pumptwin.sim.export.controls import setting, switched_on
 from pumptwin.sim.export.times import DAY_S
 from pumptwin.sim.model.events import Event
@@ -14,7 +15,6 @@ from pumptwin.sim.model.measures import own_setting
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.model.stations import Duty, Period, Stage, Station
 from pumptwin.sim.patterns import start_of
-from pumptwin.sim.stations.timetable import Orders, occurrences
 
 _STATION_KEYS = (
     "pumps valves standby tank source_tank measures start_when timetable "

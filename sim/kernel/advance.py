@@ -1,11 +1,10 @@
 """The kernel's entry from Python: run on until SimPy has something to do."""
 
-from pumptwin.engine.jit import compiled, kernel
-from pumptwin.engine.solver.address import by_address
-from pumptwin.sim.kernel import epanet, exact
+from pumptwin.engine.jit import by_address, compiled, kernel
+from pumptwin.sim.kernel import adaptive, epanet
 from pumptwin.sim.kernel import layout as run
-from pumptwin.sim.kernel.layout import Course
-from pumptwin.sim.kernel.ledger import adopt_levels, note_extremes, record
+from pumptwin.sim.kernel.accumulators import adopt_levels, note_extremes, record
+from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.kernel.rules import apply_rules, next_check
 from pumptwin.sim.kernel.watches import log_states, turn_watches
 
@@ -17,9 +16,9 @@ _MOST_SHORT_STEPS = 2e6
 
 
 @compiled
-def _stalls(course: Course) -> bool:
+def _stalls(sim: RunState) -> bool:
     """Count a step that nothing asked for. True if, at this pace, the run would hardly end."""
-    clock = course.clock[0]
+    clock = sim.clock[0]
     clock["steps"] += 1
     if clock["steps"] < _COUNTED_STEPS:
         return False
@@ -32,42 +31,42 @@ def _stalls(course: Course) -> bool:
 
 
 @kernel
-def advance(arrays: Course, until_s: float) -> int:
+def advance(arrays: RunState, until_s: float) -> int:
     """Step towards `until_s`, and say why it stopped. With the present time it only solves.
 
     An instant is recorded and logged only when it is left, after all that happens in it.
     """
-    course = by_address(arrays)
-    clock, watches = course.clock[0], course.watches
+    sim = by_address(arrays)
+    clock, watches = sim.clock[0], sim.watches
     while True:
         if clock["unsettled"]:
-            adopt_levels(course)
-            if not (exact.settle(course) if clock["exact"] else epanet.settle(course)):
+            adopt_levels(sim)
+            if not (adaptive.settle(sim) if clock["adaptive"] else epanet.settle(sim)):
                 return run.FAILED
             clock["unsettled"] = 0
         if clock["time"] >= until_s:
             return run.REACHED
-        turn_watches(course, run.WAKES, 0.0)
+        turn_watches(sim, run.WAKES, 0.0)
         woken = clock["logged"] + len(watches.states) + 2 * clock["watches"] > len(watches.log)
         for w in range(clock["watches"]):
             woken |= watches.table[w]["roles"] & run.WAKES != 0 and watches.table[w]["on"] != 0
         if woken:
             return run.WOKEN
-        turn_watches(course, run.CUTS | run.LOGS, 0.0)
-        log_states(course)
-        note_extremes(course)
-        record(course)
+        turn_watches(sim, run.TERMINAL | run.LOGS, 0.0)
+        log_states(sim)
+        note_extremes(sim)
+        record(sim)
         if clock["time"] >= clock["end"]:
             return run.FINISHED
-        stop_s = min(until_s, course.ledger.times[clock["row"]])
-        if clock["exact"]:
-            check_s = next_check(course, clock["time"])
-            if not exact.step(course, min(stop_s, check_s)):
+        stop_s = min(until_s, sim.kept.times[clock["row"]])
+        if clock["adaptive"]:
+            check_s = next_check(sim, clock["time"])
+            if not adaptive.step(sim, min(stop_s, check_s)):
                 return run.FAILED
-            if clock["time"] >= check_s and apply_rules(course, check_s, clock["rule_step"]):
-                note_extremes(course)
+            if clock["time"] >= check_s and apply_rules(sim, check_s, clock["rule_step"]):
+                note_extremes(sim)
                 clock["unsettled"] = 1
         else:
-            epanet.step(course, stop_s)
-        if clock["time"] < stop_s and _stalls(course):
+            epanet.step(sim, stop_s)
+        if clock["time"] < stop_s and _stalls(sim):
             return run.STALLED

@@ -8,7 +8,7 @@ from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Arrays
 from pumptwin.sim.kernel import layout as run
-from pumptwin.sim.kernel.layout import Course
+from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.kernel.patterns import SAME_TIME_S
 
 DAY_S = 86400.0
@@ -79,9 +79,9 @@ def setting_of(net: Arrays, subject: Any) -> float:
 
 
 @compiled
-def due_at(course: Course, control: Any) -> float:
+def due_at(sim: RunState, control: Any) -> float:
     """When a timed control next acts."""
-    return float(control["due"] - course.clock[0]["local"] * (control["trigger"] == run.DAILY))
+    return float(control["due"] - sim.clock[0]["local"] * (control["trigger"] == run.DAILY))
 
 
 @compiled
@@ -90,34 +90,34 @@ def volume_at(net: Arrays, store: Any, level_m: float) -> float:
 
 
 @compiled
-def apply_controls(course: Course, slack_s: float) -> None:
+def apply_controls(sim: RunState, slack_s: float) -> None:
     """Take the actions due by time or by level; a level counts `slack_s` of flow early."""
-    net, clock = course.net, course.clock[0]
-    for c in range(len(course.controls)):
-        control, acts = course.controls[c], False
+    net, clock = sim.net, sim.clock[0]
+    for c in range(len(sim.controls)):
+        control, acts = sim.controls[c], False
         if control["trigger"] == run.ON_LEVEL:
             s = control["subject"]
-            gap = course.ledger.volumes[0, s] - volume_at(net, net.stores[s], control["threshold"])
+            gap = sim.kept.volumes[0, s] - volume_at(net, net.stores[s], control["threshold"])
             acts = control["sign"] * gap >= -1e-9 - slack_s * abs(net.at_store[at.NET_INFLOW, s])
         elif control["trigger"] != run.ON_HEAD:
-            acts = clock["time"] + SAME_TIME_S >= due_at(course, control)
+            acts = clock["time"] + SAME_TIME_S >= due_at(sim, control)
             if acts:
                 control["due"] += DAY_S if control["trigger"] == run.DAILY else math.inf
-            if clock["exact"]:
-                clock["change"] = min(clock["change"], due_at(course, control))
+            if clock["adaptive"]:
+                clock["change"] = min(clock["change"], due_at(sim, control))
         if acts:
-            act(net, course.actions[c], True)
+            act(net, sim.actions[c], True)
 
 
 @compiled
-def apply_head_controls(course: Course, slack_m: float) -> bool:
+def apply_head_controls(sim: RunState, slack_m: float) -> bool:
     """Take the actions that the solved heads call for; true if one changed anything."""
     changed = False
-    for c in range(len(course.controls)):
-        control = course.controls[c]
+    for c in range(len(sim.controls)):
+        control = sim.controls[c]
         if control["trigger"] == run.ON_HEAD:
-            head = course.net.node[at.HEAD, control["subject"]]
+            head = sim.net.node[at.HEAD, control["subject"]]
             above = -math.inf if math.isnan(head) else head - control["threshold"]
             if control["sign"] * above >= -slack_m:
-                changed |= act(course.net, course.actions[c], True)
+                changed |= act(sim.net, sim.actions[c], True)
     return changed

@@ -8,6 +8,7 @@ from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.tanks import mark_limits
 from pumptwin.engine.solver.wells import remember
 from pumptwin.sim.kernel import layout as run
+from pumptwin.sim.kernel.accumulators import integrate, is_tank, set_volume
 from pumptwin.sim.kernel.controls import (
     act,
     apply_controls,
@@ -16,8 +17,7 @@ from pumptwin.sim.kernel.controls import (
     status_of,
     volume_at,
 )
-from pumptwin.sim.kernel.layout import Course
-from pumptwin.sim.kernel.ledger import integrate, is_tank, set_volume
+from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.kernel.patterns import SAME_TIME_S, follow_patterns, follow_speeds
 from pumptwin.sim.kernel.regulation import solve_regulated
 from pumptwin.sim.kernel.rules import NO_FLOW_M3S, apply_rules, next_check
@@ -31,28 +31,28 @@ _FASTEST_ROUNDED_MS = 0.005
 
 
 @compiled
-def settle(course: Course) -> bool:
+def settle(sim: RunState) -> bool:
     """Apply patterns and then controls, and solve."""
-    net, clock = course.net, course.clock[0]
-    follow_patterns(course)
-    follow_speeds(course, True)
-    apply_controls(course, 1.0)
+    net, clock = sim.net, sim.clock[0]
+    follow_patterns(sim)
+    follow_speeds(sim, True)
+    apply_controls(sim, 1.0)
     mark_limits(net, _EMPTY_M, 1e-9, 0.0)
     # Wells look a step ahead: drawdown that lagged a step would make their flows flip.
     net.settings[0]["step"] = min(clock["hydraulic_step"], clock["end"])
     for _ in range(_CONTROL_ROUNDS):
-        if not solve_regulated(course):
+        if not solve_regulated(sim):
             return False
-        if not apply_head_controls(course, _HEAD_TOLERANCE_M):
+        if not apply_head_controls(sim, _HEAD_TOLERANCE_M):
             break
     return True
 
 
 @compiled
-def _time_to(course: Course, s: int, level_m: float) -> float:
+def _time_to(sim: RunState, s: int, level_m: float) -> float:
     """How long a tank takes to reach a level; infinite if it never does."""
-    inflow = course.net.at_store[at.NET_INFLOW, s]
-    gap = volume_at(course.net, course.net.stores[s], level_m) - course.ledger.volumes[0, s]
+    inflow = sim.net.at_store[at.NET_INFLOW, s]
+    gap = volume_at(sim.net, sim.net.stores[s], level_m) - sim.kept.volumes[0, s]
     return float(gap / inflow) if abs(inflow) > NO_FLOW_M3S and gap * inflow > 0.0 else math.inf
 
 
@@ -62,18 +62,18 @@ def _sooner(step_s: float, wait_s: float) -> float:
 
 
 @compiled
-def _until_limit(course: Course, step_s: float) -> float:
+def _until_limit(sim: RunState, step_s: float) -> float:
     """Shorten a step to where a tank fills or empties.
 
     EPANET rounds both to a second, and a tank that it leaves just short of empty then supplies
     a whole step from nothing. Here a tank empties at its own time, and so fills a small one.
     """
-    net, exact_s = course.net, math.inf
+    net, exact_s = sim.net, math.inf
     for s in range(len(net.stores)):
         store, inflow = net.stores[s], net.at_store[at.NET_INFLOW, s]
-        if is_tank(course, s) and not (store["full"] if inflow > 0.0 else store["empty"]):
-            wait_s = _time_to(course, s, store["high"] if inflow > 0.0 else store["low"])
-            if _rounds(course, s) and wait_s >= 0.5:
+        if is_tank(sim, s) and not (store["full"] if inflow > 0.0 else store["empty"]):
+            wait_s = _time_to(sim, s, store["high"] if inflow > 0.0 else store["low"])
+            if _rounds(sim, s) and wait_s >= 0.5:
                 step_s = _sooner(step_s, wait_s)
             else:
                 exact_s = min(exact_s, wait_s)
@@ -81,80 +81,80 @@ def _until_limit(course: Course, step_s: float) -> float:
 
 
 @compiled
-def _rounds(course: Course, s: int) -> bool:
+def _rounds(sim: RunState, s: int) -> bool:
     """Whether a tank fills so slowly that a second's flow may be rounded away."""
-    store, inflow = course.net.stores[s], course.net.at_store[at.NET_INFLOW, s]
-    area_m2 = curve_at(course.net.curves, store["volumes"], store["high"])[1]
+    store, inflow = sim.net.stores[s], sim.net.at_store[at.NET_INFLOW, s]
+    area_m2 = curve_at(sim.net.curves, store["volumes"], store["high"])[1]
     return bool(0.0 < inflow < _FASTEST_ROUNDED_MS * area_m2)
 
 
 @compiled
-def _length(course: Course, until_s: float) -> float:
-    net, clock = course.net, course.clock[0]
+def _length(sim: RunState, until_s: float) -> float:
+    net, clock = sim.net, sim.clock[0]
     now = clock["time"]
     elapsed_s = now + clock["late"]
     period = math.floor((elapsed_s + clock["pattern_start"]) / clock["pattern_step"]) + 1
     step_s = min(clock["hydraulic_step"], period * clock["pattern_step"] - elapsed_s)
     step_s = min(step_s, min(until_s, clock["change"]) - now)
-    for c in range(len(course.controls)):
-        control, wait_s = course.controls[c], math.inf
+    for c in range(len(sim.controls)):
+        control, wait_s = sim.controls[c], math.inf
         if control["trigger"] == run.ON_LEVEL:
             if control["sign"] * net.at_store[at.NET_INFLOW, control["subject"]] > 0.0:
-                wait_s = _time_to(course, control["subject"], control["threshold"])
+                wait_s = _time_to(sim, control["subject"], control["threshold"])
         elif control["trigger"] != run.ON_HEAD:
-            wait_s = due_at(course, control) - now
+            wait_s = due_at(sim, control) - now
         if wait_s < step_s:
-            action = course.actions[c]
+            action = sim.actions[c]
             if act(net, action, False) or status_of(net, action) != action["status"]:
                 step_s = _sooner(step_s, wait_s) if control["trigger"] == run.ON_LEVEL else wait_s
     for w in range(clock["watches"]):
-        watch = course.watches.table[w]
+        watch = sim.watches.table[w]
         if watch["roles"] & run.WAKES and watch["store"] >= 0:
-            level = watch["threshold"] / course.watches.terms[watch["first"], 1]
-            wait_s = _time_to(course, watch["store"], level)
+            level = watch["threshold"] / sim.watches.terms[watch["first"], 1]
+            wait_s = _time_to(sim, watch["store"], level)
             step_s = min(step_s, math.floor(wait_s) + 1.0) if wait_s < step_s else step_s
-    return _until_limit(course, step_s)
+    return _until_limit(sim, step_s)
 
 
 @compiled
-def _fill(course: Course, step_s: float) -> None:
+def _fill(sim: RunState, step_s: float) -> None:
     """Move the tanks' levels by their present flows."""
-    net = course.net
+    net = sim.net
     for s in range(len(net.stores)):
         store, inflow = net.stores[s], net.at_store[at.NET_INFLOW, s] - net.at_store[at.SPILL, s]
-        if is_tank(course, s):
-            volume = course.ledger.volumes[0, s] + inflow * step_s
+        if is_tank(sim, s):
+            volume = sim.kept.volumes[0, s] + inflow * step_s
             full = volume_at(net, store, store["high"])
-            if volume + inflow >= full and _rounds(course, s):
+            if volume + inflow >= full and _rounds(sim, s):
                 volume = full
-            set_volume(course, s, volume)
+            set_volume(sim, s, volume)
             net.node[at.HEAD, store["node"]] = store["floor"] + store["level"]
 
 
 @compiled
-def _follow_rules(course: Course, longest_s: float) -> float:
+def _follow_rules(sim: RunState, longest_s: float) -> float:
     """Move the levels from check to check, until a rule acts. Gives the time that passed."""
-    now, passed_s = course.clock[0]["time"], 0.0
+    now, passed_s = sim.clock[0]["time"], 0.0
     while passed_s < longest_s:
-        last_s, passed_s = passed_s, min(next_check(course, now + passed_s) - now, longest_s)
-        _fill(course, passed_s - last_s)
-        if apply_rules(course, now + passed_s, passed_s - last_s):
+        last_s, passed_s = passed_s, min(next_check(sim, now + passed_s) - now, longest_s)
+        _fill(sim, passed_s - last_s)
+        if apply_rules(sim, now + passed_s, passed_s - last_s):
             break
     return passed_s
 
 
 @compiled
-def step(course: Course, until_s: float) -> None:
+def step(sim: RunState, until_s: float) -> None:
     """Hold the present flows for one step, at most to `until_s`."""
-    net, clock = course.net, course.clock[0]
-    step_s = _follow_rules(course, _length(course, until_s))
-    integrate(course, step_s, 0.0)
+    net, clock = sim.net, sim.clock[0]
+    step_s = _follow_rules(sim, _length(sim, until_s))
+    integrate(sim, step_s, 0.0)
     remember(net, step_s)
     time_s = clock["time"] + step_s
     time_s = round(time_s) if abs(round(time_s) - time_s) < SAME_TIME_S else time_s
     clock["time"] = until_s if time_s > until_s - SAME_TIME_S else time_s
-    for c in range(len(course.controls)):  # A control that would change nothing is passed over.
-        control = course.controls[c]
-        while control["trigger"] >= run.AFTER and due_at(course, control) < time_s - SAME_TIME_S:
+    for c in range(len(sim.controls)):  # A control that would change nothing is passed over.
+        control = sim.controls[c]
+        while control["trigger"] >= run.AFTER and due_at(sim, control) < time_s - SAME_TIME_S:
             control["due"] += 86400.0 if control["trigger"] == run.DAILY else math.inf
     clock["unsettled"] = 1

@@ -7,6 +7,7 @@ from pumptwin.engine.solver.layout import Arrays, Floats, Indices, Records, reco
 # Why `advance` returned.
 REACHED, WOKEN, FINISHED, FAILED, STALLED = range(5)
 
+# The first two are as in `stepping/policy.py`.
 # `unsettled`: something has changed since the last solve. `row`: the next record.
 # `stride`: the step that error control proposes. `last_step` is zero after a change, and
 # `settled` is its time.
@@ -15,20 +16,20 @@ REACHED, WOKEN, FINISHED, FAILED, STALLED = range(5)
 # `change`: when a pattern or a timed control next ends a step. `power` is the last step's.
 # `steps` that nothing asked for have been taken since the time `counted`.
 CLOCK = records(
-    "exact unsettled row solver watches logged zone misses observed steps",
+    "adaptive rules_see_status unsettled row solver watches logged zone misses observed steps",
     "time end stride last_step settled local change power peak_power imposed counted "
     "hydraulic_step pattern_step pattern_start rule_step late",
 )
 
 # Its knots and factors are first:stop. It is at time + shift, on the wall clock if `local`.
-# `value` holds until `until`. `cuts` makes EPANET's stepping end a step there.
-PATTERN = records("first stop local cuts", "period shift value until")
+# `value` holds until `until`. `terminal` makes EPANET's stepping end a step there.
+PATTERN = records("first stop local terminal", "period shift value until")
 
 # A watch is `on` while its terms first:stop add up to `threshold`, and until `band` below that.
 # `excess` is the last sum less the threshold, and `blank` what NaN counts as.
 # `store` is the tank whose level it watches, or -1.
 WATCH = records("roles on first stop store", "threshold band blank excess")
-CUTS, LOGS, WAKES = 1, 2, 4  # Roles: a step ends at its crossing; it is logged; SimPy resumes.
+TERMINAL, LOGS, WAKES = 1, 2, 4  # Roles: a step ends at its crossing; it is logged; SimPy resumes.
 
 # Rows of the log are (time, subject, index, state).
 OF_WATCH, OF_PUMP, OF_VALVE, OF_NODE = range(4)
@@ -81,7 +82,7 @@ class Watches(NamedTuple):
     states: Floats  # As last logged: pumps, then valves, then nodes.
 
 
-class Ledger(NamedTuple):
+class Accumulators(NamedTuple):
     """What is kept of the results."""
 
     times: Floats
@@ -95,7 +96,7 @@ class Ledger(NamedTuple):
     through: Floats  # Per store: the sum of its links' flows.
 
 
-class Course(NamedTuple):
+class RunState(NamedTuple):
     """A run in progress."""
 
     net: Arrays
@@ -106,4 +107,4 @@ class Course(NamedTuple):
     rules: Records
     clauses: Records
     watches: Watches
-    ledger: Ledger
+    kept: Accumulators

@@ -3,16 +3,16 @@
 import math
 
 from pumptwin.engine.jit import compiled
-from pumptwin.sim.kernel.layout import Course
+from pumptwin.sim.kernel.layout import RunState
 
 # A time this close before a change is at it.
 SAME_TIME_S = 1e-6
 
 
 @compiled
-def follow_patterns(course: Course) -> bool:
+def follow_patterns(sim: RunState) -> bool:
     """True if a value changed. The clock's `change` becomes the time of the next."""
-    clock, patterns = course.clock[0], course.patterns
+    clock, patterns = sim.clock[0], sim.patterns
     now, changed = clock["time"] + SAME_TIME_S, False
     while now >= patterns.zone[clock["zone"], 0]:
         clock["zone"] += 1
@@ -36,10 +36,10 @@ def follow_patterns(course: Course) -> bool:
             pattern["until"] = min(origin + end, patterns.zone[clock["zone"], 0])
             changed |= pattern["value"] != patterns.factors[low]
             pattern["value"] = patterns.factors[low]
-        if clock["exact"] or pattern["cuts"]:
+        if clock["adaptive"] or pattern["terminal"]:
             clock["change"] = min(clock["change"], pattern["until"])
     if changed:
-        values, slots = course.net.values, patterns.slots
+        values, slots = sim.net.values, patterns.slots
         for i in range(len(slots)):
             values[slots[i]] = 0.0
         for i in range(len(slots)):
@@ -48,11 +48,11 @@ def follow_patterns(course: Course) -> bool:
 
 
 @compiled
-def follow_speeds(course: Course, restart: bool) -> None:
+def follow_speeds(sim: RunState, restart: bool) -> None:
     """Give pumps their patterns' speeds. With `restart` that undoes a stop, as in EPANET."""
-    patterns = course.patterns
+    patterns = sim.patterns
     for i in range(len(patterns.pumps)):
-        pump = course.net.pumps[patterns.pumps[i, 0]]
+        pump = sim.net.pumps[patterns.pumps[i, 0]]
         pump["speed"] = patterns.table[patterns.pumps[i, 1]]["value"]
         if restart:
             pump["on"] = pump["speed"] > 0.0

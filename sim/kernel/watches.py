@@ -6,22 +6,22 @@ from typing import Any
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
 from pumptwin.sim.kernel import layout as run
-from pumptwin.sim.kernel.layout import Course
+from pumptwin.sim.kernel.layout import RunState
 
 _NO_SHORTFALL_M3S = 1e-9
 
 
 @compiled
-def add_up(course: Course, first: int, stop: int) -> float:
-    total, terms = 0.0, course.watches.terms
+def add_up(sim: RunState, first: int, stop: int) -> float:
+    total, terms = 0.0, sim.watches.terms
     for i in range(first, stop):
-        total += terms[i, 1] * course.net.values[int(terms[i, 0])]
+        total += terms[i, 1] * sim.net.values[int(terms[i, 0])]
     return total
 
 
 @compiled
-def _excess(course: Course, watch: Any) -> float:
-    total = add_up(course, watch["first"], watch["stop"])
+def _excess(sim: RunState, watch: Any) -> float:
+    total = add_up(sim, watch["first"], watch["stop"])
     return float(watch["blank"] if math.isnan(total) else total - watch["threshold"])
 
 
@@ -36,52 +36,52 @@ def _crossing(watch: Any, excess: float) -> float:
 
 
 @compiled
-def first_crossing(course: Course) -> float:
+def first_crossing(sim: RunState) -> float:
     """The share of the step just tried at which it should have ended; 1 or more if none."""
     share = 2.0
-    for w in range(course.clock[0]["watches"]):
-        watch = course.watches.table[w]
-        if watch["roles"] & run.CUTS:
-            share = min(share, _crossing(watch, _excess(course, watch)))
+    for w in range(sim.clock[0]["watches"]):
+        watch = sim.watches.table[w]
+        if watch["roles"] & run.TERMINAL:
+            share = min(share, _crossing(watch, _excess(sim, watch)))
     return share
 
 
 @compiled
-def _log(course: Course, time_s: float, subject: int, index: int, state: float) -> None:
-    clock, log = course.clock[0], course.watches.log
+def _log(sim: RunState, time_s: float, subject: int, index: int, state: float) -> None:
+    clock, log = sim.clock[0], sim.watches.log
     row = clock["logged"]
     log[row, 0], log[row, 1], log[row, 2], log[row, 3] = time_s, subject, index, state
     clock["logged"] += 1
 
 
 @compiled
-def turn_watches(course: Course, roles: int, step_s: float) -> int:
+def turn_watches(sim: RunState, roles: int, step_s: float) -> int:
     """Update the watches with one of these roles after a step. Gives the roles of those turned."""
-    clock, turned = course.clock[0], 0
+    clock, turned = sim.clock[0], 0
     for w in range(clock["watches"]):
-        watch = course.watches.table[w]
+        watch = sim.watches.table[w]
         if watch["roles"] & roles:
-            excess = _excess(course, watch)
+            excess = _excess(sim, watch)
             share, watch["excess"] = _crossing(watch, excess), excess
             if share <= 1.0:
                 watch["on"] = 1 - watch["on"]
                 turned |= watch["roles"]
                 if watch["roles"] & run.LOGS:
-                    ago_s = 0.0 if watch["roles"] & run.CUTS else (1.0 - share) * step_s
-                    _log(course, clock["time"] - ago_s, run.OF_WATCH, w, watch["on"])
+                    ago_s = 0.0 if watch["roles"] & run.TERMINAL else (1.0 - share) * step_s
+                    _log(sim, clock["time"] - ago_s, run.OF_WATCH, w, watch["on"])
     return turned
 
 
 @compiled
-def log_states(course: Course) -> None:
+def log_states(sim: RunState) -> None:
     """Log the pumps that started or stopped, valves that lost a set point, and nodes left short."""
-    net, clock, states = course.net, course.clock[0], course.watches.states
+    net, clock, states = sim.net, sim.clock[0], sim.watches.states
     pumps, valves = len(net.pumps), len(net.valves)
     for i in range(pumps + valves):
         state = 1.0 * (net.pumps[i]["running"] if i < pumps else net.valves[i - pumps]["lost"])
         if state != states[i] and (clock["observed"] or i >= pumps):
             subject, index = (run.OF_PUMP, i) if i < pumps else (run.OF_VALVE, i - pumps)
-            _log(course, clock["time"], subject, index, state)
+            _log(sim, clock["time"], subject, index, state)
         states[i] = state
     clock["observed"] = 1
     head, unmet, logged = net.node[at.HEAD], net.node[at.UNMET], states[pumps + valves :]
@@ -91,7 +91,7 @@ def log_states(course: Course) -> None:
     for n in range(len(logged) * (news > 0)):
         if _node_state(head[n], unmet[n], starved[n]) != logged[n]:
             logged[n] = _node_state(head[n], unmet[n], starved[n])
-            _log(course, clock["time"], run.OF_NODE, n, logged[n])
+            _log(sim, clock["time"], run.OF_NODE, n, logged[n])
 
 
 @compiled

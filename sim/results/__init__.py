@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.network.access import elements_with
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
-from pumptwin.sim.kernel.layout import Course
+from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.model.plant import OperatedPlant
-from pumptwin.sim.results.journal import Journal
+from pumptwin.sim.results.gauges import columns_of
 from pumptwin.sim.results.law_ranges import out_of_range
 from pumptwin.sim.results.lines import passed_limits
 from pumptwin.sim.results.totals import Totals
+from pumptwin.sim.stepping.event_log import EventLog
 
 
 class Run:
@@ -30,13 +30,13 @@ class Run:
         plant: OperatedPlant,
         network: Network,
         start: datetime,
-        course: Course,
-        journal: Journal,
+        state: RunState,
+        event_log: EventLog,
     ) -> None:
-        self.plant, self.start, self.totals = plant, start, Totals(network, course)
-        self._network, self._journal = network, journal
-        self._rows, self._spans = course.ledger.rows, course.ledger.spans.astype(int)
-        self._times_s = course.ledger.times[:-1]
+        self.plant, self.start, self.totals = plant, start, Totals(network, state)
+        self._network, self._event_log = network, event_log
+        self._kept, self._rows = state.kept, state.kept.rows
+        self._times_s = state.kept.times[:-1]
 
     @cached_property
     def head_m(self) -> pd.DataFrame:
@@ -90,7 +90,7 @@ class Run:
     @cached_property
     def events(self) -> pd.DataFrame:
         """With the columns time, element, event and detail."""
-        lines = self._journal.lines()
+        lines = self._event_log.lines()
         if seen := [*passed_limits(self), *out_of_range(self)]:
             lines += [(self._times_s[row], name, word, detail) for row, name, word, detail in seen]
             lines.sort(key=lambda line: round(line[0], 6))
@@ -131,19 +131,9 @@ class Run:
         kind = pd.DatetimeTZDtype("us", self.start.tzinfo)
         return pd.DatetimeIndex(micros, dtype=kind, name="time", copy=False)
 
-    @cached_property
-    def _shifts(self) -> np.ndarray:
-        """For each span, a slot less its column."""
-        return np.asarray(self._spans[:, 1] - np.cumsum(self._spans[:, 1] - self._spans[:, 0]))
-
-    def _columns(self, slots: ArrayLike) -> np.ndarray:
-        """The column of each slot in the records, or -1."""
-        edge = np.searchsorted(self._spans.ravel(), slots, "right")
-        return np.where(edge % 2, slots - self._shifts[(edge - 1) // 2], -1)
-
     def _values(self, measures: str) -> Floats | None:
         signal = self._network.signal(measures)
-        columns = self._columns(signal.slots)
+        columns = columns_of(self._kept, signal.slots)
         return signal.of(self._rows[:, columns]) if (columns >= 0).all() else None
 
     def _table(self, quantity: str) -> pd.DataFrame:
@@ -156,8 +146,9 @@ class Run:
     def _row_table(self, table: str, row: int, elements: Mapping[str, int]) -> pd.DataFrame:
         """A row of the node or link table; a view of the records where it can be."""
         names = np.fromiter(elements, object, len(elements))
-        columns = self._columns(
-            self._network.slot((table, row, np.fromiter(elements.values(), int, len(elements))))
+        columns = columns_of(
+            self._kept,
+            self._network.slot((table, row, np.fromiter(elements.values(), int, len(elements)))),
         )
         if len(columns) and columns[0] >= 0 and (np.diff(columns) == 1).all():
             values = self._rows[:, columns[0] : columns[-1] + 1]

@@ -1,5 +1,7 @@
 """Integrals and extremes over a whole run, taken at every step rather than from its records."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -7,14 +9,15 @@ from pumptwin.engine.network.access import elements_with
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
-from pumptwin.sim.kernel.layout import Course
+from pumptwin.sim.kernel.layout import RunState
+from pumptwin.sim.results.gauges import Gauges
 
 
 class Totals:
     """By element, in SI and seconds: the integral of `power` is in joules."""
 
-    def __init__(self, network: Network, course: Course) -> None:
-        self._network, self._ledger, self._clock = network, course.ledger, course.clock[0]
+    def __init__(self, network: Network, state: RunState) -> None:
+        self._network, self._kept, self._clock = network, state.kept, state.clock[0]
         self._first = network.slot(("node", at.HEAD, 0))
 
     def integral(self, quantity: str) -> "pd.Series[float]":
@@ -22,14 +25,14 @@ class Totals:
 
         A pump's volume is `pumped`, its seconds `running` and its cost `cost_rate`.
         """
-        return self._by_element(quantity, self._ledger.total, self._ledger.total)
+        return self._by_element(quantity, Gauges.integral)
 
     def least(self, quantity: str) -> "pd.Series[float]":
         """Of a head, pressure or drawdown, or a pump's or a store's results; NaN if it had none."""
-        return self._by_element(quantity, self._ledger.least, self._ledger.most)
+        return self._by_element(quantity, Gauges.least)
 
     def most(self, quantity: str) -> "pd.Series[float]":
-        return self._by_element(quantity, self._ledger.most, self._ledger.least)
+        return self._by_element(quantity, Gauges.most)
 
     @property
     def peak_power_w(self) -> float:
@@ -44,7 +47,7 @@ class Totals:
     @property
     def stored_m3(self) -> float:
         """What the tanks gained, by their levels."""
-        return float(self._ledger.volumes[0].sum() - self._clock["imposed"])
+        return float(self._kept.volumes[0].sum() - self._clock["imposed"])
 
     @property
     def balance_error_m3(self) -> float:
@@ -56,12 +59,9 @@ class Totals:
 
     def _row(self, table: str, row: int) -> Floats:
         first = self._network.slot((table, row, 0)) - self._first
-        return self._ledger.total[first : first + self._network.slot.shapes[table][1]]
+        return self._kept.total[first : first + self._network.slot.shapes[table][1]]
 
-    def _by_element(self, quantity: str, values: Floats, opposite: Floats) -> "pd.Series[float]":
-        found = {}
-        for name in elements_with(self._network.index, quantity):
-            (slot, *_), (weight, *_), offset, _ = self._network.signal(f"{name}.{quantity}")
-            found[name] = offset + weight * (values if weight > 0 else opposite)[slot - self._first]
-        series = pd.Series(found, dtype=float)
-        return series.where(np.isfinite(series))
+    def _by_element(self, quantity: str, read: Callable[[Gauges], Floats]) -> "pd.Series[float]":
+        names = elements_with(self._network.index, quantity)
+        values = read(Gauges(self._network, self._kept, [f"{name}.{quantity}" for name in names]))
+        return pd.Series(np.where(np.isfinite(values), values, np.nan), names, dtype=float)

@@ -1,11 +1,11 @@
 """Packs a plant's simple controls and rules for the kernel."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pumptwin.engine.files.inp.units import FOOT_M, Units
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.quantities import DAY_S
 from pumptwin.engine.solver import layout as at
@@ -14,6 +14,7 @@ from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.model.controls import Action, Condition, Control
 from pumptwin.sim.model.measures import own_setting
 from pumptwin.sim.model.plant import OperatedPlant
+from pumptwin.sim.stepping.policy import stepping_of
 
 _STATUS = {"closed": run.CLOSE, "open": run.OPEN, "active": run.ACTIVATE, None: run.ACTIVATE}
 _TESTS = {
@@ -35,13 +36,10 @@ _RELATIONS = {
     "<": (run.AT_MOST, -1),
 }
 _ROUNDING = 1e-9
-_EPANET_SLACK = 1e-3
-"""In the file's units for a test, and in feet and cubic feet a second for a setting."""
-_SETTING_UNITS = {"pressure": FOOT_M, "flow": FOOT_M**3, "position": 0.01}
 
 
 class Logic(NamedTuple):
-    """The tables of `Course` that hold controls and rules."""
+    """The tables of `RunState` that hold controls and rules."""
 
     controls: Records
     actions: Records
@@ -89,9 +87,8 @@ def _action(
     name, status = action.link, _STATUS[action.status]
     setting, slack = math.nan, -1.0
     if action.setting is not None:
-        setting, slack = action.setting.head_m(network.index.fluid.weight_nm3), 0.0
-        if plant.run.stepping == "epanet":
-            slack = _EPANET_SLACK * _SETTING_UNITS.get(_setting_name(plant, name), 1.0)
+        setting = action.setting.head_m(network.index.fluid.weight_nm3)
+        slack = stepping_of(plant).setting_slack(_setting_name(plant, name))
     if name in plant.pumps:
         setting = 1.0 if action.setting is None else setting
         status = run.CLOSE if setting == 0 or status == run.CLOSE else run.OPEN
@@ -118,8 +115,8 @@ def _trigger(
     head_m += 0.0 if quantity == "head" else index.elevations[node]
     if table == "tanks":
         return run.ON_LEVEL, index.stores[name], sign, head_m - index.elevations[node], 0.0
-    if table == "reservoirs" and plant.run.stepping == "epanet":
-        return run.ON_LEVEL, index.stores[name], 0.0, 0.0, 0.0  # EPANET finds it always true.
+    if table == "reservoirs" and stepping_of(plant).reservoir_controls_hold:
+        return run.ON_LEVEL, index.stores[name], 0.0, 0.0, 0.0
     return run.ON_HEAD, node, sign, head_m, 0.0
 
 
@@ -143,16 +140,21 @@ def _clause(
         subject = network.slot(("at_store", at.NET_INFLOW, subject))
     relation, side = _RELATIONS[condition.is_]
     slack = side * _ROUNDING
-    if plant.run.stepping == "epanet" and quantity not in ("time", "clock", "status"):
+    if stepping_of(plant).rule_slack and quantity not in ("time", "clock", "status"):
         measured = _setting_name(plant, name) if quantity == "setting" else quantity
-        slack = _epanet_slack(plant, measured) * (-side if relation >= run.AT_LEAST else 1)
+        slack = stepping_of(plant).test_slack(plant, measured)
+        slack *= -side if relation >= run.AT_LEAST else 1
     link = _link(network, name) if table in plant.LINK_TABLES else (-1, -1, -1)
     return *link, what, subject, relation, follows and condition.join == "or", value, slack
 
 
-def _epanet_slack(plant: OperatedPlant, quantity: str) -> float:
-    """EPANET's `<` and `>` hold from so far before a value; `<=` and `>=` from so far past it."""
-    units = Units(plant.epanet.flow_units, plant.epanet.pressure_units)
-    sizes = {"flow": units.flow_m3s, "demand": units.flow_m3s, "pressure": units.pressure_m}
-    sizes |= {"head": units.length_m, "level": units.length_m, "position": 0.01}
-    return _EPANET_SLACK * sizes.get(quantity, 1.0)
+def reschedule(
+    state: run.RunState, pump: int, times_s: Sequence[float], speeds: Sequence[float]
+) -> None:
+    """Give a pump's daily controls new times from the start, and speeds. The rest lie idle."""
+    controls, actions = state.controls, state.actions
+    daily = (controls["trigger"] == run.DAILY) & (actions["pump"][: len(controls)] == pump)
+    controls["due"][daily], rows = math.inf, np.flatnonzero(daily)[: len(times_s)]
+    controls["due"][rows] = state.patterns.zone[0, 1] + np.array(times_s)
+    actions["status"][rows] = np.where(np.array(speeds) > 0, run.OPEN, run.CLOSE)
+    actions["setting"][rows] = speeds

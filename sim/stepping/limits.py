@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pumptwin.engine.model.pistons import Piston
 from pumptwin.engine.model.pumps import Pump
 from pumptwin.engine.plant import HydraulicPlant
-from pumptwin.sim.kernel.exact import LIMIT_BAND_M, LIMIT_TOLERANCE_M
+from pumptwin.sim.kernel.adaptive import LIMIT_BAND_M, LIMIT_TOLERANCE_M
 
 _NO_FLOW_M3S = 1e-7
 _BAND_M = 0.05

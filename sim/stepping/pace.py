@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pumptwin.engine.elements.tanks import working_volume_m3
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.wording import shown
-from pumptwin.sim.results.journal import Line
+from pumptwin.sim.stepping.event_log import Line
 
 _RECENT = 200
 

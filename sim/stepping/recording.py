@@ -8,16 +8,16 @@ import numpy as np
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Indices
-from pumptwin.sim.kernel.layout import Ledger
+from pumptwin.sim.kernel.layout import Accumulators
 from pumptwin.sim.memory import check_room
 
 # In larger networks, unmet demand and leaks are kept only as totals.
 _FEW_NODES = 500
 
 
-def open_ledger(
+def open_accumulators(
     network: Network, duration_s: float, step_s: float, record: Sequence[str] | None
-) -> Ledger:
+) -> Accumulators:
     arrays = network.arrays
     count = math.ceil(duration_s / step_s - 1e-9)
     times = np.arange(count + 2, dtype=float) * step_s
@@ -28,7 +28,7 @@ def open_ledger(
     kept, stores = len(arrays.results) - arrays.link.shape[1], len(arrays.stores)
     volumes = np.zeros((3, stores))
     volumes[1] = math.nan
-    return Ledger(
+    return Accumulators(
         times=times,
         spans=spans,
         rows=np.empty((count + 1, width)),

@@ -1,7 +1,8 @@
 """The thresholds and set points of a run, as Python adds and withdraws them."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -34,6 +35,12 @@ class WatchList:
         self._spans: dict[tuple[tuple[int, float], ...], tuple[int, int]] = {}
         self._terms = self._count = 0
         self._spare: list[int] = []
+
+    def copy(self) -> "WatchList":
+        """Another owner of the same arrays."""
+        other = copy.copy(self)
+        other._spans, other._spare = dict(self._spans), list(self._spare)
+        return other
 
     def terms_of(self, measures: str | Sequence[str]) -> tuple[Terms, float]:
         """The terms and the offset of a result, or of the sum of several."""
@@ -73,10 +80,19 @@ class WatchList:
             store = -1
         # For whoever waits on it, a node that is cut off has the lowest pressure of all.
         head = 0 <= slot - slots(("node", at.HEAD, 0)) < slots.shapes["node"][1]
-        blank = math.inf if head and weight < 0 and roles & run.CUTS else -math.inf
+        blank = math.inf if head and weight < 0 and roles & run.TERMINAL else -math.inf
         index, span = self._spare.pop(), self.span(terms)
         self.arrays.table[index] = (roles, 0, *span, store, threshold, band, blank, math.nan)
         return index
+
+    def weighted(self, weights: Mapping[str, float]) -> tuple[Terms, float]:
+        """The terms and the offset of a weighted sum of results."""
+        terms, total = list[tuple[int, float]](), 0.0
+        for measures, factor in weights.items():
+            own, offset = self.terms_of(measures)
+            terms += [(slot, factor * weight) for slot, weight in own]
+            total += factor * offset
+        return terms, total
 
     def remove(self, index: int) -> None:
         self.arrays.table["roles"][index] = 0

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pumptwin.sim.results import Run
-from pumptwin.sim.studies.owed import consumers
+from pumptwin.sim.studies.service_limits import consumers
 
 FORMAT = 1
 """The version of the summary's keys."""

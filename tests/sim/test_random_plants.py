@@ -4,7 +4,7 @@ import pytest
 from plant_checks import check_plant, check_with_oracle
 
 # Each of these once made the search for states go round in a cycle, or chatter.
-HARD = (182, 208, 312, 333, 387, 453, 563, 1008, 1144, 1318, 1499, 1854, 2016, 2057, 2492)
+HARD = (182, 208, 312, 333, 387, 453, 563, 1008, 1144, 1318, 1499, 1854, 2016, 2057, 2492, 10725)
 
 
 @pytest.mark.parametrize("seed", [*range(40), *HARD])

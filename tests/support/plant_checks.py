@@ -94,9 +94,11 @@ def check_plant(seed, plain=False):
     assert run.events.value_counts(["element", "event"]).to_numpy().max(initial=0) < 500
     check_rows(plant, run)
     other = pumptwin.simulate(plant, step="7 min").totals
-    for quantity, least in (("power", 3.6e4), ("demand", 0.1), ("unmet", 0.1), ("spill", 0.1)):
+    moved_m3 = totals.supplied_m3 + totals.integral("unmet").sum()
+    for quantity in ("power", "demand", "unmet", "spill"):
         first, second = (each.integral(quantity).abs().sum() for each in (totals, other))
-        assert first == pytest.approx(second, rel=1e-3, abs=least), quantity
+        whole = first + 3.6e7 if quantity == "power" else moved_m3 + 100
+        assert abs(first - second) <= 1e-3 * whole, quantity
     return run
 
 

@@ -141,11 +141,12 @@ class Oracle:
                 )
         resistance = np.array([each.resistance for each in self.branches]) * (states == OPEN)
         x, links = np.full((len(states), size), 0.01), np.arange(count, size)
-        for _ in range(60):
+        for _ in range(45):
             error = (matrix @ x[..., None])[..., 0] - target
             error[:, count:] -= resistance * x[:, count:] * abs(x[:, count:])
             jacobian = matrix.copy()
             jacobian[:, links, links] -= (2 * abs(x[:, count:]) + 1e-6) * resistance
+            jacobian[np.linalg.slogdet(jacobian)[0] == 0] = np.eye(size)  # It then misses.
             x -= np.linalg.solve(jacobian, error[..., None])[..., 0]
         return x[:, :count], x[:, count:], abs(error).max(axis=1) < 1e-7
 

@@ -14,9 +14,9 @@ from pumptwin.engine.errors import InputError, PumptwinError, SolveError
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.sim.results import Run
 from pumptwin.sim.studies.comparison import Comparison
-from pumptwin.sim.studies.risk.ensemble import Ensemble, run_ensemble
-from pumptwin.sim.studies.risk.members import Members, Outcome
-from pumptwin.sim.studies.search.optimum import Optimum, Search
+from pumptwin.sim.studies.monte_carlo.ensemble import Ensemble, run_ensemble
+from pumptwin.sim.studies.monte_carlo.members import Members, Outcome
+from pumptwin.sim.studies.scheduling.optimum import Optimum, Search
 from pumptwin.sim.studies.workers import check_workers, open_workers
 from pumptwin.telemetry.model.plant import Plant
 
@@ -114,10 +114,12 @@ def optimize(
     plant = load(plant)
     with Options(plant) as options:
         fixed, budget_s = options.span(duration), options.seconds("budget", budget)
-        terms = options.terms(by, max_starts, min_run, min_pressure, end_drop, min_speed, reserve)
+        constraints = options.constraints(
+            by, max_starts, min_run, min_pressure, end_drop, min_speed, reserve
+        )
         options.whole("seed", seed, 0)
     check_workers(workers, scheduler)
-    search = Search(plant, fixed, terms, by)
+    search = Search(plant, fixed, constraints, by)
     folder = None if out is None else files.folder_for_optimum(plant, out)
     with open_workers(workers, scheduler) as pool:
         result = search.run(pool, seed=seed, budget_s=budget_s, progress=watched(progress))

@@ -15,9 +15,9 @@ from pumptwin.engine.files.plant.writer import replace_file, write_document
 from pumptwin.engine.tables.writer import write_frame
 from pumptwin.sim.export.epanet import write_inp
 from pumptwin.sim.studies.comparison import Comparison
-from pumptwin.sim.studies.risk.ensemble import Ensemble
-from pumptwin.sim.studies.risk.members import FIGURES, RISKS, Outcome
-from pumptwin.sim.studies.search.optimum import Optimum, for_epanet
+from pumptwin.sim.studies.monte_carlo.ensemble import Ensemble
+from pumptwin.sim.studies.monte_carlo.members import FIGURES, RISKS, Outcome
+from pumptwin.sim.studies.scheduling.optimum import Optimum, for_epanet
 from pumptwin.telemetry.model.plant import Plant
 
 _MOST_REASONS = 8

@@ -12,9 +12,9 @@ from pumptwin.engine.quantities import Quantity
 from pumptwin.engine.wording import choose, shown
 from pumptwin.sim.model.measures import convert
 from pumptwin.sim.model.run import span_faults
-from pumptwin.sim.studies.risk.members import Uncertainty
-from pumptwin.sim.studies.search.limits import Terms
-from pumptwin.sim.studies.search.ways import WAYS
+from pumptwin.sim.studies.monte_carlo.members import Uncertainty
+from pumptwin.sim.studies.scheduling.limits import Constraints
+from pumptwin.sim.studies.scheduling.strategies import STRATEGIES
 from pumptwin.telemetry.model.plant import Plant
 
 MOST_MEMBERS = 1_000_000
@@ -71,7 +71,7 @@ class Options:
             )
         return found
 
-    def terms(
+    def constraints(
         self,
         by: str | None,
         max_starts: int | None,
@@ -80,11 +80,11 @@ class Options:
         end_drop: str | None,
         min_speed: float | str,
         reserve: float | str,
-    ) -> Terms:
-        if by is not None and by not in WAYS:
-            self._faults.append(f"--by is {shown(by)}; {choose(str(by), WAYS)}")
+    ) -> Constraints:
+        if by is not None and by not in STRATEGIES:
+            self._faults.append(f"--by is {shown(by)}; {choose(str(by), STRATEGIES)}")
         self.whole("max_starts", max_starts, 1)
-        terms = Terms(
+        constraints = Constraints(
             max_starts,
             None if min_run is None else self.seconds("min_run", min_run),
             None if min_pressure is None else self._pressure_pa(min_pressure),
@@ -92,11 +92,11 @@ class Options:
             self.share("min_speed", min_speed),
             self.share("reserve", reserve),
         )
-        if terms.min_speed < 0.05:
+        if constraints.min_speed < 0.05:
             self._faults.append(f"--min-speed is {min_speed}, at which no pump lifts; raise it")
-        if (terms.min_run_s or 0.0) > 86400:
+        if (constraints.min_run_s or 0.0) > 86400:
             self._faults.append(f"--min-run is {min_run}; give a day or less")
-        return terms
+        return constraints
 
     def uncertainty(
         self,

@@ -60,7 +60,7 @@ def pumping_test(
     as_json: JsonOption = False,
 ) -> None:
     """An aquifer's constants, from columns of time, drawdown and distance."""
-    from pumptwin.api.sums.wells import pumping_test
+    from pumptwin.api.design.wells import pumping_test
 
     answer(pumping_test.pumping_test, context)
 
@@ -91,7 +91,7 @@ def step_test(
     as_json: JsonOption = False,
 ) -> None:
     """A well's losses, from columns of rate, drawdown and perhaps time."""
-    from pumptwin.api.sums.wells import step_test
+    from pumptwin.api.design.wells import step_test
 
     answer(step_test.step_test, context)
 
@@ -112,6 +112,6 @@ def pump(
     as_json: JsonOption = False,
 ) -> None:
     """Pump curves, from columns of flow, head, power, efficiency and NPSH."""
-    from pumptwin.api.sums.pumps import pump_curves
+    from pumptwin.api.design.pumps import pump_curves
 
     answer(pump_curves.pump, context)

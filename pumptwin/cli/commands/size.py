@@ -1,4 +1,4 @@
-"""`pumptwin size`: design sums."""
+"""`pumptwin size`: design calculations."""
 
 from typing import Annotated
 
@@ -58,7 +58,7 @@ def wells(
     as_json: JsonOption = False,
 ) -> None:
     """Interference between wells, and their largest yield within allowed drawdowns."""
-    from pumptwin.api.sums.wells import yields
+    from pumptwin.api.design.wells import yields
 
     answer(yields.wells, context)
 
@@ -93,7 +93,7 @@ def pipe(
     as_json: JsonOption = False,
 ) -> None:
     """A pipe's loss, its bore for a velocity or a loss, or the loss between two gauges."""
-    from pumptwin.api.sums.pipes import pipe as pipes
+    from pumptwin.api.design.pipes import pipe as pipes
 
     answer(pipes.pipe, context)
 
@@ -133,7 +133,7 @@ def pump(
     as_json: JsonOption = False,
 ) -> None:
     """A station's duty points, a choice from a catalogue, a duty's pump, or a piston's liner."""
-    from pumptwin.api.sums.pumps import pump as pumps
+    from pumptwin.api.design.pumps import pump as pumps
 
     answer(pumps.pump, context)
 
@@ -169,7 +169,7 @@ def tank(
     as_json: JsonOption = False,
 ) -> None:
     """A tank's balancing volume, reserve and refill flow, and its shape of least steel."""
-    from pumptwin.api.sums.tanks import tank
+    from pumptwin.api.design.tanks import tank
 
     answer(tank.tank, context)
 
@@ -209,6 +209,6 @@ def line(
     as_json: JsonOption = False,
 ) -> None:
     """A long line's allowable pressure, its largest flow, and the loop for a wanted flow."""
-    from pumptwin.api.sums.pipes import line
+    from pumptwin.api.design.pipes import line
 
     answer(line.line, context)

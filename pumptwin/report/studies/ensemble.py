@@ -9,7 +9,7 @@ from pumptwin.report.display import level_limits_m
 from pumptwin.report.page import Page
 from pumptwin.report.run.sheet import among, least
 from pumptwin.report.studies import tables
-from pumptwin.sim.studies.risk.ensemble import Ensemble
+from pumptwin.sim.studies.monte_carlo.ensemble import Ensemble
 
 
 def write_ensemble_report(result: Ensemble, path: str | Path) -> Path:

@@ -8,7 +8,7 @@ from pumptwin.report.run import pumps
 from pumptwin.report.run.sheet import Sheet
 from pumptwin.report.studies import tables
 from pumptwin.report.studies.comparison import add_comparison
-from pumptwin.sim.studies.search.optimum import Optimum
+from pumptwin.sim.studies.scheduling.optimum import Optimum
 
 
 def write_optimum_report(result: Optimum, path: str | Path) -> Path:

@@ -8,9 +8,9 @@ from pumptwin.report.display import Display, cost_title
 from pumptwin.report.page import shown
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.studies.comparison import Comparison
-from pumptwin.sim.studies.risk.ensemble import Ensemble, percent
-from pumptwin.sim.studies.risk.members import RISKS
-from pumptwin.sim.studies.search.optimum import Optimum
+from pumptwin.sim.studies.monte_carlo.ensemble import Ensemble, percent
+from pumptwin.sim.studies.monte_carlo.members import RISKS
+from pumptwin.sim.studies.scheduling.optimum import Optimum
 from pumptwin.telemetry.model.plant import Plant
 
 Rows = list[dict[str, str]]

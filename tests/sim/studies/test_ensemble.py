@@ -9,7 +9,7 @@ from scipy import stats
 
 import pumptwin
 from pumptwin.engine.files.plant.writer import write_document
-from pumptwin.sim.studies.risk.tally import Histograms, chance
+from pumptwin.sim.studies.monte_carlo.tally import Histograms, chance
 
 CERTAIN = {"demand": 0, "roughness": 0, "workers": 1}
 

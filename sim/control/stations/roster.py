@@ -1,0 +1,82 @@
+"""Which of a station's units may run, and which of those are preferred."""
+
+from collections.abc import Collection, Sequence
+
+from pumptwin.sim.control.stations.timetable import Orders
+from pumptwin.sim.control.stations.trips import Protection
+from pumptwin.sim.control.stations.units import Unit
+from pumptwin.sim.model.stations import Station
+
+
+class Roster:
+    """A station's units, with what orders, events and trips say of each."""
+
+    def __init__(self, station: Station, units: list[Unit], trips: Sequence[Protection]) -> None:
+        self._station, self._units, self._trips = station, units, trips
+        self.orders = Orders()
+        self.outages: dict[tuple[str, Unit], str] = {}
+        """By event and unit: what the log calls the stop."""
+        self.forced: set[tuple[str, Unit]] = set()
+        """Events, and the units that they run whether called for or not."""
+        self.day = 0
+        """Local midnights since the start of the plant's run."""
+
+    def release(self, event: str) -> None:
+        """End an event's hold on any unit."""
+        self.outages = {key: word for key, word in self.outages.items() if key[0] != event}
+        self.forced = {key for key in self.forced if key[0] != event}
+
+    def listed(self, unit: Unit) -> bool:
+        """Whether the orders name the unit, if they name any."""
+        pumps = self.orders.pumps
+        return pumps is None or any(link in pumps for link in unit.links)
+
+    def available(self) -> list[Unit]:
+        """The units that the orders allow, and that no event or trip keeps off."""
+        out = {unit for _, unit in self.outages}
+        out.update(unit for trip in self._trips if trip.tripped for unit in trip.units)
+        forced = self.forced_units
+        return [
+            unit
+            for unit in self._units
+            if unit not in out and (self.listed(unit) or unit.standby or unit in forced)
+        ]
+
+    @property
+    def forced_units(self) -> set[Unit]:
+        return {unit for _, unit in self.forced}
+
+    def may_swap(self, running: Collection[Unit]) -> bool:
+        """Whether a stopped unit could be preferred to one that runs."""
+        named = self.forced or self.orders.pumps is not None
+        return bool(named) or self._station.rotation == "daily" or any(u.standby for u in running)
+
+    def ranked(self, held: Collection[Unit], now_s: float) -> list[Unit]:
+        """The units that could be running now, the first to start and last to stop first.
+
+        A unit that is `held` by its timers stays as it is.
+        """
+        forced = self.forced_units
+        return sorted(
+            (unit for unit in self.available() if unit.running or unit not in held),
+            key=lambda unit: (
+                unit not in forced,
+                unit not in held,
+                not self.listed(unit),
+                unit.standby,
+                *self._turn(unit, now_s),
+            ),
+        )
+
+    def _turn(self, unit: Unit, now_s: float) -> tuple[float, ...]:
+        """Only `daily` rotation stops a running unit in favour of another duty unit."""
+        rotation, turn = self._station.rotation, 0.0
+        if rotation == "daily":
+            peers = [each for each in self._units if each.standby == unit.standby]
+            return ((peers.index(unit) - self.day) % len(peers),)
+        if rotation == "run_hours":
+            # Rounded, so that the last digits of two equal times do not decide between the units.
+            turn = round(unit.run_time_s(now_s))
+        elif rotation == "alternate":
+            turn = -unit.switched_s if unit.running else unit.switched_s
+        return not unit.running, turn, unit.place

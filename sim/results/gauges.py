@@ -1,0 +1,63 @@
+"""Totals, extremes and records of one quantity for many elements, as plain arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumptwin.engine.network.network import Network
+from pumptwin.engine.solver import layout as at
+from pumptwin.engine.solver.layout import Floats
+from pumptwin.sim.kernel.layout import Accumulators
+
+
+class Gauges:
+    """Set up once, it reads whatever the simulation has kept so far. Values are in SI."""
+
+    def __init__(self, network: Network, kept: Accumulators, measures: Sequence[str]) -> None:
+        signals = [network.signal(each) for each in measures]
+        self._kept, self._slots = kept, np.array([each.slots[0] for each in signals], np.intp)
+        self._places = self._slots - network.slot(("node", at.HEAD, 0))
+        self._weights = np.array([each.weights[0] for each in signals], float)
+        self._offsets = np.array([each.offset for each in signals], float)
+
+    @staticmethod
+    def has_extremes(network: Network, measures: str) -> bool:
+        """Whether a run keeps the lowest and the highest value of a result."""
+        signal = network.signal(measures)
+        table, row, _ = network.slot.place(signal.slots[0])
+        kept = table in ("at_store", "at_pump") or (table, row) == ("node", at.HEAD)
+        return kept and not signal.function and len(signal.slots) == 1
+
+    def integral(self) -> Floats:
+        return np.asarray(self._kept.total[self._places] * self._weights)
+
+    def least(self) -> Floats:
+        """Infinity for a result that never had a value."""
+        return self._extreme(self._kept.least, self._kept.most)
+
+    def most(self) -> Floats:
+        return self._extreme(self._kept.most, self._kept.least)
+
+    def take_extremes(self) -> Floats:
+        """The lowest and the highest values since this was last asked."""
+        found = np.array([self.least(), self.most()])
+        self._kept.least[self._places], self._kept.most[self._places] = np.inf, -np.inf
+        return found
+
+    def recorded(self, rows: NDArray[np.intp]) -> Floats:
+        """Some of the recorded rows, with a column for each gauge."""
+        raw = self._kept.rows[rows[:, None], columns_of(self._kept, self._slots)]
+        return np.asarray(raw * self._weights + self._offsets)
+
+    def _extreme(self, same: Floats, opposite: Floats) -> Floats:
+        raw = np.where(self._weights > 0, same[self._places], opposite[self._places])
+        return np.asarray(raw * self._weights + self._offsets)
+
+
+def columns_of(kept: Accumulators, slots: NDArray[np.intp] | Sequence[int]) -> NDArray[np.intp]:
+    """The column of each slot in the recorded rows, or -1."""
+    spans = kept.spans.astype(int)
+    shifts = spans[:, 1] - np.cumsum(spans[:, 1] - spans[:, 0])
+    edge = np.searchsorted(spans.ravel(), slots, "right")
+    return np.where(edge % 2, slots - shifts[(edge - 1) // 2], -1)
