@@ -47,7 +47,7 @@ def oracle(plant, run, times_s):
     def note_aquifers():
         for now_s in times_s:
             yield truth.env.timeout(now_s - run.start.timestamp() - truth.env.now)
-            aquifers.append(truth.network.arrays.aquifer.history.copy())
+            aquifers.append(truth.network.drawdown_history)
 
     truth.env.process(note_aquifers())
     truth.run()
@@ -78,7 +78,7 @@ def oracle(plant, run, times_s):
             sim = prepare(future, start=now, duration_s=6 * 3600, step_s=STEP_S, record=(), **state)
             for tank, level_m in run.level_m.loc[now].items():
                 sim.network.set(tank, "level", level_m)
-            sim.network.arrays.aquifer.history[:] = history
+            sim.network.drawdown_history = history
             levels.append(sim.run().level_m)
         yield sum(levels) / ORACLE_RUNS
 

@@ -1,15 +1,13 @@
 """What the monitor hands out besides alarms. Everything is in SI."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pumptwin.engine.network.state import NetworkState
 from pumptwin.telemetry.alarms.book import Alarm
-
-if TYPE_CHECKING:
-    from pumptwin.telemetry.estimation.demand_statistics import DemandRatio
 
 SensorState = Literal["ok", "settling", "no data", "stale", "bad quality", "out of range", "frozen"]
 ElementState = Literal["normal", "alarm", "stopped", "not monitored"]
@@ -65,6 +63,16 @@ class Stretch(NamedTuple):
     baseline_m: float
 
 
+class DemandRatio(NamedTuple):
+    """One node's demand, as multiples of what the plant file says."""
+
+    usual: float
+    """Over the last days."""
+    now: float
+    scatter: float
+    """The standard deviation about `usual`."""
+
+
 class PartCoverage(NamedTuple):
     """The share of the time that a part of the plant was judged."""
 
@@ -85,11 +93,9 @@ class Snapshot:
     elements: dict[tuple[str, str], ElementState]
     """By table and id, such as ("pumps", "P1")."""
     stretches: tuple[Stretch, ...]
-    values: NDArray[np.float64] | None
-    """For `Network(plant).values`: levels, pump states, estimated demands and known faults."""
-    aquifers: Any
-    """The aquifers' history, which `values` also holds."""
-    demands: dict[str, "DemandRatio"]
+    network: NetworkState | None
+    """Solved, with the levels, pump states, estimated demands and known faults of that step."""
+    demands: dict[str, DemandRatio]
     """For each node with a demand: how it has compared with its pattern."""
     run_hours: dict[str, float]
     """For each pump: those that the monitor saw, shifted to fit the station's rotation."""

@@ -27,6 +27,17 @@ class Reading(NamedTuple):
     quality: int = GOOD
 
 
+class Sample(NamedTuple):
+    """A reading as it arrived. `value` is in the sensor's unit, and NaN if a bad one has none."""
+
+    sensor: str
+    time_us: int
+    value: float
+    quality: int
+    fresh: bool
+    """False for a retained value, which may be of any age."""
+
+
 @dataclass(frozen=True, eq=False)
 class Readings:
     """Many readings, sorted by time and then by sensor, with no sensor twice at one time."""

@@ -23,7 +23,7 @@ class Worker:
     """Whether, when told to stop, it first does what is waiting."""
 
     def __init__(self) -> None:
-        self.fault = ""
+        self.failure = ""
         """Why the last step failed, if it did."""
         self.stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
@@ -51,21 +51,21 @@ class Worker:
         wait_s = 0.0
         while not self.stopping.wait(wait_s):
             try:
-                if self.fault:
+                if self.failure:
                     self.recover()
                 wait_s = _TURN_S if self.step() else self.idle_s
             except Exception as error:
                 expected = isinstance(error, PumptwinError | sqlite3.DatabaseError | OSError)
-                fault = str(error) if expected else f"a fault in pumptwin: {error!r}"
-                if fault != self.fault and not self.stopping.is_set():
-                    log.warning("%s: %s; trying again", self.name, fault, exc_info=not expected)
-                wait_s = min(2 * wait_s, self.longest_retry_s) if self.fault else _FIRST_RETRY_S
-                self.fault = fault or repr(error)
+                failure = str(error) if expected else f"a fault in pumptwin: {error!r}"
+                if failure != self.failure and not self.stopping.is_set():
+                    log.warning("%s: %s; trying again", self.name, failure, exc_info=not expected)
+                wait_s = min(2 * wait_s, self.longest_retry_s) if self.failure else _FIRST_RETRY_S
+                self.failure = failure or repr(error)
             else:
-                if self.fault:
+                if self.failure:
                     log.info("%s: working again", self.name)
-                self.fault = ""
+                self.failure = ""
         with suppress(PumptwinError, sqlite3.DatabaseError, OSError):  # the next start does it
-            while self.finishes and not self.fault and self.step():
+            while self.finishes and not self.failure and self.step():
                 pass
         self.close()

@@ -1,6 +1,7 @@
 """A plant at one instant: set its state, solve, and read the results."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -53,7 +54,7 @@ class Network:
         self.slot = Slots(self.index)
         self.arrays = pack(self.index, self.slot, gates)
         self.values = self.arrays.values
-        """All the state. Copy it to save it, and assign to `values[:]` to restore it."""
+        """All the state, in the solver's layout. `NetworkState` keeps a copy."""
         self.drives: list[tuple[np.ndarray, Floats, Sequence[str | None]]] = []
         """Slots, base values and patterns: a slot's value in time is the sum of its products."""
         for (table, row), (indices, bases, patterns) in self.index.drives.items():
@@ -95,6 +96,22 @@ class Network:
         if signal.function or len(signal.slots) > 1:
             return float(signal.of(self.values[signal.slots]))
         return self.values.item(signal.slots[0]) * signal.weights[0] + signal.offset
+
+    def bulk_setter(self, names: Sequence[str], key: str) -> Callable[[Floats], None]:
+        """A function that gives one setting of many elements a value each."""
+        terms = [(i, *term) for i, name in enumerate(names) for term in self.setter(name, key)]
+        which, slots, scales, offsets = map(np.array, zip(*terms, strict=True))
+        return lambda values: self.values.put(slots, offsets + scales * values[which])
+
+    def patterned(
+        self, settings: Sequence[tuple[str, str]]
+    ) -> list[list[tuple[float, str | None]]]:
+        """For each setting, the base values and patterns (or None) whose products it sums."""
+        terms = defaultdict(list)
+        for slots, bases, patterns in self.drives:
+            for slot, base, pattern in zip(slots.tolist(), bases.tolist(), patterns, strict=True):
+                terms[slot].append((base, pattern))
+        return [terms[self.setter(*each)[0][0]] for each in settings]
 
     def solve(self) -> None:
         if solve_rows(self.arrays, _NO_SLOTS, _ONE_ROW, _NO_SLOTS, _ONE_ROW)[0]:
@@ -165,6 +182,16 @@ class Network:
     def take_aquifers(self, plant: HydraulicPlant) -> None:
         """Let the wells respond as in a plant that differs only in its aquifers."""
         self.arrays.aquifer.terms[:] = Network(plant).arrays.aquifer.terms
+
+    @property
+    def drawdown_history(self) -> Floats:
+        """A copy of what the aquifers keep of past pumping, with a column for each well."""
+        return np.array(self.arrays.aquifer.history)
+
+    @drawdown_history.setter
+    def drawdown_history(self, history: Floats) -> None:
+        own = self.arrays.aquifer.history
+        own[:] = history.reshape(own.shape)
 
     def advance_aquifers(self, flows_m3s: ArrayLike, step_s: float) -> None:
         """Add a spell of steady pumping, a flow for each well, to the drawdown history."""

@@ -11,6 +11,9 @@ from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.engine.solver.linear import SEEPAGE
 
+KEYS = ("extra_demand", "demand_factor", "extra_loss", "resistance_factor")
+"""The settings that `Sensitivity.to_settings` knows."""
+
 
 class Sensitivity:
     """Derivatives of heads, pressures, losses, flows, demands and net inflows at the last solve.
@@ -18,8 +21,13 @@ class Sensitivity:
     Every link keeps its state, and every store its head.
     """
 
-    def __init__(self, network: Network, measures: Sequence[str]) -> None:
+    def __init__(
+        self, network: Network, measures: Sequence[str], settings: Sequence[tuple[str, str]] = ()
+    ) -> None:
         self._network = network
+        self._keys = np.array([key for _, key in settings], str)
+        slots = (network.setter(*each)[0][0] for each in settings)
+        self._elements = np.array([network.slot.place(slot)[2] for slot in slots], int)
         arrays = network.arrays
         nodes, links = arrays.node.shape[1], arrays.link.shape[1]
         first, second = arrays.topology.ends[: at.TO + 1].astype(int)
@@ -72,3 +80,22 @@ class Sensitivity:
         rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
         adjoint = splu(sparse.csc_array((values, (columns, rows)))).solve(self._weights).T
         return adjoint[:, :nodes] * unknown + self._direct, adjoint[:, nodes:] * free
+
+    def to_settings(self) -> Floats:
+        """Per unit of each of the `settings`, with a row per measure.
+
+        A resistance factor is taken to act on a pipe's whole loss, fittings included.
+        """
+        node, link = self._network.arrays.node, self._network.arrays.link
+        by_draw, by_loss = self()
+        losses_m = np.nan_to_num(node[at.HEAD, self._first] - node[at.HEAD, self._second])
+        by_key = (
+            by_draw,
+            by_draw * node[at.DEMAND],
+            by_loss * link[at.FLOW] * np.abs(link[at.FLOW]),
+            by_loss * losses_m / np.maximum(link[at.FACTOR], 1e-9),
+        )
+        found = np.zeros((len(by_draw), len(self._keys)))
+        for key, slopes in zip(KEYS, by_key, strict=True):
+            found[:, self._keys == key] = slopes[:, self._elements[self._keys == key]]
+        return found

@@ -13,7 +13,6 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict
 
 from pumptwin.dashboard.recent import Recent
-from pumptwin.engine.network.network import Network
 from pumptwin.report.display import Display
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Snapshot
@@ -33,17 +32,17 @@ class ApiModel(BaseModel):
 
 @dataclass(frozen=True)
 class Estimate:
-    """The monitor's last step, with the model's value in SI for all that the pages show."""
+    """The monitor's last step, and its plant."""
 
     plant: Plant
     snapshot: Snapshot
-    values: dict[str, float]
     stale: bool = False
     """Whether readings have stopped, or have gone on while no step could be solved."""
 
     def read(self, key: str, quantity: str) -> float:
-        """NaN if the monitor has solved nothing yet, or nothing lately."""
-        return math.nan if self.stale else self.values.get(f"{key}.{quantity}", math.nan)
+        """In SI; NaN if the monitor has solved nothing yet, or nothing lately."""
+        network = self.snapshot.network
+        return math.nan if self.stale or not network else network.read(f"{key}.{quantity}")
 
 
 class AppContext:
@@ -58,7 +57,6 @@ class AppContext:
         self._salt = secrets.token_hex(4)
         self._lock = threading.Lock()
         self._recent: dict[str, Recent[Any]] = {}
-        self._network: tuple[Plant, Network] | None = None
 
     @property
     def plant(self) -> Plant:
@@ -102,37 +100,11 @@ class AppContext:
 
     def _estimate(self) -> Estimate:
         plant, snapshot = self.service.inspect(lambda monitor: (monitor.plant, monitor.snapshot()))
-        if snapshot.values is None:
-            return Estimate(plant, snapshot, {})
-        # Taken while in use, so that two threads never hold the same network.
-        with self._lock:
-            kept, self._network = self._network, None
-        network = kept[1] if kept and kept[0] is plant else Network(plant)
-        network.values[:] = snapshot.values
-        values = {measures: network.read(measures) for measures in _wanted(plant)}
-        self._network = plant, network
+        if snapshot.network is None:
+            return Estimate(plant, snapshot)
         behind_s = (self.service.now_s() or 0.0) - (snapshot.time_s or 0.0)
         stopped = self.service.health()["data"]["state"] == "stopped"
-        return Estimate(
-            plant, snapshot, values, stopped or behind_s > STALE_S + plant.service.lateness_s
-        )
-
-
-ARROWED_LINKS = 250
-"""On a larger plant, the schematic does not show which way each pipe flows."""
-
-
-def _wanted(plant: Plant) -> list[str]:
-    of_pumps = ("running", "flow", "speed", "power", "efficiency", "npsh_margin", "npsh_required")
-    ends = [end for pump in plant.pumps.values() for end in (pump.from_, pump.to)]
-    pipes = plant.pipes if len(plant.pipes) <= ARROWED_LINKS else {}
-    return [
-        *(f"link/{pump}.{quantity}" for pump in plant.pumps for quantity in of_pumps),
-        *(f"link/{link}.{q}" for link in (*pipes, *plant.valves) for q in ("flow", "running")),
-        *(f"node/{node}.head" for node in ends),
-        *(f"node/{tank}.level" for tank in plant.tanks),
-        *(f"node/{well}.{quantity}" for well in plant.wells for quantity in ("drawdown", "demand")),
-    ]
+        return Estimate(plant, snapshot, stopped or behind_s > STALE_S + plant.service.lateness_s)
 
 
 def number(value: float | None) -> float | None:

@@ -1,12 +1,13 @@
 """Alarms and their life cycle: raised, revised, acknowledged, shelved, cleared."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime, tzinfo
 from typing import Any, Literal, Self
 
 from pumptwin.engine.errors import InputError
+from pumptwin.telemetry.codec import Leaf
 
 Kind = Literal[
     "head_loss", "leak", "cavitation", "pump_wear", "well_loss", "sensor", "limit", "unexplained"
@@ -89,17 +90,30 @@ class Alarm(Finding):
 class AlarmBook:
     """One alarm for each cause. An alarm is kept until it is both cleared and acknowledged."""
 
+    SAVED = {
+        "alarms": Leaf(
+            lambda book: [each.to_json() for each in book.alarms.values()],
+            lambda book, data: book.alarms.update(
+                {each["id"]: Alarm.from_json(each) for each in data}
+            ),
+        ),
+        "causes": "by_cause",
+        "shelves": "_shelves",
+        "cleared": "cleared_s",
+        "count": "_count",
+    }
+
     MOST_CLEARED = 200
     """Past this many, the oldest cleared alarms are forgotten though nobody acknowledged them."""
 
-    def __init__(self) -> None:
+    def __init__(self, numbered_from: int = 0) -> None:
         self.alarms: dict[str, Alarm] = {}
         self.by_cause: dict[str, str] = {}
-        self._shelves: dict[str, tuple[float, str]] = {}
+        self._shelves: dict[str, Sequence[Any]] = {}  # until when, and why
         self.cleared_s: dict[str, float] = {}
         """When each cause last cleared, for the past day."""
         self._changed: dict[str, Alarm] = {}
-        self._count = 0
+        self._count = numbered_from
 
     def active(self, cause: str) -> Alarm | None:
         """The alarm that stands for a cause, if any."""
@@ -114,7 +128,7 @@ class AlarmBook:
     def report(self, cause: str, finding: Finding, time_s: float) -> None:
         """Raise an alarm for the cause, or bring its alarm up to date."""
         name = f"{finding.kind}:{finding.element}"
-        fields: dict[str, Any] = vars(finding) | {"candidates": finding.candidates or (name,)}
+        fields: dict[str, Any] = asdict(finding) | {"candidates": finding.candidates or (name,)}
         old = self.active(cause)
         if old is None:
             self._count += 1
@@ -182,24 +196,6 @@ class AlarmBook:
         """Each alarm that changed since the last call, as it now is."""
         changed, self._changed = self._changed, {}
         return list(changed.values())
-
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        return {
-            "alarms": [alarm.to_json() for alarm in self.alarms.values()],
-            "causes": dict(self.by_cause),
-            "shelves": {name: list(each) for name, each in self._shelves.items()},
-            "cleared": dict(self.cleared_s),
-            "count": self._count,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`."""
-        alarms: Iterable[Alarm] = map(Alarm.from_json, state["alarms"])
-        self.alarms = {alarm.id: alarm for alarm in alarms}
-        self.by_cause = dict(state["causes"])
-        self._shelves = {name: (each[0], each[1]) for name, each in state["shelves"].items()}
-        self.cleared_s, self._count = dict(state["cleared"]), state["count"]
 
     def _find(self, alarm_id: str) -> Alarm:
         if alarm_id not in self.alarms:

@@ -70,7 +70,7 @@ def head_margins(model: Model) -> dict[str, float]:
 
 
 def enough(count: int, total: int) -> bool:
-    """Whether so many of a sensor's values are its habit, rather than a spike or a short spell."""
+    """Whether so many of a sensor's values are usual for it, and not a spike or a short spell."""
     return count >= max(min(total, 5), 0.1 * total, 1)
 
 

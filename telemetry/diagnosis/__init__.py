@@ -1,1 +1,1 @@
-"""Residuals become evidence, and evidence a named cause."""
+"""Fault detection and isolation: residuals become evidence, and evidence a named cause."""

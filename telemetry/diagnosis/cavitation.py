@@ -3,7 +3,7 @@
 import numpy as np
 
 from pumptwin.telemetry.alarms.book import CHATTER_S, AlarmBook, Finding
-from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.codec import Floats, by_id
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.measurement_map import PRESSURES
 from pumptwin.telemetry.phrases import rounded
@@ -17,6 +17,8 @@ _NEVER = np.nan
 class Cavitation:
     """Each running pump's NPSH margin against its allowance."""
 
+    SAVED = by_id("pumps", "_since.T")
+
     def __init__(self, twin: Estimator, book: AlarmBook) -> None:
         self.twin, self.book, mapping = twin, book, twin.model.mapping
         plant = self.plant = twin.model.plant
@@ -24,7 +26,7 @@ class Cavitation:
         self._allowances = np.array([each.npsh_allowance_m for each in plant.pumps.values()])
         self._gauges = np.full(len(self.pumps), -1)
         self._rows, self._metres = self._gauges.copy(), np.zeros(len(self.pumps))
-        self._doubts_m = np.full(len(self.pumps), DEADBAND_M)
+        self._bands_m = np.full(len(self.pumps), DEADBAND_M)
         for k, (id_, pump) in enumerate(plant.pumps.items()):
             suction = mapping.topology.nodes[pump.from_], pump.from_
             found = mapping.sensors_on(("pumps", id_), "npsh_margin", "suction_pressure")
@@ -33,7 +35,7 @@ class Cavitation:
                 quantity = mapping.channels[sensor].quantity
                 self._gauges[k], self._rows[k] = sensor, mapping.predicted.index(sensor)
                 self._metres[k] = 1 / plant.properties.weight_nm3 if quantity in PRESSURES else 1.0
-                self._doubts_m[k] = 3 * mapping.floor(sensor) * self._metres[k]
+                self._bands_m[k] = 3 * mapping.floor(sensor) * self._metres[k]
                 self._metres[k] *= -1 if quantity == "drawdown" else 1
         # Where the pump's height is a guess, only a pressure at its suction can be believed.
         self._known = np.array([plant.knows_npsh(id_) for id_ in self.pumps], bool)
@@ -66,12 +68,12 @@ class Cavitation:
             if short[k] and judged[k]:
                 again = since[0] < step.first_s
                 since[0], since[1] = np.fmin(since[0], step.first_s), _NEVER
-                if again or margins[k] < -self._doubts_m[k]:
+                if again or margins[k] < -self._bands_m[k]:
                     self._report(cause, k, float(margins[k]), bool(gauged[k]), step.end_s)
             elif not self.book.active(cause):
                 since[:] = _NEVER if judged[k] else since
             elif on[k] == 0 or not margins[k] < self._allowances[k] + max(
-                DEADBAND_M, self._doubts_m[k]
+                DEADBAND_M, self._bands_m[k]
             ):
                 since[1] = np.fmin(since[1], step.first_s)
                 chatter_s = CHATTER_S if on[k] == 1 else REST_S
@@ -79,16 +81,6 @@ class Cavitation:
                 if step.end_s - since[1] >= self.book.patience_s(cause, usual_s, chatter_s):
                     self.book.clear(cause, step.end_s)
                     since[:] = _NEVER
-
-    def state(self) -> dict[str, str]:
-        """Plain data for `restore`."""
-        return {id_: pack(self._since[:, k]) for k, id_ in enumerate(self.pumps)}
-
-    def restore(self, state: dict[str, str]) -> None:
-        """The inverse of `state`, for the pumps that are still there."""
-        for k, id_ in enumerate(self.pumps):
-            if id_ in state:
-                self._since[:, k] = unpack(state[id_])
 
     def _report(self, cause: str, k: int, margin_m: float, gauged: bool, time_s: float) -> None:
         old, id_ = self.book.active(cause), self.pumps[k]
@@ -111,7 +103,7 @@ class Cavitation:
             f"where {rounded(self._allowances[k])} m is wanted.",
             began_s=float(self._since[0, k]),
             size=float(rounded(margin_m)),
-            uncertainty=float(rounded(self._doubts_m[k] / 3)) if gauged else None,
+            uncertainty=float(rounded(self._bands_m[k] / 3)) if gauged else None,
             unit="m",
             check=f"Check the strainer, the suction valve and the supply of {id_}, or slow it.",
             sensors=sensors,

@@ -1,18 +1,29 @@
 """A confirmed fault, while it lasts."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from pumptwin.telemetry.diagnosis.hypothesis_search import DiscreteFault
 from pumptwin.telemetry.estimation.measurement_model import Model
 
-_KEYS = {"mode": "member", "disagreements": "strikes", "admissible": "kin", "candidates": "rivals"}
+GONE = -1
+"""The mode of a saved fault whose element has left the plant."""
 
 
 @dataclass
 class Fault:
     """What the monitor holds about one cause. It is part of the model until it clears."""
 
+    SAVED = (
+        {"member": "saved_mode", "strikes": "disagreements", "kin": "admissible"}
+        | {"rivals": "candidates"}
+        | {k: k for k in ("cause", "began_s", "sudden", "first_hour", "size", "sigma", "peak")}
+        | {k: k for k in ("changed_hour", "moves", "days", "scores", "worst", "evidence")}
+        | {k: k for k in ("counted_hour", "sizes", "samples")}
+    )
+
+    model: Model = field(repr=False)
     cause: str
     """Its key in the alarm book, which stays when the diagnosis changes."""
     mode: int | DiscreteFault
@@ -49,23 +60,17 @@ class Fault:
     samples: list[list[float]] = field(default_factory=list)
     """Over the last day: the flow that it acted on, and the head across its element."""
 
-    def state(self, model: Model) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        mode = self.mode
-        name = list(mode) if isinstance(mode, DiscreteFault) else model.parameters[mode].name
-        return {_KEYS.get(k, k): v for k, v in asdict(self).items()} | {"member": name}
+    @property
+    def saved_mode(self) -> str | Sequence[Any]:
+        """The mode by name, which outlasts an edit of the plant."""
+        return self.model.parameters[self.mode].name if isinstance(self.mode, int) else self.mode
 
-    @classmethod
-    def restore(cls, state: dict[str, Any], model: Model) -> Self | None:
-        """The inverse of `state`; None if its element has left the plant."""
-        name = state["member"]
-        mode: int | DiscreteFault | None = (
-            DiscreteFault(*name) if isinstance(name, list) else model.index.get(name)
-        )
-        if isinstance(mode, DiscreteFault):
-            reported = model.mapping.sensors_on((mode.table, mode.id), "running")
-            there = mode.id in getattr(model.plant, mode.table)
-            mode = mode if there and (reported or mode.what != "status") else None
-        fields = {key: name for name, key in _KEYS.items()}
-        state = {fields.get(k, k): v for k, v in (state | {"member": mode}).items()}
-        return None if mode is None else cls(**state)
+    @saved_mode.setter
+    def saved_mode(self, name: str | Sequence[Any]) -> None:
+        if isinstance(name, str):
+            self.mode = self.model.index.get(name, GONE)
+            return
+        mode = DiscreteFault(*name)
+        there = mode.id in getattr(self.model.plant, mode.table)
+        reported = self.model.mapping.sensors_on((mode.table, mode.id), "running")
+        self.mode = mode if there and (reported or mode.what != "status") else GONE

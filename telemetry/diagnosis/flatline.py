@@ -6,7 +6,7 @@ give it away.
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Flags, pack, unpack
+from pumptwin.telemetry.codec import Flags
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.screening.steps import Screen
 
@@ -17,6 +17,8 @@ MOVED = 4.0
 
 class Flatline:
     """For each row, how far its prediction has moved since its sensor last did."""
+
+    SAVED = "_runs"
 
     def __init__(self, screen: Screen, twin: Estimator) -> None:
         self.screen, self.twin, mapping = screen, twin, twin.model.mapping
@@ -63,11 +65,3 @@ class Flatline:
         ripe &= runs >= np.clip(2 * longest, 8, 24)
         self.screen.stats["frozen"][found & ripe] = 1.0
         return found
-
-    def state(self) -> str:
-        """Plain data for `restore`."""
-        return pack(self._runs)
-
-    def restore(self, state: str) -> None:
-        """The inverse of `state`, for the same plant."""
-        self._runs = unpack(state).reshape(3, -1)

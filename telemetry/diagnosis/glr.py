@@ -8,11 +8,11 @@ generalised likelihood ratio, with the known faults left free.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Floats, Indices, pack, unpack
+from pumptwin.telemetry.codec import Floats, Indices, records, rows, unpack
 from pumptwin.telemetry.estimation.linearization import Linearization, OperatingPoints, whitener
 from pumptwin.telemetry.estimation.measurement_model import Model
 
@@ -175,17 +175,23 @@ class Evidence:
 class Hour:
     """The steps of one hour, summed by operating point and by the rows in use."""
 
-    count: int = 0
+    SAVED = {
+        "hour": "hour",
+        "faults": rows("faults", [int], [float, unpack]),
+        "groups": rows("groups", [int, bytes.fromhex], [int, unpack]),
+    }
+
+    hour: int
     groups: dict[tuple[int, bytes], tuple[int, Floats]] = field(default_factory=dict)
-    faults: dict[int, float] = field(default_factory=dict)
-    """The sums of the known faults' sizes."""
-    taken: dict[int, Floats] = field(default_factory=dict)
-    """What each took from the score, by slot."""
+    faults: dict[int, tuple[float, Floats]] = field(default_factory=dict)
+    """For each known fault: the sum of its sizes, and what it took from the score, by slot."""
     block: Block | None = None
 
 
 class ResidualHistory:
     """The last day's residuals."""
+
+    SAVED = records("hours", lambda _: Hour(0), key="hour")
 
     def __init__(self, operating_points: OperatingPoints, causes: Causes) -> None:
         self.operating_points, self.causes = operating_points, causes
@@ -195,16 +201,15 @@ class ResidualHistory:
         self, hour: int, linear: Linearization, residual: Floats, faults: dict[int, float]
     ) -> None:
         """Add a step."""
-        entry = self.hours.setdefault(hour, Hour())
+        entry = self.hours.setdefault(hour, Hour(hour))
         key = linear.operating_point.id, linear.used.tobytes()
         count, total = entry.groups.pop(key, (0, np.zeros(len(residual))))
         entry.groups[key] = count + 1, total + residual
-        entry.count, entry.block = entry.count + 1, None
+        entry.block = None
         for fault, size in faults.items():
-            entry.faults[fault] = entry.faults.get(fault, 0.0) + size
-            if fault not in entry.taken:
-                entry.taken[fault] = np.zeros(2 * len(linear.used))
-            entry.taken[fault][linear.slots] += size * linear.weighted[:, fault]
+            sizes, taken = entry.faults.get(fault) or (0.0, np.zeros(2 * len(linear.used)))
+            taken[linear.slots] += size * linear.weighted[:, fault]
+            entry.faults[fault] = sizes + size, taken
 
     def trim(self, hour: int) -> None:
         """Drop what is more than a day before this hour's end, with its operating points."""
@@ -215,8 +220,8 @@ class ResidualHistory:
         """What was taken out for one fault now counts, scaled, for another."""
         for each in self.hours.values():
             if fault in each.faults:
-                each.faults[successor] = ratio * each.faults.pop(fault)
-                each.taken[successor] = each.taken.pop(fault)
+                sizes, taken = each.faults.pop(fault)
+                each.faults[successor] = ratio * sizes, taken
 
     def since(self, first: int) -> Evidence | None:
         """The evidence from an hour onwards; None if there is none."""
@@ -228,10 +233,13 @@ class ResidualHistory:
         hours = [each for k, each in self.hours.items() if first <= k < end]
         if not hours:
             return None
-        count = sum(each.count for each in hours)
-        names = sorted({fault for each in hours for fault in each.faults})
-        faults = {k: sum(each.faults.get(k, 0.0) for each in hours) / count for k in names}
-        taken = {k: np.sum([h.taken[k] for h in hours if k in h.taken], axis=0) for k in names}
+        count = sum(n for each in hours for n, _ in each.groups.values())
+        faults, taken = {}, {}
+        for k in sorted({fault for each in hours for fault in each.faults}):
+            sizes, scores = zip(
+                *(each.faults[k] for each in hours if k in each.faults), strict=True
+            )
+            faults[k], taken[k] = sum(sizes) / count, np.sum(scores, axis=0)
         latest = self._linear(next(reversed(hours[-1].groups)))
         block = Block.total([self._block(each) for each in hours])
         return Sums(latest, block, count, faults, taken)
@@ -248,29 +256,6 @@ class ResidualHistory:
             sums.append((own @ block.score, own @ block.response[:, parameter]))
         products, information = np.cumsum(sums, axis=0).T
         return hours[int(np.argmax(products**2 / np.maximum(information, 0.02 * information[-1])))]
-
-    def state(self) -> list[dict[str, Any]]:
-        """Plain data for `restore`."""
-        return [
-            {
-                "hour": k,
-                "faults": [[f, size, pack(each.taken[f])] for f, size in each.faults.items()],
-                "groups": [
-                    [a, used.hex(), n, pack(r)] for (a, used), (n, r) in each.groups.items()
-                ],
-            }
-            for k, each in self.hours.items()
-        ]
-
-    def restore(self, state: Iterable[dict[str, Any]]) -> None:
-        """The inverse of `state`, for the same plant."""
-        self.hours = {}
-        for each in state:
-            groups = {(a, bytes.fromhex(used)): (n, unpack(r)) for a, used, n, r in each["groups"]}
-            count = sum(n for n, _ in groups.values())
-            sizes = {fault: size for fault, size, _ in each["faults"]}
-            taken = {fault: unpack(packed) for fault, _, packed in each["faults"]}
-            self.hours[each["hour"]] = Hour(count, groups, sizes, taken)
 
     def _linear(self, key: tuple[int, bytes]) -> Linearization:
         return self.operating_points.linear(

@@ -244,8 +244,8 @@ def _figure(value: float) -> float:
     return float(rounded(float(value)))
 
 
-def _words(rival: list[str]) -> tuple[str, str]:
-    kind, what, table, id_ = rival
+def _words(candidate: list[str]) -> tuple[str, str]:
+    kind, what, table, id_ = candidate
     name, check = _WORDS.get(f"{what} {table}", _WORDS[what])
     if what == "leak" and kind == "unexplained":
         name, check = "a gain or a fall in demand at {}", "look for an unmetered inflow at {}"

@@ -1,13 +1,11 @@
 """Raises, follows, revises and clears the faults that the model can see."""
 
-from copy import deepcopy
-from typing import Any
-
 import numpy as np
 
 from pumptwin.telemetry.alarms.book import AlarmBook
+from pumptwin.telemetry.codec import records
 from pumptwin.telemetry.diagnosis.contrast import contrast
-from pumptwin.telemetry.diagnosis.faults import Fault
+from pumptwin.telemetry.diagnosis.faults import GONE, Fault
 from pumptwin.telemetry.diagnosis.glr import HOUR_S, Causes, Evidence, ResidualHistory, Scan
 from pumptwin.telemetry.diagnosis.hypothesis_search import (
     DiscreteFault,
@@ -36,6 +34,13 @@ UNEXPLAINED = "unexplained"
 
 class Tracker:
     """The known faults, and the tests for the next one."""
+
+    SAVED = {
+        "count": "_count",
+        "faults": records("faults", lambda self: Fault(self.model, "", GONE, 0.0, False, 0)),
+        "history": "history",
+        "watch": ["_suspect", "_tested", "_quiet", "_loud"],
+    }
 
     def __init__(self, twin: Estimator, book: AlarmBook) -> None:
         self.twin, self.model, self.book = twin, twin.model, book
@@ -128,27 +133,6 @@ class Tracker:
         self.book.clear(fault.cause, time_s)
         self.history.hours.clear()
 
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        return {
-            "count": self._count,
-            "faults": [each.state(self.model) for each in self.faults],
-            "history": self.history.state(),
-            "watch": deepcopy([self._suspect, self._tested, self._quiet, self._loud]),
-        }
-
-    def restore(self, state: dict[str, Any], time_s: float, *, same_plant: bool) -> None:
-        """The inverse of `state`. After an edit of the plant only the faults are kept."""
-        self._count = state["count"]
-        for each in deepcopy(state["faults"]):
-            if fault := Fault.restore(each, self.model):
-                self.faults.append(fault)
-            else:
-                self.book.clear(each["cause"], time_s)
-        if same_plant:
-            self.history.restore(state["history"])
-            self._suspect, self._tested, self._quiet, self._loud = deepcopy(state["watch"])
-
     def _confirmed(self, scan: Scan, best: int, time_s: float) -> bool:
         """Whether this step shows what the one before did. Steps that cannot see it are passed."""
         if self._suspect:
@@ -231,7 +215,8 @@ class Tracker:
     def _raise(self, mode: int | DiscreteFault, began_s: float, *, sudden: bool) -> Fault:
         self._count += 1
         hour = int(began_s // HOUR_S)
-        fault = Fault(f"fault:{self._count}", mode, began_s, sudden, hour, counted_hour=hour - 1)
+        cause = f"fault:{self._count}"
+        fault = Fault(self.model, cause, mode, began_s, sudden, hour, counted_hour=hour - 1)
         self.faults.append(fault)
         self.book.hand_over(UNEXPLAINED, fault.cause)
         return fault

@@ -1,1 +1,1 @@
-"""The network driven by the readings: what it predicts, and how each cause would move that."""
+"""State estimation: what the network predicts, and how each parameter would move that."""

@@ -2,20 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.sim.model.measures import in_si
 from pumptwin.sim.patterns import factors_at
-from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.codec import Floats, by_id
 from pumptwin.telemetry.estimation.measurement_model import Model, Solution
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.screening.steps import Step
-
-if TYPE_CHECKING:
-    from pumptwin.telemetry.estimation.frames import Frame
 
 DAY_S = 86400.0
 UNSEEN_PUMPING_S = 10 * DAY_S
@@ -130,6 +126,8 @@ class Volumes:
 class Aquifers:
     """The wells' pumping history, kept up with their measured flows."""
 
+    SAVED = {"wells": by_id("wells", "history.T", "flows"), "time_s": "time_s", "unseen": "_unseen"}
+
     def __init__(self, model: Model) -> None:
         self.model, mapping, plant = model, model.mapping, model.plant
         self.wells = list(plant.wells)
@@ -147,7 +145,7 @@ class Aquifers:
 
     def forget(self) -> None:
         """Put the aquifers at rest."""
-        self.history: Floats = np.zeros_like(self.model.network.arrays.aquifer.history)
+        self.history: Floats = np.zeros_like(self.model.network.drawdown_history)
         self.flows = np.zeros(len(self.wells))
         self.time_s: float | None = None
         self._unseen: list[list[float]] = []
@@ -178,37 +176,23 @@ class Aquifers:
         ]
         return 2.0 ** round(math.log2(max([0.5, *felt]))) if self.wells else 0.0
 
-    def advance(self, frame: "Frame", values: Floats, solution: Solution | None) -> None:
-        """Add a step's pumping."""
+    def advance(self, end_s: float, on: Floats, values: Floats, solution: Solution | None) -> None:
+        """Add a step's pumping. `on` is the share of it that each switch was on."""
         if not self.wells:
             return
         if solution is not None:
-            shares = [frame.on[each].max() if each else 1.0 for each in self._switches]
+            shares = [on[each].max() if each else 1.0 for each in self._switches]
             metered = np.append(values, np.nan)[self._meters]
             self.flows = np.where(np.isnan(metered), -solution.well_flows * shares, metered)
         self._add(self.flows, self.model.plant.monitor.step_s)
-        self.time_s = frame.step.end_s
+        self.time_s = end_s
 
     def after(self, flows: Floats, span_s: float) -> Floats:
         """What the history would be after some more pumping."""
         network = self.model.network
-        network.arrays.aquifer.history[:] = self.history
+        network.drawdown_history = self.history
         network.advance_aquifers(flows, span_s)
-        return np.array(network.arrays.aquifer.history)
-
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        wells = {
-            k: pack(np.append(self.history[:, i], self.flows[i])) for i, k in enumerate(self.wells)
-        }
-        return {"wells": wells, "time_s": self.time_s, "unseen": [list(k) for k in self._unseen]}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the wells that are still there."""
-        self.time_s, self._unseen = state["time_s"], [list(each) for each in state["unseen"]]
-        for i, id_ in enumerate(self.wells):
-            if id_ in state["wells"]:
-                *self.history[:, i], self.flows[i] = unpack(state["wells"][id_])
+        return network.drawdown_history
 
     def _unseen_at_first(self, start_s: float) -> tuple[float, float]:
         """The baseline tells something of the pumping before it, and of that during it."""

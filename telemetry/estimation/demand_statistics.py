@@ -1,27 +1,17 @@
 """How each demand, metered or estimated, has lately compared with its pattern."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.boundaries import PatternInputs
 from pumptwin.telemetry.estimation.measurement_model import Model
+from pumptwin.telemetry.outputs import DemandRatio
 
 MEMORY_S = 2 * 86400.0
 EVERY_S = 1800.0
 """Demand strays over hours, so more frequent samples would add only cost."""
-
-
-class DemandRatio(NamedTuple):
-    """One node's demand, as multiples of what the plant file says."""
-
-    usual: float
-    """Over the last days."""
-    now: float
-    scatter: float
-    """The standard deviation about `usual`."""
 
 
 class DemandStatistics:

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.frames import BoundaryConditions, Frame
 from pumptwin.telemetry.estimation.linearization import Linearization, OperatingPoints
 from pumptwin.telemetry.estimation.measurement_model import Model, Solution
@@ -43,6 +42,8 @@ class Fit:
 
 class Estimator:
     """The twin: the plant's network, driven by its readings."""
+
+    SAVED = {"driver": "boundary", "anchors": "operating_points", "sizes": "sizes"}
 
     def __init__(self, plant: Plant) -> None:
         self.model = Model(plant)
@@ -91,17 +92,6 @@ class Estimator:
         measured, first = frame.measured.copy(), 0 if everything else self._first_balance
         measured[first:] = rows[first:]
         return self._fit(replace(frame, measured=self.boundary.judged(measured, frame.on)), {})
-
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        parts = {"driver": self.boundary.state(), "anchors": self.operating_points.state()}
-        return parts | {"sizes": pack(self.sizes)}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the same plant."""
-        self.boundary.restore(state["driver"])
-        self.operating_points.restore(state["anchors"])
-        self.sizes = unpack(state["sizes"])
 
     def _fit(self, frame: Frame, faults: dict[int, float]) -> Fit | None:
         model, point = self.model, frame.point

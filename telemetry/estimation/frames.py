@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Flags, Floats, pack, unpack
+from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.boundaries import Aquifers, LevelSwitches, PatternInputs, Volumes
 from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model, Solution
@@ -43,6 +43,8 @@ class Frame:
 
 class BoundaryConditions:
     """Imposes what the plant reports, and remembers what it last reported."""
+
+    SAVED = {"arrays": ["_inputs", "_settled_s", "_last"], "time_s": "_time_s"}
 
     def __init__(self, model: Model) -> None:
         self.model, self.mapping, plant = model, model.mapping, model.plant
@@ -165,17 +167,7 @@ class BoundaryConditions:
         ramping = columns[(values[sensors] < _ON_ABOVE["speed"]) | step.unsteady[sensors]]
         inputs[ramping] = self._inputs[ramping]
         self._inputs, self._time_s = inputs, step.time_s
-        self.aquifers.advance(frame, values, solution)
-
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        arrays = self._inputs, self._settled_s, self._last
-        return {"arrays": list(map(pack, arrays)), "time_s": self._time_s}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the same plant."""
-        self._inputs, self._settled_s, last = map(unpack, state["arrays"])
-        self._last, self._time_s = last.reshape(3, -1), state["time_s"]
+        self.aquifers.advance(step.end_s, frame.on, values, solution)
 
     def _impose(self, inputs: Floats, values: Floats) -> Floats:
         model = self.model

@@ -4,12 +4,12 @@ import math
 from collections import OrderedDict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from pumptwin.telemetry.codec import Flags, Floats, Indices, pack, unpack
+from pumptwin.telemetry import codec
+from pumptwin.telemetry.codec import Flags, Floats, Indices
 from pumptwin.telemetry.estimation.jacobian import STILL, Differentiator, Jacobian
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model
 from pumptwin.telemetry.estimation.noise import UNCALIBRATED, NoiseModel
@@ -39,6 +39,14 @@ def whitener(covariance: Floats) -> Floats:
 @dataclass(eq=False)
 class OperatingPoint:
     """What is needed to linearise the network again, exactly as it was."""
+
+    SAVED = {
+        "id": "id",
+        "key": "key",
+        "arrays": ["point.inputs", "point.given", "point.history", "sizes", "features"],
+        "ignorance": "point.initial_sd",
+        "faults": codec.rows("faults", [int], [float]),
+    }
 
     id: int
     key: str
@@ -184,6 +192,8 @@ class Linearization:
 class OperatingPoints:
     """The operating points in use. Their matrices are a cache, which is never saved."""
 
+    SAVED = {"count": "_count", "anchors": codec.records("by_id", lambda _: _blank(), key="id")}
+
     def __init__(self, model: Model, noise_model: NoiseModel) -> None:
         self.model, self.noise_model = model, noise_model
         self.by_id: dict[int, OperatingPoint] = {}
@@ -255,32 +265,8 @@ class OperatingPoints:
         """Drop every operating point, for the network has changed."""
         self._refill([])
 
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        operating_points = [
-            {
-                "id": each.id,
-                "key": each.key,
-                "arrays": [pack(a) for a in (*_arrays(each.point), each.sizes, each.features)],
-                "ignorance": each.point.initial_sd,
-                "faults": [list(item) for item in each.faults.items()],
-            }
-            for each in self.by_id.values()
-        ]
-        return {"count": self._count, "anchors": operating_points}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the same plant."""
-        self._count, operating_points = state["count"], []
-        shape = self.model.network.arrays.aquifer.history.shape
-        for each in state["anchors"]:
-            inputs, given, history, sizes, features = map(unpack, each["arrays"])
-            point = InputPoint(inputs, given, history.reshape(shape), each["ignorance"])
-            faults = dict(each["faults"])
-            operating_points.append(
-                OperatingPoint(each["id"], each["key"], point, sizes, features, faults)
-            )
-        self._refill(operating_points)
+    def loaded(self) -> None:
+        self._refill(list(self.by_id.values()))
 
     def _refill(self, operating_points: list[OperatingPoint]) -> None:
         self.by_id, self._by_key = {}, {}
@@ -299,5 +285,6 @@ class OperatingPoints:
         return operating_point
 
 
-def _arrays(point: InputPoint) -> tuple[Floats, Floats, Floats]:
-    return point.inputs, point.given, point.history
+def _blank() -> OperatingPoint:
+    empty = np.empty(0)
+    return OperatingPoint(0, "", InputPoint(empty, empty, empty), empty, empty, {})

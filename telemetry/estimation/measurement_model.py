@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.network.network import Network
+from pumptwin.engine.network.state import NetworkState
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.catalogue import catalogue
 from pumptwin.telemetry.estimation.measurement_map import FLOWS, MeasurementMap
@@ -29,7 +30,7 @@ class InputPoint:
     given: Floats
     """The imposed sensors' values; NaN where missing."""
     history: Floats
-    """Of the aquifers."""
+    """The network's `drawdown_history`, which may be flat."""
     initial_sd: float = 0.0
     """How little of that history is known, in units of Q / (4 pi T)."""
 
@@ -85,20 +86,20 @@ class Model:
         self._bound_inputs()
         self._lay_out_outputs()
         self._lay_out_parameters()
-        self._as_designed = self.network.values.copy()
+        self._as_designed = NetworkState(self.network)
         self.follow_log({})
 
     def follow_log(self, logged: dict[str, dict[str, float]]) -> None:
         """Take what operators logged, by link: a `position`, or that it is `out_of_service`."""
         self.logged, network = logged, self.network
-        network.values[:] = self._as_designed
+        self._as_designed.restore()
         switches = {each.place[1] for each in self.mapping.switches}
         for id_, entry in logged.items():
             if "position" in entry:
                 network.set(f"link/{id_}", "position", entry["position"])
             if entry.get("position") == 0 or ("out_of_service" in entry and id_ not in switches):
                 network.set(f"link/{id_}", "available", 0)
-        self._cold = network.values.copy()
+        self._cold = NetworkState(network)
 
     def column_of(self, attribute: str) -> Floats:
         """One attribute of every parameter."""
@@ -118,12 +119,12 @@ class Model:
         sensors = self.imposed_sensors[known]
         errors = offsets[:, sensors] + gains[:, sensors] * point.given[known]
         inputs[:, self.imposed_columns[known]] -= self.imposed_scales[known] * errors
-        self.network.arrays.aquifer.history[:] = point.history
+        self.network.drawdown_history = point.history
         outputs = self._batch(
             np.minimum(np.maximum(inputs, self.least, out=inputs), self.most, out=inputs)
         )
         if np.isnan(outputs[-1]).all():
-            self.network.values[:] = self._cold
+            self._cold.restore()
         true_observations = outputs[:, : len(self.measures)]
         if len(self.measures) > len(self.row_starts):
             true_observations = np.add.reduceat(true_observations, self.row_starts, axis=1)
@@ -160,29 +161,27 @@ class Model:
         """With every pump on, for the order of each flow and pressure."""
         network = self.network
         network.set_aquifer_step(self.plant.monitor.step_s / 2)
-        before = network.values.copy()
+        before = NetworkState(network)
         for id_ in self.plant.pumps:
             network.set(f"link/{id_}", "open", 1)
         try:
             network.solve()
         except SolveError:
-            network.values[:] = before
+            before.restore()
         for id_, pump in self.plant.pumps.items():
             network.set(f"link/{id_}", "open", pump.status == "open")
 
     def _drives(self) -> list[tuple[int, float, str | None]]:
-        mapping, terms = self.mapping, dict[int, list[tuple[float, str | None]]]()
-        for slots, bases, patterns in self.network.drives:
-            for slot, base, pattern in zip(slots.tolist(), bases.tolist(), patterns, strict=True):
-                terms.setdefault(slot, []).append((base, pattern))
+        mapping, plant = self.mapping, self.plant
         keys = {"reservoirs": ["head"]} | {k: ["demand", "inflow"] for k in ("junctions", "tanks")}
-        drives: list[tuple[int, float, str | None]] = []
-        for table, names in keys.items():
-            for place, key in (((table, k), n) for k in getattr(self.plant, table) for n in names):
-                slot = self.network.setter(mapping.topology.name(place), key)[0][0]
-                if any(pattern for _, pattern in terms.get(slot, ())):
-                    drives += [(mapping.column(place, key), *term) for term in terms[slot]]
-        return drives
+        places = [((t, k), key) for t in keys for k in getattr(plant, t) for key in keys[t]]
+        found = self.network.patterned([(mapping.topology.name(at), key) for at, key in places])
+        return [
+            (mapping.column(*place), *term)
+            for place, terms in zip(places, found, strict=True)
+            if any(pattern for _, pattern in terms)
+            for term in terms
+        ]
 
     def _bound_inputs(self) -> None:
         keys = np.array([key for _, key in self.mapping.inputs])

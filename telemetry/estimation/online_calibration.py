@@ -27,6 +27,12 @@ MOST_PASSES = 4
 class OnlineCalibration:
     """The first day's samples, and the twin's coefficients as fitted to them."""
 
+    SAVED = {
+        "samples": "_samples",
+        "counts": ["_trusted", "_first_s", "_stage"],
+        "usual": "twin.usual",
+    }
+
     def __init__(self, twin: Estimator) -> None:
         self.twin = twin
         self._samples: list[dict[str, Any]] = []
@@ -57,15 +63,7 @@ class OnlineCalibration:
         self._fit()
         return True
 
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        counts = [self._trusted, self._first_s, self._stage]
-        return {"samples": list(self._samples), "counts": counts, "usual": pack(self.twin.usual)}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the same plant."""
-        self._samples, self.twin.usual = list(state["samples"]), unpack(state["usual"])
-        self._trusted, self._first_s, self._stage = state["counts"]
+    def loaded(self) -> None:
         if self._trusted:
             self._narrow()
 
@@ -92,10 +90,9 @@ class OnlineCalibration:
         twin.noise_model.forget()
         twin.operating_points.forget()
         sizes, twin.sizes = twin.sizes, twin.usual
-        shape = twin.boundary.aquifers.history.shape
         for each in self._samples[: self._trusted]:
             inputs, given, history, measured = map(unpack, each["arrays"])
-            point = InputPoint(inputs, given, history.reshape(shape), each["ignorance"])
+            point = InputPoint(inputs, given, history, each["ignorance"])
             fits.append(twin.fit(_lone(point, measured, unpack(each["on"]), twin), {}))
         twin.sizes = sizes
         return [fit for fit in fits if fit]

@@ -58,9 +58,9 @@ class Parameter:
     reverse: str = "unexplained"
     """And when negative."""
     log_odds: float = 0.0
-    """The squared evidence that it must have in hand to come first among equals."""
+    """Twice the log of the prior odds against it, which is taken off its GLR."""
     prior_scale: float = 1.0
-    """A size beyond which it is hard to believe."""
+    """As a fault, the standard deviation of its size before any evidence."""
     relative_model_error: float = 0.02
     """As a known fault, it is modelled to this share of its effect on each row."""
     least: float = -math.inf

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from pumptwin.engine.network.connectivity import components
 from pumptwin.telemetry.model.plant import Plant
 
 Place = tuple[str, str]
@@ -41,29 +42,16 @@ class PlantGraph:
 
     def parts(self, cuts: Collection[str]) -> dict[Place, int]:
         """A number for each element, shared unless a tank, reservoir or cut link lies between."""
-        part: dict[Place, int] = {}
-        count = 0
-        for first, table in self.links.items():
-            if (table, first) in part:
-                continue
-            count += 1
-            part[table, first] = count
-            waiting = [] if first in cuts else [first]
-            while waiting:
-                for node in self.joins[waiting.pop()]:
-                    place = self.nodes[node], node
-                    if place[0] in ("tanks", "reservoirs") or place in part:
-                        continue
-                    part[place] = count
-                    for link in self.at_node[node]:
-                        if link not in cuts and (self.links[link], link) not in part:
-                            part[self.links[link], link] = count
-                            waiting.append(link)
-        for node, table in self.nodes.items():
-            if (table, node) not in part:
-                count += 1
-                part[table, node] = count
-        return part
+        places = [(t, id_) for group in (self.links, self.nodes) for id_, t in group.items()]
+        vertex = {place: k for k, place in enumerate(places)}
+        edges = [
+            (vertex[table, id_], vertex[self.nodes[node], node])
+            for id_, table in self.links.items()
+            for node in self.joins[id_]
+            if id_ not in cuts and self.nodes[node] not in ("tanks", "reservoirs")
+        ]
+        labels = 1 + components(len(places), [a for a, _ in edges], [b for _, b in edges])
+        return dict(zip(places, labels.tolist(), strict=True))
 
     def zones_at(self, place: Place) -> set[int]:
         """An element's zone; for a node, also those of its links."""

@@ -10,14 +10,12 @@ import simpy
 
 from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.engine.errors import PumptwinError
-from pumptwin.engine.network.network import Network
 from pumptwin.sim.model.events import Event
 from pumptwin.sim.operation import prepare
 from pumptwin.sim.patterns import start_of
 from pumptwin.sim.simulation import Simulation
-from pumptwin.telemetry.estimation.demand_statistics import DemandRatio
 from pumptwin.telemetry.model.plant import Plant
-from pumptwin.telemetry.outputs import Snapshot
+from pumptwin.telemetry.outputs import DemandRatio, Snapshot
 
 STEP_S = 300.0
 STRAYING_S = 2 * 3600.0
@@ -45,12 +43,11 @@ class InitialState:
     """The plant as a snapshot has it."""
 
     def __init__(self, plant: Plant, snapshot: Snapshot) -> None:
-        if snapshot.time_s is None or snapshot.values is None:
+        if snapshot.time_s is None or snapshot.network is None:
             raise PumptwinError("there is no measured state to start from: no step has been solved")
         self.time = datetime.fromtimestamp(snapshot.time_s, ZoneInfo(plant.run.timezone))
-        self._plant, self._snapshot, self._seen = plant, snapshot, Network(plant)
-        self._seen.values[:] = snapshot.values
-        self.uncertain = any(habit.scatter > 2 * METER_ERROR for habit in snapshot.demands.values())
+        self._plant, self._snapshot, self._seen = plant, snapshot, snapshot.network
+        self.uncertain = any(each.scatter > 2 * METER_ERROR for each in snapshot.demands.values())
         """Whether any demand has been seen to stray from its pattern."""
 
     def resume(
@@ -77,7 +74,7 @@ class InitialState:
                 network.set(name, key, seen.get(name, key))
         for name in plant.tanks:
             network.set(name, "level", self._level_m(name))
-        network.arrays.aquifer.history[:] = snapshot.aquifers
+        network.drawdown_history = seen.drawdown_history
         for name in (*plant.junctions, *plant.tanks) if demand_factor != 1 else ():
             network.set(name, "demand_factor", network.get(name, "demand_factor") * demand_factor)
         planned = self._under_events(plant, duration_s)
@@ -130,10 +127,10 @@ def _demands(
     sim: Simulation, demands: dict[str, DemandRatio], member: int | None
 ) -> Generator[simpy.Event, None, None]:
     """Each demand goes from its present size to its usual one. In a member, it also strays."""
-    names, network = list(demands), sim.network
+    names, network = [f"node/{name}" for name in demands], sim.network
     usual, now, scatter = np.array(list(demands.values())).T
-    slots = [network.setter(f"node/{name}", "demand_factor")[0][0] for name in names]
-    given = network.values[slots]
+    given = np.array([network.get(name, "demand_factor") for name in names])
+    set_factors = network.bulk_setter(names, "demand_factor")
     # A departure within the meter's noise is dropped, and one well beyond it is kept whole.
     strayed = (now - usual) * (1 - METER_ERROR**2 / np.maximum((now - usual) ** 2, METER_ERROR**2))
     random = np.random.default_rng((member or 0) // 2)
@@ -143,8 +140,8 @@ def _demands(
         shocks = random.standard_normal(len(names) if len(names) <= _MOST_INDEPENDENT else 1)
         strayed = kept * strayed + math.sqrt(1 - kept**2) * spread * shocks
         factors = given * np.maximum(usual + strayed, 0.0)
-        network.values[slots] = factors
-        sim.set(f"node/{names[0]}", "demand_factor", factors[0])  # It tells the kernel of them all.
+        set_factors(factors)
+        sim.set(names[0], "demand_factor", factors[0])  # It tells the kernel of them all.
         if member is None and np.abs(strayed).max() < 1e-3:
             return
         kept = math.exp(-_SPELL_S / STRAYING_S)

@@ -5,16 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import Any, Self, cast
 
 from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.model.speeds import rating_hz, rating_key
 from pumptwin.engine.units import Unit, Values
 from pumptwin.engine.wording import choose, shown
-
-if TYPE_CHECKING:
-    from pumptwin.telemetry.model.sensors import Sensor
+from pumptwin.telemetry.model.sensors import Sensor
 
 _KINDS: dict[str, tuple[str, float, float]] = {
     # quantity: SI unit, and the default accuracy in SI and as a share of the reading
@@ -64,7 +62,7 @@ class Channel:
     """
 
     id: str
-    sensor: "Sensor"
+    sensor: Sensor
     quantity: str
     """Empty if the model does not predict it."""
     targets: tuple[tuple[str, str], ...]
@@ -146,7 +144,7 @@ class Channel:
         return number, self.unit_of(name)
 
     @classmethod
-    def resolve(cls, name: str, sensor: "Sensor", plant: Any) -> Self:
+    def resolve(cls, name: str, sensor: Sensor, plant: Any) -> Self:
         """Raises `ChannelError` with all that is wrong."""
         quantity, targets = _locate(sensor, plant)
         elements = [getattr(plant, table)[id_] for table, id_ in targets]
@@ -204,7 +202,7 @@ def _gain(unit: Unit) -> float:
     return unit.scale if type(unit) is Unit else abs(unit.to_si(35.5) - unit.to_si(34.5))
 
 
-def _locate(sensor: "Sensor", plant: Any) -> tuple[str, tuple[tuple[str, str], ...]]:
+def _locate(sensor: Sensor, plant: Any) -> tuple[str, tuple[tuple[str, str], ...]]:
     if sensor.element is not None:
         tables = [getattr(plant, table) for table in plant.NODE_TABLES + plant.LINK_TABLES]
         if sensor.measures:

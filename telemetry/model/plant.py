@@ -9,9 +9,10 @@ from pumptwin.engine import schema as s
 from pumptwin.engine.quantities import DAY_S
 from pumptwin.engine.wording import shown
 from pumptwin.sim.model.plant import OperatedPlant
-from pumptwin.telemetry.model.channels import Channel
+from pumptwin.telemetry.model.channels import Channel, ChannelError
 from pumptwin.telemetry.model.monitor_tables import Baseline, MonitorSettings
-from pumptwin.telemetry.model.sensors import Sensor, SensorFault
+from pumptwin.telemetry.model.sensor_faults import SensorFault
+from pumptwin.telemetry.model.sensors import Sensor
 from pumptwin.telemetry.model.topics import filter_problem, has_wildcard
 
 
@@ -55,6 +56,13 @@ class Plant(OperatedPlant):
     def channels(self) -> dict[str, Channel]:
         """Each sensor with its figures in SI."""
         return {name: Channel.resolve(name, sensor, self) for name, sensor in self.sensors.items()}
+
+    def channel_faults(self, sensor: Sensor) -> s.Faults:
+        """What keeps a sensor from being resolved against this plant."""
+        try:
+            Channel.resolve("", sensor, self)
+        except ChannelError as error:
+            yield from error.faults
 
     def planned(self) -> Self:
         """The plant without the faults of its scenario, those of sensors included."""

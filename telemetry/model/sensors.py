@@ -1,4 +1,4 @@
-"""The tables that describe sensors, and the faults that a scenario gives them."""
+"""The tables that describe sensors."""
 
 from typing import Annotated, Any, Literal
 
@@ -6,9 +6,7 @@ from pydantic import Field
 
 from pumptwin.engine import schema as s
 from pumptwin.engine import units
-from pumptwin.engine.wording import choose, shown
-from pumptwin.sim.model.events import Timed
-from pumptwin.telemetry.model.channels import Channel, ChannelError
+from pumptwin.engine.wording import shown
 from pumptwin.telemetry.model.topics import SPARKPLUG, filter_problem
 
 
@@ -123,10 +121,7 @@ class Sensor(s.Table):
         return self.format or ("sparkplug" if (self.topic or "").startswith(SPARKPLUG) else "json")
 
     def faults(self, plant: Any) -> s.Faults:
-        try:
-            Channel.resolve("", self, plant)
-        except ChannelError as error:
-            yield from error.faults
+        yield from plant.channel_faults(self)
         if self.topic is not None and (fault := filter_problem(self.topic)):
             yield "topic", f"{shown(self.topic)} {fault}"
         form = self.payload_format
@@ -137,36 +132,3 @@ class Sensor(s.Table):
             yield key, f"has no meaning in the format {shown(form)}; remove it, or set `format`"
         if self.scale == 0:
             yield "scale", "is 0, which makes every reading the same; give another"
-
-
-class SensorFault(Timed):
-    """A fault that `emulate` gives to a sensor."""
-
-    sensor: s.Id
-    kind: Literal["frozen", "drift", "gain", "silence"]
-    size: Amount | None = None
-    """Of a drift, such as "0.1 bar"; of an error in gain, such as "5 %"."""
-
-    def size_si(self, channel: Channel) -> float:
-        """A drift in SI, or an error in gain as a fraction."""
-        assert self.size is not None
-        return (
-            channel.difference(self.size) if self.kind == "drift" else units.parse(self.size, "-")
-        )
-
-    def faults(self, plant: Any) -> s.Faults:
-        yield from super().faults(plant)
-        if self.sensor not in plant.sensors:
-            yield "sensor", f"{shown(self.sensor)} is unknown; {choose(self.sensor, plant.sensors)}"
-        elif self.kind in ("frozen", "silence"):
-            for key in self.given("size", "ramp_s"):
-                yield key, f"has no meaning for {shown(self.kind)}; remove it"
-        elif self.size is None:
-            yield "size", 'is missing; write it like "0.1 bar" for a drift, or "5 %" for a gain'
-        else:
-            try:
-                self.size_si(Channel.resolve(self.sensor, plant.sensors[self.sensor], plant))
-            except ChannelError:
-                pass  # the sensor reports its own faults
-            except ValueError as error:
-                yield "size", str(error)

@@ -1,1 +1,1 @@
-"""The monitor: readings in; comparisons and alarms out. It does no input or output."""
+"""The monitor, which takes each step through screening, estimation, diagnosis and alarms."""

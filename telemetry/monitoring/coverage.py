@@ -1,12 +1,11 @@
 """How much of the time each part of the plant was judged, and why not the rest."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from pumptwin.engine.wording import listed
-from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.frames import Frame
 from pumptwin.telemetry.estimation.topology import PlantGraph
@@ -24,6 +23,8 @@ class Coverage:
     one of its sensors, or the balance of a tank that it joins, is compared with the model. Where
     its sensors are slower than the step, a verdict stands until their next reading is due.
     """
+
+    SAVED = {"arrays": ["_seconds", "_verdicts", "_due_s"], "time_s": "_time_s"}
 
     def __init__(self, screen: Screen, twin: Estimator) -> None:
         self._screen, mapping = screen, twin.model.mapping
@@ -76,17 +77,6 @@ class Coverage:
             PartCoverage(name, judged, {k: v for k, v in zip(REASONS, rest, strict=True) if v})
             for name, (judged, *rest) in zip(self._names, shares, strict=True)
         )
-
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        arrays = self._seconds, self._verdicts.astype(float), self._due_s
-        return {"arrays": list(map(pack, arrays)), "time_s": self._time_s}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the same plant."""
-        seconds, verdicts, self._due_s = map(unpack, state["arrays"])
-        self._seconds, self._verdicts = seconds.reshape(self._seconds.shape), verdicts.astype(int)
-        self._time_s = state["time_s"]
 
     def _until(self, time_s: float) -> Floats:
         """The counts, if no reading comes before a time."""

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,9 @@ import numpy as np
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.wording import shown
 from pumptwin.telemetry.alarms.book import Alarm, AlarmBook
+from pumptwin.telemetry.codec import load, save
 from pumptwin.telemetry.diagnosis.cavitation import Cavitation
+from pumptwin.telemetry.diagnosis.faults import GONE
 from pumptwin.telemetry.diagnosis.flatline import Flatline
 from pumptwin.telemetry.diagnosis.instruments import judge_limits, judge_sensors
 from pumptwin.telemetry.diagnosis.tracker import Tracker
@@ -27,6 +28,8 @@ from pumptwin.telemetry.screening.steps import Screen, Step
 from pumptwin.telemetry.threads import one_thread
 
 STATE_VERSION = 1
+_OF_ONE_PLANT = ("provisional", "twin", "history", "watch", "stillness", "views", "coverage")
+"""The saved keys that mean nothing once the plant has been edited."""
 _NO_READINGS = Readings.of([])
 
 
@@ -36,6 +39,21 @@ class Monitor:
     The result depends only on the readings and the operators' actions, not on how the readings
     are batched, nor on a `state` being saved and restored between batches.
     """
+
+    SAVED = {
+        "time_s": "time_s",
+        "logged": "_logged",
+        "alarms": "_book",
+        "screen": "_screen",
+        "aquifers": "_twin.boundary.aquifers",
+        "provisional": "_online",
+        "twin": "_twin",
+        "tracker": "_tracker",
+        "cavitation": "_cavitation",
+        "stillness": "_flatline",
+        "views": "_views",
+        "coverage": "_coverage",
+    }
 
     @one_thread()
     def __init__(self, plant: Plant, state: dict[str, Any] | None = None) -> None:
@@ -136,22 +154,8 @@ class Monitor:
 
     def state(self) -> dict[str, Any]:
         """All that the monitor holds, as data for JSON. `Monitor(plant, state)` carries on."""
-        return {
-            "version": STATE_VERSION,
-            "fingerprint": self._fingerprint,
-            "time_s": self.time_s,
-            "logged": deepcopy(self._twin.model.logged),
-            "alarms": self._book.state(),
-            "screen": self._screen.state(),
-            "aquifers": self._twin.boundary.aquifers.state(),
-            "provisional": self._online.state(),
-            "twin": self._twin.state(),
-            "tracker": self._tracker.state(),
-            "cavitation": self._cavitation.state(),
-            "stillness": self._flatline.state(),
-            "views": self._views.state(),
-            "coverage": self._coverage.state(),
-        }
+        head = {"version": STATE_VERSION, "fingerprint": self._fingerprint}
+        return head | dict(save(self))
 
     def _judge(self, step: Step) -> None:
         twin, tracker = self._twin, self._tracker
@@ -185,12 +189,22 @@ class Monitor:
                     self._book.hand_over(fault.cause, f"failed:{id_}")
                 self._tracker.drop(fault, time_s)
 
+    @property
+    def _logged(self) -> dict[str, dict[str, float]]:
+        return self._twin.model.logged
+
+    @_logged.setter
+    def _logged(self, logged: dict[str, dict[str, float]]) -> None:
+        """Entries are dropped if empty, or if their links have left the plant."""
+        valves, links = self.plant.valves, self._twin.model.mapping.topology.links
+        self._twin.model.follow_log(
+            {k: v for k, v in logged.items() if v and k in (valves if "position" in v else links)}
+        )
+
     def _log(self, link: str, key: str, value: float | None) -> list[Alarm]:
-        logged = deepcopy(self._twin.model.logged)
+        logged = dict(self._logged)
         entry = logged.pop(link, {}) | {key: value}
-        if kept := {name: each for name, each in entry.items() if each is not None}:
-            logged[link] = kept
-        self._twin.model.follow_log(logged)
+        self._logged = logged | {link: {k: each for k, each in entry.items() if each is not None}}
         self._twin.operating_points.forget()
         self._tracker.forget()
         return self._book.take_changes()
@@ -208,27 +222,10 @@ class Monitor:
                 f"the monitor's saved state has version {shown(state.get('version'))}, and this "
                 f"release reads {STATE_VERSION}; use the release that wrote it, or a new folder"
             )
-        same, model = state["fingerprint"] == self._fingerprint, self._twin.model
-        self.time_s = state["time_s"]
-        logged = deepcopy(state["logged"])
-        for id_, entry in list(logged.items()):
-            if id_ not in (
-                self.plant.valves if "position" in entry else model.mapping.topology.links
-            ):
-                del logged[id_]
-        model.follow_log(logged)
-        self._book.restore(state["alarms"])
-        self._screen.restore(state["screen"])
-        self._twin.boundary.aquifers.restore(state["aquifers"])
-        self._cavitation.restore(state["cavitation"])
-        self._tracker.restore(state["tracker"], self.time_s or 0.0, same_plant=same)
-        if same:
-            self._online.restore(state["provisional"])
-            self._twin.restore(state["twin"])
-            self._flatline.restore(state["stillness"])
-            self._views.restore(state["views"])
-            if "coverage" in state:
-                self._coverage.restore(state["coverage"])
+        same = state["fingerprint"] == self._fingerprint
+        load(self, state, skip={"coverage"} - state.keys() if same else _OF_ONE_PLANT)
+        for fault in [each for each in self._tracker.faults if each.mode == GONE]:
+            self._tracker.drop(fault, self.time_s or 0.0)
         homes: dict[str, dict[str, Any]] = {
             "failed": self.plant.sensors,
             "limit": self.plant.sensors,

@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from pumptwin.engine.network.state import NetworkState
 from pumptwin.telemetry.alarms.book import Alarm
-from pumptwin.telemetry.codec import Floats, pack, unpack
+from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.diagnosis.tracker import Tracker
-from pumptwin.telemetry.estimation.demand_statistics import DemandRatio, DemandStatistics
+from pumptwin.telemetry.estimation.demand_statistics import DemandStatistics
 from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.estimation.measurement_model import InputPoint
 from pumptwin.telemetry.estimation.run_hours import RunHours
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.outputs import (
     Comparisons,
+    DemandRatio,
     ElementState,
     SensorStatus,
     Snapshot,
@@ -33,6 +35,12 @@ LOSES_MORE = 0.15
 class Views:
     """Keeps the last step, and gathers comparisons until they are taken."""
 
+    SAVED = {
+        "failed": "failed_solves",
+        "time_s": "_time_s",
+        "arrays": ["_last", "_parameters", "_excess", "_run.hours", "_statistics.sums", "*_solved"],
+    }
+
     def __init__(self, screen: Screen, tracker: Tracker) -> None:
         self.screen, self.tracker, self.twin = screen, tracker, tracker.twin
         self.model = model = tracker.model
@@ -40,7 +48,7 @@ class Views:
         self._predicted = np.array(model.mapping.predicted, int)
         self._gathered: list[tuple[float, Floats]] = []
         self._time_s: float | None = None
-        self._point: InputPoint | None = None
+        self._solved: list[Floats] = []  # the arrays of `_point`
         self._last = np.full((3, len(screen.ids)), np.nan)  # measured, predicted, band
         # For each parameter: its last estimate, and when it could last be seen.
         self._parameters = np.zeros((2, len(model.parameters)))
@@ -65,7 +73,8 @@ class Views:
         self._last[2, sensors] = linear.band[judged]
         self._gathered.append((step.first_s, self._last))
         self._run.record(self._point, fit.frame.on)
-        self._time_s, self._point = step.end_s, fit.frame.point
+        point = fit.frame.point
+        self._time_s, self._solved = step.end_s, [point.inputs, point.given, point.history]
         self._parameters[0] = fit.sizes
         self._statistics.record(step.time_s, fit.frame.point.inputs, fit.sizes)
         self._parameters[1, linear.visible] = step.end_s
@@ -89,19 +98,18 @@ class Views:
 
     def snapshot(self, now_s: float | None, alarms: list[Alarm]) -> Snapshot:
         """See `Snapshot`."""
-        model, values = self.model, None
+        model, network = self.model, None
         if self._point is not None:
             model.solve(self._point, self._parameters[0])
-            model.network.arrays.aquifer.history[:] = self.twin.boundary.aquifers.history
-            values = model.network.values.copy()
+            model.network.drawdown_history = self.twin.boundary.aquifers.history
+            network = NetworkState(model.network)
         return Snapshot(
             time_s=self._time_s,
             calibrated=model.plant.baseline is not None,
             sensors=self._sensors(now_s or 0.0),
             elements=self._elements(now_s or 0.0, alarms),
             stretches=self._stretches(),
-            values=values,
-            aquifers=self.twin.boundary.aquifers.history.copy(),
+            network=network,
             demands=self._demands(),
             run_hours=dict(zip(model.plant.pumps, self._run.hours.tolist(), strict=True)),
             logged={id_: dict(entry) for id_, entry in model.logged.items()},
@@ -109,33 +117,12 @@ class Views:
             notices=self._notices(),
         )
 
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        arrays = [
-            self._last,
-            self._parameters,
-            self._excess,
-            self._run.hours,
-            self._statistics.sums,
-        ]
-        if self._point:
-            arrays += [self._point.inputs, self._point.given, self._point.history]
-        return {
-            "failed": self.failed_solves,
-            "time_s": self._time_s,
-            "arrays": list(map(pack, arrays)),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the same plant."""
-        self.failed_solves, self._time_s = state["failed"], state["time_s"]
-        last, parameters, self._excess, self._run.hours, self._statistics.sums, *point = map(
-            unpack, state["arrays"]
+    @property
+    def _point(self) -> InputPoint | None:
+        """Of the last step that was solved."""
+        return (
+            InputPoint(self._solved[0], self._solved[1], self._solved[2]) if self._solved else None
         )
-        self._last, self._parameters = last.reshape(3, -1), parameters.reshape(2, -1)
-        if point:
-            shape = self.twin.boundary.aquifers.history.shape
-            self._point = InputPoint(point[0], point[1], point[2].reshape(shape))
 
     def _healthy(self, fit: Fit) -> Floats:
         """The rows without the known faults. Leaks and sensors' errors act almost linearly."""

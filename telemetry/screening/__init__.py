@@ -1,1 +1,1 @@
-"""Single readings become steps; failed sensors and passed limits become alarms."""
+"""Data validation: single readings are screened, and averaged into steps."""

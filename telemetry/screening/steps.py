@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Flags, Floats, pack, unpack
+from pumptwin.telemetry.codec import Flags, Floats, by_id
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import SensorState
@@ -38,6 +38,8 @@ class Step:
 
 class Screen:
     """Turns readings into steps, and knows each sensor's health."""
+
+    SAVED = {"first_s": "first_s", "closed_s": "_closed_s", "tallies": by_id("ids", "stats")}
 
     def __init__(self, plant: Plant) -> None:
         self.settings = plant.monitor
@@ -153,18 +155,6 @@ class Screen:
         periods_s[np.isnan(periods_s)] = 86400.0 / 5
         patience_s = np.maximum(self.settings.stale_after_s, 5 * periods_s)
         return np.asarray((time_s - self.stats["heard_s"] > patience_s) & ~self.holding())
-
-    def state(self) -> dict[str, Any]:
-        """Plain data for `restore`."""
-        stats = {name: pack(self.stats[k : k + 1]) for k, name in enumerate(self.ids)}
-        return {"first_s": self.first_s, "closed_s": self._closed_s, "tallies": stats}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The inverse of `state`, for the sensors that are still there."""
-        self.first_s, self._closed_s = state["first_s"], state["closed_s"]
-        for k, name in enumerate(self.ids):
-            if name in state["tallies"]:
-                self.stats[k] = unpack(state["tallies"][name], accumulators.STATS)[0]
 
     def _flags(self, test: Any) -> Flags:
         return np.array([bool(test(each)) for each in self.channels], bool)

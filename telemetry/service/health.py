@@ -48,7 +48,7 @@ def report(
 ) -> dict[str, Any]:
     """`failing`: readings are not being taken in or judged. `degraded`: something else is amiss."""
     problems: Problems = []
-    fault, damage = history.fault, history.damage() or recorder.journal.absence()
+    failure, damage = history.failure, history.damage() or recorder.journal.absence()
     try:
         pending, late_from_s, losses = (
             archive.pending(),
@@ -56,13 +56,13 @@ def report(
             archive.state("losses"),
         )
     except sqlite3.DatabaseError as error:
-        pending, late_from_s, losses, fault = {}, None, None, str(error)
-        damage = damage or (fault if isinstance(error, DamageError) else "")
+        pending, late_from_s, losses, failure = {}, None, None, str(error)
+        damage = damage or (failure if isinstance(error, DamageError) else "")
     parts = {
         "history": _history(history, damage, problems),
         "broker": _broker(intake, problems),
         "database": _database(outbox, pending, problems),
-        "disk": _disk(history.path.parent, intake, fault, damage, problems),
+        "disk": _disk(history.path.parent, intake, failure, damage, problems),
         "backlog": _backlog(recorder, monitor_worker, outbox, pending, late_from_s, problems),
         "data": _data(recorder, monitor_worker, problems),
         "coverage": [each._asdict() for each in monitor_worker.monitor.coverage()],
@@ -76,9 +76,9 @@ def report(
         },
     }
     for worker in workers:
-        if worker.fault and not (damage and worker not in outbox.sinks):
+        if worker.failure and not (damage and worker not in outbox.sinks):
             status = "failing" if worker in (recorder, monitor_worker) else "degraded"
-            problems.append((status, f"{worker.name}: {worker.fault}"))
+            problems.append((status, f"{worker.name}: {worker.failure}"))
     status = max((status for status, _ in problems), key=_STATUSES.index, default="ok")
     return {"status": status, "problems": [text for _, text in problems]} | parts
 
@@ -129,19 +129,19 @@ def _database(outbox: Outbox, pending: dict[str, int], problems: Problems) -> di
         if points:
             problems.append(("degraded", f"{points} points wait for InfluxDB; give --influx again"))
         return {"state": "off", "detail": "", "owed": points}
-    state = "down" if influx.fault else "connected" if influx.answered_s else "connecting"
+    state = "down" if influx.failure else "connected" if influx.answered_s else "connecting"
     where = {"url": influx.server.url, "version": influx.server.version or None}
-    return {"state": state, "detail": influx.fault, "owed": points} | where
+    return {"state": state, "detail": influx.failure, "owed": points} | where
 
 
 def _disk(
-    folder: Path, intake: Intake | None, fault: str, damage: str, problems: Problems
+    folder: Path, intake: Intake | None, failure: str, damage: str, problems: Problems
 ) -> dict[str, Any]:
     try:
         free = shutil.disk_usage(folder).free
     except OSError as error:
-        free, fault = 0, str(error)
-    detail = fault and f"the history cannot be written ({fault})"
+        free, failure = 0, str(error)
+    detail = failure and f"the history cannot be written ({failure})"
     if intake and intake.state == "paused":
         detail = intake.detail
     if damage:
@@ -219,7 +219,7 @@ def _metrics(health: dict[str, Any], severities: list[str]) -> Iterator[str]:
         "backlog_messages": ("Messages in the journal and not yet decoded.", backlog["messages"]),
         "backlog_seconds": ("The span of readings not yet judged.", backlog["unjudged_s"]),
         "backlog_late_seconds": ("The span that waits to be judged again.", backlog["late_s"]),
-        "backlog_points": ("Points owed to InfluxDB.", backlog["points"]),
+        "backlog_points": ("Points pending for InfluxDB.", backlog["points"]),
         "backlog_notifications": ("Changes of alarms not yet told.", backlog["notifications"]),
         "data_age_seconds": ("Time since a reading came.", "NaN" if age_s is None else age_s),
         "judged_ratio": (

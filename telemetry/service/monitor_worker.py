@@ -16,6 +16,7 @@ from pumptwin.engine.errors import InputError, PlantError
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.engine.files.plant.writer import to_toml, write_document
 from pumptwin.telemetry.alarms.book import Alarm, AlarmBook, Finding
+from pumptwin.telemetry.codec import load, save
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.readings import Readings
@@ -55,7 +56,7 @@ def enter(monitor: Monitor, action: str, args: dict[str, Any]) -> list[Alarm]:
 
 
 class MonitorWorker(Worker):
-    """The monitor's state, its results and what they owe are saved in one transaction.
+    """The monitor's state, its results and what is to be sent are saved in one transaction.
 
     So after any failure it takes up the saved state, reads the same readings again, and comes to
     the same alarms.
@@ -95,8 +96,9 @@ class MonitorWorker(Worker):
             """Whether readings have ever come in their own time, as an old recording's do not."""
             self.era += 1
             self._leapt_from_s: float | None = state.get("leapt_from_s")
-            self.own_alarms = book = AlarmBook()
-            book.restore(state.get("own_alarms") or book.state() | {"count": _OWN_ALARMS_FROM})
+            self.own_alarms = AlarmBook(_OWN_ALARMS_FROM)
+            if "own_alarms" in state:
+                load(self.own_alarms, state["own_alarms"])
             self._fresh_start = state.get("baseline") != self._baseline()
             """Whether the checkpoints are to be dropped, and a first one made."""
 
@@ -197,7 +199,7 @@ class MonitorWorker(Worker):
         return {
             "judged_s": self.judged_s,
             "leapt_from_s": self._leapt_from_s,
-            "own_alarms": self.own_alarms.state(),
+            "own_alarms": save(self.own_alarms),
             "monitor": self.monitor.state(),
             "was_live": self._was_live,
             "public_ids": self.public_ids,

@@ -2,14 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
 from pumptwin.telemetry.model.plant import Plant
-from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.readings import Readings, Sample
 from pumptwin.telemetry.service.clock import SET_BACK_S, PlantClock
 from pumptwin.telemetry.sinks.outbox import Outbox
-from pumptwin.telemetry.sources.payloads.decoder import Decoded, Decoder, Sample
+from pumptwin.telemetry.sources.mqtt.intake import Intake
+from pumptwin.telemetry.sources.payloads.decoder import Decoded, Decoder
 from pumptwin.telemetry.store.history import MOST_REJECTIONS, History
 from pumptwin.telemetry.store.journal import CONNECTED, SAMPLE_BYTES, Journal, Message
 from pumptwin.telemetry.store.losses import note_loss
@@ -32,10 +32,16 @@ class Recorder(Worker):
 
     name, finishes = "recording", True
 
-    def __init__(self, plant: Plant, journal: Journal, history: History, outbox: Outbox) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        journal: Journal,
+        history: History,
+        outbox: Outbox,
+        intake: Intake | None,
+    ) -> None:
         super().__init__()
-        self.journal = journal
-        self.on_stored: Callable[[int], None] = lambda number: None
+        self.journal, self._intake = journal, intake
         self.judging_s = 0.0
         """The monitor has taken the readings before this time, or is taking them."""
         self.look_back_s = min(plant.service.look_back_s, plant.service.retention_s / 2)
@@ -70,7 +76,8 @@ class Recorder(Worker):
         messages, number = self.journal.after(self._number, _BATCH)
         if messages:
             self._store(messages, number)
-            self.on_stored(number)
+            if self._intake:
+                self._intake.forget(number)
         self.backlog = max(last - number, 0)
         self.wall_s = messages[-1].arrived_us / 1e6 if self.backlog and messages else now_s
         return bool(self.backlog and messages)

@@ -91,15 +91,13 @@ class Service:
             self._archive = archive = Archive(history.path, history.series)
             if self._broker:
                 filters = subscriptions(channel.topic for channel in plant.channels.values())
-                self._intake = Intake(self._broker, filters, folder)
+                self._intake = Intake(self._broker, filters, folder, self._note_loss)
             self._outbox = outbox = Outbox(history, self._sinks())
-            self._recorder = recorder = Recorder(plant, journal, history, outbox)
+            self._recorder = recorder = Recorder(plant, journal, history, outbox, self._intake)
             opening.pop_all()  # the recorder closes the journal after its last step
         workers: list[Worker] = [recorder, *outbox.sinks]
         stack.callback(_stop, workers)
         if self._intake:
-            self._intake.on_loss = self._note_loss
-            recorder.on_stored = self._intake.forget
             stack.enter_context(self._intake)
         self._monitor_worker = monitor_worker = MonitorWorker(
             plant, history, archive, outbox, recorder

@@ -8,8 +8,7 @@ from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.influx.lines import line, series
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Comparisons
-from pumptwin.telemetry.readings import BAD, GOOD, QUALITY_NAMES
-from pumptwin.telemetry.sources.payloads.decoder import Sample
+from pumptwin.telemetry.readings import BAD, GOOD, QUALITY_NAMES, Sample
 
 if TYPE_CHECKING:
     from pumptwin.sim.results import Run

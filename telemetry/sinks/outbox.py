@@ -1,4 +1,4 @@
-"""What the service owes to others, and the sinks that deliver it."""
+"""The outbox of what is yet to be sent, and the sinks that deliver it."""
 
 import json
 import logging
@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Comparisons
+from pumptwin.telemetry.readings import Sample
 from pumptwin.telemetry.sinks.influx import Points
 from pumptwin.telemetry.sources.mqtt.intake import Intake
-from pumptwin.telemetry.sources.payloads.decoder import Sample
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.history import History
 from pumptwin.telemetry.store.journal import SAMPLE_BYTES
@@ -103,7 +103,11 @@ class InfluxSink(Sink):
         self._rejections = []
 
     def idle(self) -> None:
-        if self.fault or not self.answered_s or time.monotonic() > self.answered_s + _CHECK_EVERY_S:
+        if (
+            self.failure
+            or not self.answered_s
+            or time.monotonic() > self.answered_s + _CHECK_EVERY_S
+        ):
             self.server.check()
             self.answered_s = time.monotonic()
 

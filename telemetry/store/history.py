@@ -1,4 +1,4 @@
-"""Writing the history. Each step of the service is one transaction, with what it owes."""
+"""Writing the history. Each step of the service is one transaction, with its outbox."""
 
 import json
 import sqlite3
@@ -14,8 +14,7 @@ import numpy as np
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Comparisons
-from pumptwin.telemetry.readings import BAD
-from pumptwin.telemetry.sources.payloads.decoder import Sample
+from pumptwin.telemetry.readings import BAD, Sample
 from pumptwin.telemetry.store.checkpoints import Checkpoints
 from pumptwin.telemetry.store.database import (
     DamageError,
@@ -37,7 +36,7 @@ class History:
 
     def __init__(self, folder: Path, plant: Plant) -> None:
         self.path = folder / "history.db"
-        self.fault = ""
+        self.failure = ""
         """Why the last transaction failed, if it did."""
         self._db = db = open_versioned(self.path, VERSIONS)
         self.lock = threading.RLock()
@@ -74,11 +73,11 @@ class History:
                 with transaction(self._db):
                     yield
             except sqlite3.DatabaseError as error:
-                self.fault = str(error)
+                self.failure = str(error)
                 if isinstance(error, DamageError) and not self._db.absence():
-                    self.corruption = self.fault
+                    self.corruption = self.failure
                 raise
-            self.fault = ""
+            self.failure = ""
 
     def state(self, name: str) -> Any:
         """What `save` was last given under this name, or None."""
@@ -182,7 +181,7 @@ class History:
             self._db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", values)
 
     def pass_on(self, destination: str, heirs: Iterable[str]) -> None:
-        """Owe each of the heirs what is pending for a destination, in its place."""
+        """Queue what is pending for a destination for each of its heirs instead."""
         self._db.executemany(
             "INSERT INTO outbox SELECT NULL, ?, n, body FROM outbox "
             "WHERE destination = ? ORDER BY id",

@@ -18,6 +18,8 @@ MOVED = 3
 """A reading this many bands from its last step's mean belongs to a new state of the plant."""
 STILL_M3S = 1e-6
 """A smaller flow is drawn as none."""
+ARROWED_LINKS = 250
+"""On a larger plant, the schematic does not show which way each pipe flows."""
 
 
 class SensorNow(ApiModel):
@@ -105,7 +107,11 @@ def _sensor(
 def _elements(
     context: AppContext, estimate: Estimate, sensors: dict[str, SensorNow]
 ) -> dict[str, dict[str, bool | float | None]]:
-    values = dict(estimate.values)
+    plant, network = estimate.plant, estimate.snapshot.network
+    links = *plant.pumps, *(plant.pipes if len(plant.pipes) <= ARROWED_LINKS else ()), *plant.valves
+    drawn = [f"link/{link}.{quantity}" for link in links for quantity in ("flow", "running")]
+    drawn += [f"node/{k}.level" for k in plant.tanks] + [f"node/{k}.drawdown" for k in plant.wells]
+    values = {measures: network.read(measures) for measures in drawn} if network else {}
     # The monitor's step ends minutes after a pump starts: its own signal is sooner.
     for name, channel in context.plant.channels.items():
         value, direct = sensors[name].value, channel.quantity in ("level", "running")

@@ -1,1 +1,1 @@
-"""Brokers: listening to them, publishing to them, and the built-in one."""
+"""Listening to a broker."""

@@ -23,16 +23,20 @@ _ANSWER_S = 30.0
 
 
 class Intake:
-    """While entered, messages on `filters` reach the journal in `folder`."""
+    """While entered, messages on `filters` reach the journal in `folder`.
 
-    def __init__(self, broker: Broker, filters: list[str], folder: Path) -> None:
+    `on_loss` is told when messages were lost while we were away: by "session", or by "qos 0".
+    """
+
+    def __init__(
+        self, broker: Broker, filters: list[str], folder: Path, on_loss: Callable[[str], None]
+    ) -> None:
         self.broker = broker
         self.state = "connecting"
         """Then connected, limited, down, refused or paused."""
         self.detail = ""
         self.sessions_lost = 0
-        self.on_loss: Callable[[str], None] = lambda kind: None
-        """Told when messages were lost while we were away: by "session", or by "qos 0"."""
+        self._on_loss = on_loss
         self.answered = threading.Event()
         """Set once the first attempt to subscribe has worked or failed."""
         self._settings = {"broker": asdict(broker), "filters": filters, "folder": str(folder)}
@@ -125,7 +129,7 @@ class Intake:
     def _note(self, state: str = "", detail: str = "", lost: str = "") -> None:
         if lost:
             self.sessions_lost += lost == "session"
-            self.on_loss(lost)
+            self._on_loss(lost)
         elif (state, detail) != (self.state, self.detail):
             self.state, self.detail = state, detail
             level = logging.INFO if state == "connected" else logging.WARNING

@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 from pumptwin.telemetry.model import topics
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
-from pumptwin.telemetry.readings import BAD, GOOD, UNCERTAIN
+from pumptwin.telemetry.readings import BAD, GOOD, UNCERTAIN, Sample
 from pumptwin.telemetry.sources.payloads import telegraf, values
 from pumptwin.telemetry.sources.payloads.sparkplug import Sparkplug
 from pumptwin.telemetry.sources.payloads.stamps import Stamps
@@ -27,17 +27,6 @@ log = logging.getLogger(__name__)
 Path = tuple[str, ...]
 TIME_KEYS = ("time", "timestamp", "ts")
 _ABSENT = object()
-
-
-class Sample(NamedTuple):
-    """A reading as it arrived. `value` is in the sensor's unit, and NaN if a bad one has none."""
-
-    sensor: str
-    time_us: int
-    value: float
-    quality: int
-    fresh: bool
-    """False for a retained value, which may be of any age."""
 
 
 @dataclass

@@ -9,9 +9,9 @@ from servers import InfluxDB
 from pumptwin import InputError
 from pumptwin.telemetry.influx.lines import line, series, tag_value
 from pumptwin.telemetry.influx.server import Influx, InfluxError
+from pumptwin.telemetry.readings import Sample
 from pumptwin.telemetry.sinks.influx import Points
 from pumptwin.telemetry.sources import influx
-from pumptwin.telemetry.sources.payloads.decoder import Sample
 from pumptwin.telemetry.sources.recorded import read_readings
 
 START_US = int(START_S * 1e6)

@@ -8,7 +8,6 @@ import pytest
 from booster import IMPERFECT, START_S, booster, event, observed, sensor_fault
 
 from pumptwin import InputError
-from pumptwin.engine.network.network import Network
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.readings import Readings
 
@@ -106,8 +105,7 @@ def test_bad_actions_are_refused(alarmed):
 
 def test_the_snapshot_holds_the_fault(alarmed, troubled):
     snapshot = alarmed[0].snapshot()
-    network = Network(alarmed[0].plant)
-    network.values[:] = snapshot.values
+    network = snapshot.network
     assert network.read("V1.flow") == pytest.approx(snapshot.sensors["FT1"].measured, rel=0.03)
     stretch = next(each for each in snapshot.stretches if "V1" in each.links)
     expected_m = 6 * (network.read("V1.flow") * 3600 / 220) ** 2

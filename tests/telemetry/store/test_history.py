@@ -8,8 +8,7 @@ from instrumented import START_S, plant
 
 from pumptwin import InputError
 from pumptwin.telemetry.outputs import Comparisons
-from pumptwin.telemetry.readings import BAD, GOOD
-from pumptwin.telemetry.sources.payloads.decoder import Sample
+from pumptwin.telemetry.readings import BAD, GOOD, Sample
 from pumptwin.telemetry.store import history as history_module
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.database import open_versioned, sole_use

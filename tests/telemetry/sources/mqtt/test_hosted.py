@@ -80,7 +80,7 @@ def test_filters_keep_within_the_limits_and_are_widened_only_if_need_be(tmp_path
     with (
         hosted(hangs_up=hangs_up) as (broker, held),
         closing(Journal(tmp_path)) as journal,
-        Intake(broker, filters, tmp_path) as intake,
+        Intake(broker, filters, tmp_path, print) as intake,
     ):
         wait_for(lambda: intake.state == "connected")
         assert held == (set(filters) if count == 50 else {"plant/#"})
@@ -100,7 +100,7 @@ def test_filters_keep_within_the_limits_and_are_widened_only_if_need_be(tmp_path
     ],
 )
 def test_what_is_not_granted_is_told(tmp_path, properties, filters, state, says):
-    with hosted(properties) as (broker, _), Intake(broker, filters, tmp_path) as intake:
+    with hosted(properties) as (broker, _), Intake(broker, filters, tmp_path, print) as intake:
         assert intake.answered.wait(60)
         assert (intake.state, says in intake.detail) == (state, True)
 
@@ -110,7 +110,7 @@ def test_mosquittos_limits_on_quality_size_and_client_ids_are_kept(tmp_path):
     with (
         Mosquitto(tmp_path / "b", "allow_anonymous true", *limits) as broker,
         closing(Journal(tmp_path)) as journal,
-        Intake(Broker.parse(broker.url), ["a"], tmp_path) as intake,
+        Intake(Broker.parse(broker.url), ["a"], tmp_path, print) as intake,
         Publisher(Broker.parse(broker.url), patience_s=0),
     ):
         assert intake.answered.wait(60)

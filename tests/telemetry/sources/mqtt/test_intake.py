@@ -38,10 +38,10 @@ def payloads(journal, count):
 
 def test_the_broker_keeps_what_comes_while_we_are_away(tmp_path, journal):
     with Mosquitto(tmp_path / "broker") as broker:
-        with Intake(Broker.parse(broker.url), ["a/+", "old"], tmp_path) as intake:
+        with Intake(Broker.parse(broker.url), ["a/+", "old"], tmp_path, print) as intake:
             reaches(intake, "connected")
         send(broker.url, "1", b"x" * (MAX_PAYLOAD_BYTES + 1))
-        with Intake(Broker.parse(broker.url), ["a/+"], tmp_path) as intake:
+        with Intake(Broker.parse(broker.url), ["a/+"], tmp_path, print) as intake:
             assert payloads(journal, 2) == [b"1", b"x" * 200]
             reaches(intake, "connected")
             send(broker.url, "no longer wanted", topic="old")
@@ -54,7 +54,7 @@ def test_the_broker_keeps_what_comes_while_we_are_away(tmp_path, journal):
 def test_a_lost_session_is_reported_and_a_killed_subscriber_replaced(tmp_path, journal):
     with (
         Mosquitto(tmp_path / "b") as broker,
-        Intake(Broker.parse(broker.url), ["#"], tmp_path) as intake,
+        Intake(Broker.parse(broker.url), ["#"], tmp_path, print) as intake,
     ):
         reaches(intake, "connected")
         broker.stop(kill=True)
@@ -68,7 +68,7 @@ def test_a_lost_session_is_reported_and_a_killed_subscriber_replaced(tmp_path, j
 
 
 def test_a_broker_without_mqtt_5_is_spoken_to_in_3(tmp_path, journal):
-    with built_in_broker() as url, Intake(Broker.parse(url), ["a/b"], tmp_path) as intake:
+    with built_in_broker() as url, Intake(Broker.parse(url), ["a/b"], tmp_path, print) as intake:
         assert intake.answered.wait(60)
         assert intake.state == "connected"
         send(url, "1", "2")
@@ -98,7 +98,7 @@ def test_tls_with_a_client_certificate_and_a_password(tmp_path, journal, monkeyp
     settings = f"cafile {cert}", f"certfile {cert}", f"keyfile {key}", "require_certificate true"
     with Mosquitto(tmp_path / "broker", *settings, f"password_file {users}") as broker:
         url = f"mqtts://127.0.0.1:{broker.port}"
-        with Intake(Broker.parse(url), ["#"], tmp_path) as intake:
+        with Intake(Broker.parse(url), ["#"], tmp_path, print) as intake:
             reaches(intake, "down")
             assert "certificate verify failed" in intake.detail
         variables = {
@@ -110,10 +110,10 @@ def test_tls_with_a_client_certificate_and_a_password(tmp_path, journal, monkeyp
         }
         for name, value in variables.items():
             monkeypatch.setenv(f"PUMPTWIN_MQTT_{name}", str(value))
-        with Intake(Broker.parse(url), ["#"], tmp_path) as intake:
+        with Intake(Broker.parse(url), ["#"], tmp_path, print) as intake:
             reaches(intake, "refused")
         url = url.replace("//", "//ann:right-one@")
-        with Intake(Broker.parse(url), ["#"], tmp_path) as intake:
+        with Intake(Broker.parse(url), ["#"], tmp_path, print) as intake:
             reaches(intake, "connected")
             send(url, "1")
             assert payloads(journal, 1) == [b"1"]
