@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+VIEW := .lint_cache
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
@@ -22,11 +23,14 @@ demo: $(VENV)/run.stamp
 test: $(VENV)/test.stamp
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
+# mypy and import-linter need the folders nested as they are when installed, so link them so.
 lint: $(VENV)/test.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	rm -rf $(VIEW)/pumptwin && mkdir -p $(VIEW)/pumptwin
+	ln -s $(addprefix ../../,$(wildcard pumptwin/*) engine sim telemetry configs) $(VIEW)/pumptwin
+	cd $(VIEW) && "$(abspath $(BIN))/mypy" --config-file ../pyproject.toml
+	cd $(VIEW) && "$(abspath $(BIN))/lint-imports" --config ../pyproject.toml
 
 docs: $(VENV)/run.stamp
 	$(BIN)/python docs/write_keys.py
@@ -36,7 +40,7 @@ pins:
 	$(COMPILE) pyproject.toml -c requirements/test.txt -o requirements/run.txt
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) $(VIEW) build dist *.egg-info
 
 $(VENV)/python.stamp:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

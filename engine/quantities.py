@@ -7,13 +7,13 @@ from typing import Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pumptwin.engine import units
+from pumptwin.engine.dates import date_fields
 from pumptwin.engine.wording import nearest, shown
 
 STANDARD_ATMOSPHERE_PA = 101325.0
 HOUR_S, DAY_S, WEEK_S = 3600.0, 86400.0, 604800.0
 KWH_J = 3.6e6
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _YEARS = range(1900, 2200)
 _DATE = re.compile(r"(\d{1,4}|[A-Z]{3,9})[-/. ]+(\d\d?|[A-Z]{3,9})[-/., ]+(\d{1,4})(?:[T, ]+(.+))?")
 _CLOCK = re.compile(r"(\d{1,2})(?:[:h](\d\d)?(?::(\d\d))?|(?=\s*[ap]))\s*(?:([ap])\.?m\.?)?")
@@ -134,18 +134,14 @@ def _typed_date(text: str) -> datetime | None:
     plain = " ".join(text.upper().split()).replace(" UTC", "Z")
     if not (match := _DATE.fullmatch(plain)):
         return None
-    first, second, third, clock = match.groups()
-    if len(first) == 4 and first.isdecimal():
-        year, month, day = first, second, third
-    elif first.isalpha() or (second.isdecimal() and int(second) > 12):
-        month, day, year = first, second, third
-    elif second.isalpha() or int(first) > 12 or int(first) == int(second):
-        day, month, year = first, second, third
-    else:
+    *parts, clock = match.groups()
+    if not (fields := date_fields("-".join(parts))) or max(map(len, parts[::2])) < 4:
+        return None
+    year, month, day, either = fields
+    if either and month != day and max(month, day) <= 12:
         raise ValueError(f'{shown(text)} may be day or month first; write it like "2026-06-01"')
     try:
-        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        midnight = datetime(int(year), number, int(day))
+        midnight = datetime(year, *((day, month) if either and month > 12 else (month, day)))
         if not clock or _CLOCK.fullmatch(clock.lower()):
             return midnight + timedelta(seconds=clock_time(clock or "0:00"))
         return datetime.combine(midnight, time.fromisoformat(clock.replace(" ", "")))

@@ -3,6 +3,8 @@
 import difflib
 import heapq
 import json
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 
 _LONGEST_SHOWN = 60
@@ -69,3 +71,13 @@ def choose(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest known one, or else the choices."""
     names = list(known)
     return nearest(word, names) or (f"use {listed(names)}" if names else "define it first")
+
+
+def key(text: str) -> str:
+    """A name without its case, accents and punctuation.
+
+    >>> key(" Débit m³/h")
+    'debit_m3_h'
+    """
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.sub(r"[\W_]+", "_", plain.casefold().replace("%", " pct")).strip("_")

@@ -57,11 +57,16 @@ class Stretch:
         upper_m, lower_m = (start_m, end_m)[::way]
         lost_m = abs(loss_m) * shares
         needed_m = self.ground_m[::way] + self.least_m + lost_m
-        ahead_m = np.maximum.accumulate(needed_m[::-1])[::-1]
+        ahead_m = highest_ahead(needed_m)
         heads_m = np.maximum(np.append(ahead_m[1:], -np.inf), lower_m + abs(loss_m))
         if upper_m < ahead_m[0] - 10 * _CORNER_M:  # It stands still, short of the summit.
             heads_m[np.maximum.accumulate(needed_m) <= upper_m] = upper_m
         return np.asarray(heads_m - lost_m)[::way]
+
+
+def highest_ahead(needed_m: Floats) -> Floats:
+    """The hydraulic grade, loss aside: a point needs the head of the most demanding beyond it."""
+    return np.maximum.accumulate(needed_m[::-1])[::-1]
 
 
 def corners(x: Floats, z: Floats) -> list[int]:

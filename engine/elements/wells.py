@@ -19,9 +19,7 @@ def build(builder: Builder) -> None:
         node, static_m = builder.nodes[name], well.static_head_m
         builder.elevations[node] = static_m
         screen = builder.node(static_m)
-        least = _LEAST_WELL_FUNCTION / (
-            4 * math.pi * plant.aquifers[well.aquifer].transmissivity_m2s
-        )
+        least = _LEAST_WELL_FUNCTION * plant.aquifers[well.aquifer].unit_response_sm2
         store = builder.record(
             "stores",
             node=screen,
@@ -44,8 +42,6 @@ def build(builder: Builder) -> None:
         places = np.array([complex(wells[i].x_m, wells[i].y_m) for i in members])
         radii = np.array([wells[i].radius_m for i in members])
         distances = np.maximum(abs(places - places[:, None]), np.maximum.outer(radii, radii))
-        terms = exponential_terms(
-            distances, aquifer.transmissivity_m2s, aquifer.storativity, aquifer.resistance_s
-        )
+        terms = exponential_terms(aquifer.response, distances)
         down, across = np.ix_(members, members)
         builder.aquifer_terms[:, down, across] = np.moveaxis(terms, -1, 0)

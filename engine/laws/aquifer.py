@@ -1,5 +1,6 @@
 """Drawdown around a pumped well, and its form as a sum of exponentials."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -53,14 +54,9 @@ def _quadrature() -> list[tuple[float, float]]:
     return list(zip(*np.polynomial.legendre.leggauss(96), strict=True))
 
 
-def exponential_terms(
-    distances_m: Floats, transmissivity_m2s: float, storativity: float, resistance_s: float | None
-) -> Floats:
+def exponential_terms(response: Callable[[Floats, Floats], Floats], distances_m: Floats) -> Floats:
     """c[..., k] such that each step response is the sum of c (1 - exp(-RATES_PER_S[k] t))."""
-    responses = step_response(
-        distances_m[..., None], _FITTED_TIMES_S, transmissivity_m2s, storativity, resistance_s
-    )
-    return np.asarray(responses @ _fit().T)
+    return np.asarray(response(distances_m[..., None], _FITTED_TIMES_S) @ _fit().T)
 
 
 @cache

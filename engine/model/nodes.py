@@ -3,9 +3,11 @@
 import math
 from typing import Any
 
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from pumptwin.engine import schema as s
+from pumptwin.engine.laws.aquifer import Floats, step_response
 
 _NEARLY = 1 - 1e-9
 """Allows for rounding between two lengths in different units."""
@@ -170,6 +172,16 @@ class Aquifer(s.Table):
     storativity: float = Field(gt=0, lt=1)
     resistance_s: s.Duration | None = Field(None, gt=0)
     """Of the leaky layer: its thickness over its vertical conductivity."""
+
+    @property
+    def unit_response_sm2(self) -> float:
+        """1 / (4 pi T): the drawdown per unit of flow and of the well function."""
+        return 1 / (4 * math.pi * self.transmissivity_m2s)
+
+    def response(self, distance_m: ArrayLike, time_s: ArrayLike) -> Floats:
+        """Drawdown per unit of flow, at a distance from a well that starts at time zero."""
+        properties = self.transmissivity_m2s, self.storativity, self.resistance_s
+        return step_response(distance_m, time_s, *properties)
 
 
 class Well(Node):

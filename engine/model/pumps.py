@@ -21,6 +21,9 @@ _CENTRIFUGAL = (
     "check_valve",
 )
 
+PREFERRED_RANGE = (0.7, 1.2)
+"""Of a pump's flow over that of best efficiency: the usual preferred operating region."""
+
 
 class DrivenLink(Link):
     """What every kind of pump has: a motor, a speed and a price of energy."""

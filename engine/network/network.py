@@ -16,6 +16,7 @@ from pumptwin.engine.network.packing import Slots, pack
 from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.solver.batch import solve_rows
 from pumptwin.engine.solver.layout import Floats
+from pumptwin.engine.solver.wells import history_shares
 from pumptwin.engine.wording import shown
 
 _NO_SLOTS, _ONE_ROW = np.empty(0, np.uint32), np.empty((1, 0))
@@ -196,8 +197,8 @@ class Network:
     def advance_aquifers(self, flows_m3s: ArrayLike, step_s: float) -> None:
         """Add a spell of steady pumping, a flow for each well, to the drawdown history."""
         aquifer = self.arrays.aquifer
-        gone = -np.expm1(-aquifer.rates * step_s)[:, None]
-        aquifer.history[:] += gone * (np.asarray(flows_m3s) - aquifer.history)
+        kept, _, new = history_shares(aquifer.rates[:, None], step_s, 0.0)
+        aquifer.history[:] = kept * aquifer.history + new * np.asarray(flows_m3s)
 
     def set_aquifer_step(self, step_s: float) -> None:
         """Make solves give the wells' state after their flows have held for so long."""

@@ -62,7 +62,8 @@ class Slots:
         return flat.view(_RECORDS[table]) if table in _RECORDS else flat.reshape(rows, columns)
 
 
-def pack(builder: Builder, slots: Slots, gates: bool) -> Arrays:
+def fill_tables(builder: Builder, slots: Slots) -> tuple[Floats, dict[str, Any]]:
+    """The flat array, and its tables by name."""
     values = np.zeros(slots.size)
     tables = {table: slots.view(values, table) for table in slots.shapes}
     for table, rows in builder.records.items():
@@ -74,10 +75,15 @@ def pack(builder: Builder, slots: Slots, gates: bool) -> Arrays:
     node[at.STORE_AT, tables["stores"]["node"]] = np.arange(len(tables["stores"])) + 1
     for name, taps in builder.taps.items():
         node[at.STORE_AT, taps] = -1 - builder.stores[name]
-    tables["settings"][0]["gates"] = gates
     _fill_links(builder, tables["link"])
     for place, value in builder.cells:
         values[slots(place)] = value
+    return values, tables
+
+
+def pack(builder: Builder, slots: Slots, gates: bool) -> Arrays:
+    values, tables = fill_tables(builder, slots)
+    tables["settings"][0]["gates"] = gates
     topology, factor, well_entries = _connect(builder, tables["stores"], tables["valves"], gates)
     wells = len(well_entries)
     aquifer = Aquifer(

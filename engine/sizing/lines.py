@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from pumptwin.engine.elements.route import highest_ahead
 from pumptwin.engine.model.links import Pipe
 from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.sizing import pipes
@@ -90,7 +91,7 @@ class Line:
             lost = losses[-1]
         x, z, least, losses, limits = np.hstack(parts)
         asked = z + least + losses
-        heads = np.maximum.accumulate(asked[::-1])[::-1] - losses
+        heads = highest_ahead(asked) - losses
         control = int(asked.argmax())
         return Grade(x, z, heads, limits, control, float(losses[control]))
 

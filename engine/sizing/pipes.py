@@ -3,12 +3,9 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.laws import curves, drilling, friction
-from pumptwin.engine.laws.rheology import mud_loss
 from pumptwin.engine.model.links import Pipe
+from pumptwin.engine.network.bench import pipe_friction
 from pumptwin.engine.plant import HydraulicPlant
 
 NOMINAL_SIZES_MM = (
@@ -48,53 +45,13 @@ def velocity_head_m(plant: HydraulicPlant, pipe: Pipe, flow_m3s: float) -> float
 
 def friction_loss_m(plant: HydraulicPlant, pipe: Pipe, flow_m3s: float) -> float:
     """By the pipe's own law, as a simulation has it, for a flow of zero or more."""
-    return pipe.resistance_factor * _plain_friction_m(plant, pipe, flow_m3s) if flow_m3s else 0.0
+    return pipe_friction(plant, pipe)(flow_m3s) if flow_m3s else 0.0
 
 
 def loss_m(plant: HydraulicPlant, pipe: Pipe, flow_m3s: float) -> float:
     """Friction and fittings together."""
     fittings = max(pipe.loss_coefficient, 0.0) * velocity_head_m(plant, pipe, flow_m3s)
     return friction_loss_m(plant, pipe, flow_m3s) + fittings
-
-
-def _plain_friction_m(plant: HydraulicPlant, pipe: Pipe, flow: float) -> float:
-    length, bore = pipe.length_m, pipe.diameter_m
-    if pipe.hazen_williams:
-        resistance = friction.hazen_williams_resistance(length, bore, pipe.hazen_williams)
-        return float(resistance) * math.pow(flow, friction.HAZEN_WILLIAMS_EXPONENT)
-    if pipe.manning:
-        return float(friction.manning_resistance(length, bore, pipe.manning)) * flow**2
-    if pipe.curve:
-        curve = plant.curves[pipe.curve]
-        flows, losses = curve.flow_m3s or (), curve.loss_m or ()
-        origin = (0.0,) if flows[0] > 0 else ()
-        rows = np.array(
-            curves.pieces(origin + flows, origin + losses, smooth=curve.shape == "smooth")
-        )
-        return curves.curve_at(rows, 0, flow)[0]
-    factor, law = pipe.friction_factor, pipe.friction or plant.hydraulics.friction
-    if factor is None and (law == "handbook" or plant.fluid.kind not in ("water", "newtonian")):
-        return _mud_friction_m(plant, pipe, flow, law)
-    if factor is None:
-        roughness = min((pipe.roughness_m or 0.0) / bore, 1.0)
-        factor = friction.darcy(friction.LAWS[law], reynolds(plant, pipe, flow), roughness)[0]
-    return factor * length / bore * velocity_head_m(plant, pipe, flow)
-
-
-def _mud_friction_m(plant: HydraulicPlant, pipe: Pipe, flow: float, law: str) -> float:
-    fluid, found = plant.fluid, plant.properties
-    if law == "handbook":
-        gradient = drilling.handbook_gradient(
-            outer_m=pipe.diameter_m,
-            density_kgm3=found.density_kgm3,
-            viscosity_pas=found.viscosity_pas,
-        )
-        pressure = gradient * pipe.length_m * math.pow(flow, drilling.HANDBOOK_EXPONENT)
-        return pressure / found.weight_nm3
-    duct = (pipe.length_m, pipe.diameter_m, 0.0, pipe.roughness_m or 0.0)
-    mud = (fluid.yield_stress_pa, fluid.consistency_si or found.viscosity_pas, fluid.flow_index)
-    weight = (found.density_kgm3, found.gravity_ms2)
-    return mud_loss(flow, *duct, *weight, *mud, friction.LAWS[law])[0]
 
 
 def with_bore(pipe: Pipe, bore_m: float) -> Pipe:

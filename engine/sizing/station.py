@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from pumptwin.engine.laws import curves
+from pumptwin.engine.network.bench import curves_of
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.plant import HydraulicPlant
 
@@ -100,11 +100,5 @@ class Station:
 
     def unit_curve(self, speed: float) -> tuple[Floats, Floats]:
         """The flows and heads of one unit of like pumps, by the affinity laws, for a plot."""
-        pump = self.plant.pumps[self.units[0][0]]
-        curve = self.plant.curves[pump.curve or ""]
-        flows, heads = np.array(curve.flow_m3s), np.array(curve.head_m)
-        if law := curves.power_law(flows.tolist(), heads.tolist()):
-            flows = np.linspace(0, flows[-1] * (1.6 if len(flows) == 1 else 1), 30)
-            heads = law[0] - law[1] * flows ** law[2]
-        ratio = speed * pump.trim
-        return flows * ratio, heads * ratio**2 * pump.head_factor * len(self.units[0])
+        curves = curves_of(self.plant)[self.units[0][0]]
+        return curves.flow_m3s * speed, curves.head_m * speed**2 * len(self.units[0])

@@ -4,7 +4,9 @@ Over a step a well's flow goes in a straight line from `previous` to the new one
 settings are not `linear`, is the new one throughout. Each smoothed flow follows that exactly.
 """
 
-import math
+from typing import Any
+
+import numpy as np
 
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
@@ -15,9 +17,9 @@ SHORTEST_TIME_S = 0.01
 
 
 @compiled
-def _weights(rate: float, step_s: float, linear: float) -> tuple[float, float, float]:
+def history_shares(rate: Any, step_s: float, linear: float) -> tuple[Any, Any, Any]:
     """The shares of the history, the previous flow and the new flow in the next history."""
-    gone = -math.expm1(-rate * step_s)
+    gone = -np.expm1(-rate * step_s)
     previous = linear * (gone / (rate * step_s) - 1.0 + gone) if step_s > 0.0 else 0.0
     return 1.0 - gone, previous, gone - previous
 
@@ -34,7 +36,7 @@ def respond(net: Arrays) -> None:
             matrix[i, j] = 0.0
         matrix[i, count] = wells[i]["level"]
     for k in range(len(aquifer.rates)):
-        kept, previous, new = _weights(aquifer.rates[k], step_s, settings["linear"])
+        kept, previous, new = history_shares(aquifer.rates[k], step_s, settings["linear"])
         for j in range(count):
             past = kept * aquifer.history[k, j] + previous * wells[j]["previous"]
             for i in range(count):
@@ -62,7 +64,7 @@ def remember(net: Arrays, step_s: float) -> None:
     aquifer, settings = net.aquifer, net.settings[0]
     first = len(net.stores) - settings["wells"]
     for k in range(len(aquifer.rates)):
-        kept, previous, new = _weights(aquifer.rates[k], step_s, settings["linear"])
+        kept, previous, new = history_shares(aquifer.rates[k], step_s, settings["linear"])
         for j in range(settings["wells"]):
             past = kept * aquifer.history[k, j] + previous * net.stores[first + j]["previous"]
             aquifer.history[k, j] = past - new * net.at_store[at.NET_INFLOW, first + j]

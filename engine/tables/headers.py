@@ -1,11 +1,11 @@
 """A column's name and the unit that its header gives."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
 from pumptwin.engine import units
+from pumptwin.engine.wording import key
 
 _BRACKETED = re.compile(r"(.*?\S)[\s_]*[(\[{]\s*([^\[\]]{1,30}?)\s*[)\]}]")
 _TRAILING = re.compile(r"(.*?\S)(?:\s*,\s*|\s+/\s+|\s+in\s+|\s+en\s+)(\S{1,20})")
@@ -50,16 +50,6 @@ class Column:
 
 
 @lru_cache(maxsize=4096)
-def key(text: str) -> str:
-    """A name without its case, accents and punctuation.
-
-    >>> key(" Débit m³/h")
-    'debit_m3_h'
-    """
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", "_", plain.casefold().replace("%", " pct")).strip("_")
-
-
 def is_quality(column: Column) -> bool:
     """Whether a header is that of a quality, or is a bare status or flag."""
     found = QUALITY.fullmatch(key(column.name))

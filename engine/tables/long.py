@@ -8,9 +8,10 @@ import pandas as pd
 
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import headers, numbers, quality, stamps
-from pumptwin.engine.tables.headers import Column, key
+from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.names import Names, some
 from pumptwin.engine.tables.table import Codes, Floats, Table
+from pumptwin.engine.wording import key
 
 # These headers only decide where the cells do not.
 _SENSOR = ("sensor", "sensor id", "tag", "tagname", "tag name", "point", "signal", "variable")

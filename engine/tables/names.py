@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.tables.headers import key
 from pumptwin.engine.tables.table import Table
+from pumptwin.engine.wording import key
 
 _PATH_MARK = re.compile(r"[/\\.:\]=|>]")
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import numbers
-from pumptwin.engine.tables.headers import Column, key
+from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.table import Table
+from pumptwin.engine.wording import key
 
 _GOOD = re.compile(r"$|good|(?:ok|g|true|vrai|wahr|valide?|normal|bon|bonne|gut|192)(?:_|$)")
 _BAD = re.compile(

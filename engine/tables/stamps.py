@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import numbers, times
-from pumptwin.engine.tables.headers import Column, key
+from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.table import Codes, Floats, Table
 from pumptwin.engine.tables.times import NONE, Ticks
+from pumptwin.engine.wording import key
 
 _STAMP = ("timestamp", "time stamp", "datetime", "date time", "date and time", "horodatage")
 _DATE = ("date", "datum", "fecha", "jour", "day")

@@ -13,9 +13,10 @@ from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import headers, numbers, source, times
 from pumptwin.engine.tables.chunks import chunks, too_wide
-from pumptwin.engine.tables.headers import Column, key
+from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.layout import Layout, clean, find_layout, is_value
 from pumptwin.engine.tables.options import TableOptions
+from pumptwin.engine.wording import key
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int32]

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pumptwin.engine.dates import date_fields
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.tables.headers import key
+from pumptwin.engine.wording import key
 
 Ticks = NDArray[np.int64]
 """Microseconds since 1970."""
@@ -36,11 +37,6 @@ _ZONE_HOURS = {
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
 """Not BST, CST or IST, each of which names several zones."""
-_MONTH_STEMS = (
-    *("jan ene gen", "feb fev", "mar mrz", "apr avr abr", "may mai mag", "jun juin giu"),
-    *("jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic"),
-)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*_")
 
 
 def zone_named(name: str) -> dt.tzinfo:
@@ -60,13 +56,13 @@ def zone_named(name: str) -> dt.tzinfo:
 def is_time(cell: str) -> bool:
     """Whether a cell is a date, a time of day or both."""
     parts = _split(cell)
-    return parts is not None and (not parts[0] or _date_fields(parts[0]) is not None)
+    return parts is not None and (not parts[0] or date_fields(parts[0]) is not None)
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell is a date that is not just digits, with or without a time of day."""
     parts = _split(cell)
-    return parts is not None and not cell.isdecimal() and _date_fields(parts[0]) is not None
+    return parts is not None and not cell.isdecimal() and date_fields(parts[0]) is not None
 
 
 def _offset(text: str) -> int | None:
@@ -120,40 +116,13 @@ def _clock(fields: tuple[str, ...]) -> tuple[int, int] | None:
     return (ticks, offset) if ticks <= DAY else None
 
 
-@lru_cache(maxsize=4096)
-def _date_fields(text: str) -> tuple[int, int, int, bool] | None:
-    """Year, month, day, and whether the last two may be the other way round."""
-    plain = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)(?=_)|_at$", "", _WEEKDAY.sub("", key(text)))
-    if re.fullmatch(r"(?:19|20)\d{6}", plain):
-        return int(plain[:4]), int(plain[4:6]), int(plain[6:]), False
-    parts = re.findall(r"\d+|[^\W\d_]+", plain)
-    digits = [part for part in parts if part.isdecimal()]
-    if len(parts) != 3 or len(digits) < 2 or any(len(d) not in (1, 2, 4) for d in digits):
-        return None
-    if len(digits) == 2:
-        word = next(part for part in parts if not part.isdecimal())
-        months = [m for m, s in enumerate(_MONTH_STEMS, 1) if word.startswith(tuple(s.split()))]
-        year, day = digits if len(digits[0]) == 4 else digits[::-1]
-        return (_year(year), months[0], int(day), False) if months else None
-    if not re.search(r"\d([-/.]) ?\d\d?\1 ?\d", text) or len(digits[1]) > 2:
-        return None
-    if len(digits[0]) == 4:
-        return int(digits[0]), int(digits[1]), int(digits[2]), False
-    return (_year(digits[2]), int(digits[1]), int(digits[0]), True) if digits[2][1:] else None
-
-
-def _year(digits: str) -> int:
-    year = int(digits)
-    return year if len(digits) == 4 else year + (2000 if year < 70 else 1900)
-
-
 class DayOrderError(ValueError):
     """Dates that read both ways; the argument is one of them."""
 
 
 def _days(texts: set[str], day_first: bool | None) -> dict[str, int]:
     """The midnight of each date that can be read."""
-    fields = {text: found for text in texts if (found := _date_fields(text))}
+    fields = {text: found for text in texts if (found := date_fields(text))}
     if day_first is None:
         open_ = {text: f for text, f in fields.items() if f[3] and f[1] != f[2]}
         votes = sum((day > 12) - (month > 12) for _, month, day, _ in open_.values())

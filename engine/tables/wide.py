@@ -10,9 +10,10 @@ import numpy as np
 
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import headers, quality
-from pumptwin.engine.tables.headers import Column, key
+from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.names import Names
 from pumptwin.engine.tables.table import Floats, Table
+from pumptwin.engine.wording import key
 
 
 def read_columns(

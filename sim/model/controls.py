@@ -20,6 +20,10 @@ class Action(s.Table):
     setting: s.AnyQuantity | None = None
     """A pump's speed, or the setting of a valve's kind."""
 
+    @property
+    def switches_on(self) -> bool:
+        return self.setting.value > 0 if self.setting else self.status != "closed"
+
     def faults(self, plant: Any) -> s.Faults:
         yield from plant.refer("link", self.link, *plant.LINK_TABLES)
         yield from self.one_of("status", "setting")
@@ -45,6 +49,17 @@ class Control(Action):
     """Once, this long after the start."""
     daily: s.ClockTime | None = None
     enabled: bool = True
+
+    def level_switch(self, plant: Any) -> tuple[str, bool, float] | None:
+        """If a level triggers it: the tank, whether it acts below the level, and that level."""
+        limit = self.above or self.below
+        if not (self.enabled and self.measures and limit):
+            return None
+        table, name, quantity = plant.locate(self.measures)
+        if table != "tanks":
+            return None
+        floor_m = plant.tanks[name].elevation_m if quantity == "head" else 0.0
+        return name, self.above is None, limit.head_m(plant.properties.weight_nm3) - floor_m
 
     def faults(self, plant: Any) -> s.Faults:
         return s.each(super().faults(plant), self._trigger_faults(plant))

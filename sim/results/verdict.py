@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.engine.wording import listed
 from pumptwin.sim.results import Run
 
@@ -33,8 +34,6 @@ WARNINGS = (
     "out_of_range",
     "off_best",
 )
-PREFERRED_RANGE = (0.7, 1.2)
-"""Of a pump's flow over that of best efficiency: the usual preferred operating region."""
 _SUCTION_PA = -100.0
 """A centimetre of water: less is rounding, at a junction that stands level with its source."""
 _MOST_REASONS = 3

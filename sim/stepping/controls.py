@@ -113,8 +113,8 @@ def _trigger(
     node, sign = index.nodes[name], 1.0 if control.above else -1.0
     head_m = limit.head_m(index.fluid.weight_nm3) if limit else 0.0
     head_m += 0.0 if quantity == "head" else index.elevations[node]
-    if table == "tanks":
-        return run.ON_LEVEL, index.stores[name], sign, head_m - index.elevations[node], 0.0
+    if switch := control.level_switch(plant):
+        return run.ON_LEVEL, index.stores[name], sign, switch[2], 0.0
     if table == "reservoirs" and stepping_of(plant).reservoir_controls_hold:
         return run.ON_LEVEL, index.stores[name], 0.0, 0.0, 0.0
     return run.ON_HEAD, node, sign, head_m, 0.0

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pumptwin.engine.elements.tanks import volume_curve
-from pumptwin.sim.model.measures import in_si
 from pumptwin.sim.patterns import factors_at
 from pumptwin.telemetry.codec import Floats, by_id
 from pumptwin.telemetry.estimation.measurement_model import Model, Solution
@@ -55,17 +54,12 @@ class LevelSwitches:
         switches = {each.place[1]: k for k, each in enumerate(mapping.switches)}
         self._controls = []
         for control in plant.controls.values():
-            if not (control.enabled and control.measures):
-                continue
-            table, id_, quantity = plant.locate(control.measures)
-            gauge, limit = mapping.imposes((table, id_), "level"), control.above or control.below
-            if gauge and limit:
-                level_m = in_si(plant, f"{id_}.level", limit)
-                level_m -= plant.tanks[id_].elevation_m if quantity == "head" else 0.0
-                on = control.setting.value > 0 if control.setting else control.status != "closed"
+            switch = control.level_switch(plant)
+            if switch and (gauge := mapping.imposes(("tanks", switch[0]), "level")):
                 margin_m = 2 * mapping.floor(gauge.sensor) * gauge.scale
-                trigger = gauge.column, 1 if control.above else -1, level_m, margin_m
-                self._controls.append((switches[control.link.removeprefix("link/")], on, trigger))
+                trigger = gauge.column, -1 if switch[1] else 1, switch[2], margin_m
+                link = switches[control.link.removeprefix("link/")]
+                self._controls.append((link, control.switches_on, trigger))
 
     def reached(self, before: Floats, now: Floats) -> Iterator[tuple[int, bool]]:
         """Each switch whose level is reached about now, and its new state.

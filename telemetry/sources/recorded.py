@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from pumptwin.engine import quantities, units
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import times
-from pumptwin.engine.tables.headers import key
 from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.tables.series import read_series
-from pumptwin.engine.wording import listed, shown
+from pumptwin.engine.wording import key, listed, shown
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.readings import Column, Readings

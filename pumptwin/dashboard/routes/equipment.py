@@ -8,8 +8,8 @@ from fastapi import APIRouter
 
 from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, number
 from pumptwin.dashboard.routes.plant import description
+from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.report.display import drawdown_limits_m
-from pumptwin.sim.results.verdict import PREFERRED_RANGE
 from pumptwin.telemetry.model.channels import Channel
 
 router = APIRouter()

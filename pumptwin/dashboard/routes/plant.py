@@ -7,9 +7,9 @@ from fastapi import APIRouter
 
 from pumptwin.dashboard.context import ApiModel, AppContext, Context, number
 from pumptwin.engine import units
+from pumptwin.engine.network.bench import PumpCurves, curves_of
 from pumptwin.engine.schema import Quantity
 from pumptwin.report import layout
-from pumptwin.report.curves import PumpCurves, curves_of
 from pumptwin.report.display import pretty, subject
 from pumptwin.report.figures import numbers
 from pumptwin.sim.model.stations import Station

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pumptwin.engine.network.bench import PumpCurves, curves_of
 from pumptwin.report import figures
-from pumptwin.report.curves import PumpCurves, curves_of
 from pumptwin.report.figures import Figure, numbers
 from pumptwin.report.run.sheet import MOST, Sheet, among, least
 

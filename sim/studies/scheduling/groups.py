@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from pumptwin.sim.model.controls import Rule
@@ -115,18 +116,18 @@ def _of_pump(plant: OperatedPlant, name: str) -> Group:
 
 def _level_switches(plant: OperatedPlant, pump: str) -> Iterator[tuple[str, bool, bool, float]]:
     """Of its controls and rules: the tank, whether it starts, whether below, and the level."""
-    tests: list[tuple[Any, ...]] = [
-        (each, each.measures, each.below is not None, each.below or each.above)
-        for each in plant.controls.values()
-        if each.measures and each.enabled
-    ]
+    for control in plant.controls.values():
+        if control.link == pump and (switch := control.level_switch(plant)):
+            yield switch[0], control.switches_on, *switch[1:]
     for rule in plant.rules.values():
         clauses = [c for c in rule.if_ if c.measures.endswith(".level") and rule.enabled]
-        tests += [(a, c.measures, "<" in c.is_, c.value) for a in rule.then for c in clauses]
-    for action, measures, below, level in tests:
-        if action.link == pump and (place := plant.locate(measures))[2] == "level":
-            starts = action.setting.value > 0 if action.setting else action.status != "closed"
-            yield place[1], starts, below, in_si(plant, measures, level)
+        for action, test in product(rule.then, clauses):
+            if action.link == pump and not isinstance(test.value, str):
+                tank, level_m = (
+                    plant.locate(test.measures)[1],
+                    in_si(plant, test.measures, test.value),
+                )
+                yield tank, action.switches_on, "<" in test.is_, level_m
 
 
 def _station_links(plant: OperatedPlant) -> set[str]:

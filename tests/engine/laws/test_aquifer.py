@@ -24,6 +24,7 @@ def test_leaky_well_function_is_hantushs(u, ratio, tabled):
 @pytest.mark.parametrize("aquifer", [(5e-3, 1e-3, None), (1e-4, 0.1, None), (1e-2, 1e-4, 3e7)])
 def test_exponentials_follow_the_response_from_a_second_to_fifty_years(aquifer):
     distances, times = np.array([0.2, 30.0, 2500.0]), np.geomspace(1, 1.6e9, 77)
-    summed = exponential_terms(distances, *aquifer) @ -np.expm1(-np.outer(RATES_PER_S, times))
+    terms = exponential_terms(lambda r, t: step_response(r, t, *aquifer), distances)
+    summed = terms @ -np.expm1(-np.outer(RATES_PER_S, times))
     exact = step_response(distances[:, None], times, *aquifer)
     assert summed == pytest.approx(exact, abs=2e-5 * exact.max())

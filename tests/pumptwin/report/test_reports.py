@@ -8,8 +8,8 @@ from browsing import DESKTOP, PHONE, chromium, visit
 from watched import HOSTILE, THROTTLED, readings_of, town
 
 import pumptwin
+from pumptwin.engine.network.bench import curves_of
 from pumptwin.report import figures
-from pumptwin.report.curves import curves_of
 from pumptwin.report.display import Display
 from pumptwin.report.page import Page
 from pumptwin.report.replay import write_replay_report

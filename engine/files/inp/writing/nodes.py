@@ -144,14 +144,8 @@ def _top_inlet(sheet: Sheet, name: str, height_m: float) -> None:
 
 
 def _well(sheet: Sheet, name: str, well: Well) -> None:
-    from scipy.special import exp1, k0
-
     aquifer = sheet.plant.aquifers[well.aquifer]
-    transmissivity = aquifer.transmissivity_m2s
-    depth = exp1(well.radius_m**2 * aquifer.storativity / (4 * transmissivity * _PUMPING_TIME_S))
-    if aquifer.resistance_s:
-        depth = min(depth, 2 * k0(well.radius_m / math.sqrt(transmissivity * aquifer.resistance_s)))
-    linear = float(depth) / (4 * math.pi * transmissivity) + well.skin_loss_si
+    linear = float(aquifer.response(well.radius_m, _PUMPING_TIME_S)) + well.skin_loss_si
     flows = _WELL_FLOWS_M3S if well.well_loss_si else (0.0, 1.0)
     losses = [(flow, flow * (linear + well.well_loss_si * flow)) for flow in flows]
     intakes = [p.elevation_m for p in sheet.plant.pumps.values() if p.from_ == name]

@@ -1,26 +1,37 @@
-"""A pump's curves as the solver sees them: trimmed, calibrated and derated."""
+"""A pump or a pipe alone on a test bench, so that plots and sizing use the solver's own laws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pumptwin.engine.elements import pipes
+from pumptwin.engine.elements.builder import Builder
+from pumptwin.engine.model.fluid import Fluid, Hydraulics, Site
+from pumptwin.engine.model.links import Pipe
 from pumptwin.engine.model.nodes import Junction, Reservoir
-from pumptwin.engine.model.pumps import Pump
+from pumptwin.engine.model.pumps import PREFERRED_RANGE, Pump
+from pumptwin.engine.model.series import Curve
 from pumptwin.engine.network.network import Network
+from pumptwin.engine.network.packing import Slots, fill_tables
 from pumptwin.engine.plant import HydraulicPlant
-from pumptwin.sim.results.verdict import PREFERRED_RANGE
+from pumptwin.engine.solver.layout import Floats
+from pumptwin.engine.solver.losses import loss_at
 
 POINTS = 61
 _REACH = {1: 2.0, 3: 1.1}
 """How far past its last point a curve is drawn, where so many points stand for a formula."""
 
-Floats = NDArray[np.float64]
-
 
 @dataclass(frozen=True, eq=False)
 class PumpCurves:
-    """At rated speed. Efficiency and NPSH are None for a pump that has no such curve."""
+    """At rated speed; trimmed, calibrated and derated.
+
+    Efficiency and NPSH are None for a pump that has no such curve.
+    """
 
     flow_m3s: Floats
     head_m: Floats
@@ -77,3 +88,26 @@ def _test(plant: HydraulicPlant, pump: Pump) -> PumpCurves:
         efficiency=efficiency if len(head_m) and np.ptp(efficiency) > 1e-6 else None,
         npsh_required_m=npsh_m if (npsh_m > 0).any() else None,
     )
+
+
+def pipe_friction(plant: HydraulicPlant, pipe: Pipe) -> Callable[[float], float]:
+    """A pipe's loss of head by friction alone, against its flow."""
+    curve = plant.curves[pipe.curve] if pipe.curve else None
+    return _pipe_law(plant.fluid, plant.site, plant.hydraulics, curve, pipe)
+
+
+@lru_cache(maxsize=64)
+def _pipe_law(
+    fluid: Fluid, site: Site, hydraulics: Hydraulics, curve: Curve | None, pipe: Pipe
+) -> Callable[[float], float]:
+    """The law runs as plain Python, so that a calculation waits for no compilation."""
+    curves = {pipe.curve: curve} if pipe.curve and curve else {}
+    bench = HydraulicPlant.model_construct(
+        fluid=fluid, site=site, hydraulics=hydraulics, curves=curves
+    )
+    builder = Builder(bench, ())
+    pipes.add_piece(builder, pipe.model_copy(update={"minor_loss": 0, "fittings": ()}), 1, 0, 0)
+    _, tables = fill_tables(builder, Slots(builder))
+    topology = SimpleNamespace(groups=np.array(builder.groups))
+    net = cast(Any, SimpleNamespace(**tables, curves=np.array(builder.curves), topology=topology))
+    return lambda flow_m3s: loss_at(net, 0, flow_m3s)
