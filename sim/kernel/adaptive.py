@@ -38,6 +38,7 @@ _LEVEL_ERROR_M = 1e-5
 _SHORTEST_STRIDE_S = (0.5, 5.0)
 _SHORTEST_SHARE = 0.01
 _CROSSING_S = 0.01
+_SPILLING_M3S = 1e-7
 _CONTROL_ROUNDS = 10
 
 
@@ -89,7 +90,8 @@ def _predict(sim: RunState, step_s: float, memory: float) -> None:
     net.settings[0]["step"] = step_s
     for s in range(len(net.stores)):
         store = net.stores[s]
-        if is_tank(sim, s) and not (store["empty"] or store["full"]):
+        held = store["full"] and (not store["spills"] or store["expected"] > _SPILLING_M3S)
+        if is_tank(sim, s) and not (store["empty"] or held):
             volume = _volume_after(sim, s, step_s, memory, store["expected"])
             store["level"], per_volume = curve_at(net.curves, store["levels"], volume)
             store["compliance"] = (1.0 - memory) * step_s * per_volume

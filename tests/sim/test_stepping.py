@@ -56,6 +56,17 @@ def test_tanks_joined_by_a_wide_pipe_come_to_rest():
     assert run.flow_m3s["L"].iloc[1:].abs().max() < 1e-5
 
 
+def test_two_brimming_tanks_joined_by_a_pipe_spill_nothing():
+    pipe = {"length": "1 km", "diameter": "150 mm", "hazen_williams": 120}
+    plant = {
+        "tanks": {"A": tank(5), "B": tank(5)},
+        "pipes": {"L": {"from": "A", "to": "B", **pipe}},
+    }
+    run = simulate(plant, duration="4 h")
+    assert set(run.events.event) == {"full"}
+    assert run.summary["spilled_m3"] < 1e-4
+
+
 def test_a_full_tank_spills_what_it_cannot_hold():
     run = simulate({"tanks": {"T": tank(4, inflow="50 m3/h")}}, duration="3 h", step="50 min")
     assert seconds_to(run, "T", "overflow") == pytest.approx([3600], abs=0.02)
