@@ -16,8 +16,8 @@ from pumptwin.sim.results import Run
 from pumptwin.sim.studies.comparison import Comparison
 from pumptwin.sim.studies.monte_carlo.ensemble import Ensemble, run_ensemble
 from pumptwin.sim.studies.monte_carlo.members import Members, Outcome
+from pumptwin.sim.studies.pool import check_workers, open_workers
 from pumptwin.sim.studies.scheduling.optimum import Optimum, Search
-from pumptwin.sim.studies.workers import check_workers, open_workers
 from pumptwin.telemetry.model.plant import Plant
 
 
