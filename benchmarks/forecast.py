@@ -18,7 +18,7 @@ from scoring import BASELINE_DAYS, DAY_S, PLANTS, observe, true_plant
 
 import pumptwin
 from pumptwin.sim.operation import prepare
-from pumptwin.telemetry.calibration import calibrate
+from pumptwin.telemetry.calibration.fitting import calibrate
 from pumptwin.telemetry.forecast.hot_start import STEP_S
 from pumptwin.telemetry.forecast.look_ahead import forecast
 from pumptwin.telemetry.monitoring.monitor import Monitor

@@ -20,7 +20,7 @@ import pumptwin
 from pumptwin.engine import units
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.sim.operation import prepare
-from pumptwin.telemetry.calibration import calibrate
+from pumptwin.telemetry.calibration.fitting import calibrate
 from pumptwin.telemetry.diagnosis.detectability import smallest_faults
 from pumptwin.telemetry.emulation.emulator import Errors, emulate
 from pumptwin.telemetry.monitoring.monitor import Monitor

@@ -15,9 +15,9 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.writer import write_document
 from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.tables.writer import write_frame
-from pumptwin.telemetry import calibration
 from pumptwin.telemetry.alarms.book import COLUMNS
-from pumptwin.telemetry.calibration import Calibration, CalibrationError
+from pumptwin.telemetry.calibration import fitting
+from pumptwin.telemetry.calibration.fitting import Calibration, CalibrationError
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring import replay as replaying
 from pumptwin.telemetry.monitoring.replay import Replay
@@ -109,7 +109,7 @@ def calibrate(
     options = TableOptions.among(locals())
     found, notices = _read(loaded, readings, options, start=start, end=end, bucket=bucket)
     try:
-        result = calibration.calibrate(loaded, found, progress, trust_units=trust_units)
+        result = fitting.calibrate(loaded, found, progress, trust_units=trust_units)
     except CalibrationError as error:
         result, lines = error.calibration, [str(error)]
         if out is not None:

@@ -93,9 +93,7 @@ class AlarmBook:
     SAVED = {
         "alarms": Leaf(
             lambda book: [each.to_json() for each in book.alarms.values()],
-            lambda book, data: book.alarms.update(
-                {each["id"]: Alarm.from_json(each) for each in data}
-            ),
+            lambda book, data: book.alarms.update((k["id"], Alarm.from_json(k)) for k in data),
         ),
         "causes": "by_cause",
         "shelves": "_shelves",

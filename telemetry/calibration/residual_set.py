@@ -33,9 +33,7 @@ class ResidualSet:
         self.twin = twin = Estimator(plant)
         self.failed = self.outliers = 0
         states: dict[tuple[int, bytes], OperatingState] = {}
-        self.districts = [
-            k for k, each in enumerate(twin.model.parameters) if each.what == "district"
-        ]
+        self.districts = np.flatnonzero(twin.model.column_of("what") == "district").tolist()
         self.demands: list[tuple[float, Floats]] = []
         """For each step: its time, and each district's demand over its pattern's, less one."""
         columns = [list(twin.model.parameters[k].moves) for k in self.districts]
@@ -49,9 +47,8 @@ class ResidualSet:
                 self.failed += 1
             elif fit.linear.used.any():
                 operating_point, used = fit.linear.operating_point, fit.linear.used
-                state = states.setdefault(
-                    (operating_point.id, used.tobytes()), OperatingState(operating_point, used)
-                )
+                key = operating_point.id, used.tobytes()
+                state = states.setdefault(key, OperatingState(operating_point, used))
                 state.steps.append(step)
                 state.residuals.append(fit.residual)
                 state.on = fit.frame.on

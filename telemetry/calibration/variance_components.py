@@ -20,17 +20,17 @@ BLOCK_S = 12 * 3600.0
 ROUNDS = 4
 
 
-def fit_variances(residual_set: ResidualSet) -> tuple[dict[str, float], dict[str, float]]:
+def fit_variances(healthy: ResidualSet) -> tuple[dict[str, float], dict[str, float]]:
     """Multiples of the default noise, and of the default wander, by family.
 
     Each variance is scaled by its observed over its expected squared score, which converges on
     the maximum of the likelihood (Fellner and Schall's method). Wander is only ever raised,
     except that of the aquifers' history, which says how much was pumped before the baseline.
     """
-    twin, noise_model = residual_set.twin, residual_set.twin.noise_model
+    twin, noise_model = healthy.twin, healthy.twin.noise_model
     names = sorted({*noise_model.families, *noise_model.row_families})
     place = {name: k for k, name in enumerate(names)}
-    parameters = np.array([place[name] for name in noise_model.families])
+    families = np.array([place[name] for name in noise_model.families])
     rows = np.array([place[name] for name in noise_model.row_families])
     noise, wander = np.ones(len(names)), np.ones(len(names))
 
@@ -41,16 +41,14 @@ def fit_variances(residual_set: ResidualSet) -> tuple[dict[str, float], dict[str
         return noises, wanders
 
     for _ in range(ROUNDS):
-        seen, expected = (
-            _noise_scores(residual_set, parameters, rows, len(names)) / noise_model.correlated
-        )
+        seen, expected = _noise_scores(healthy, families, rows, len(names)) / noise_model.correlated
         variance = (seen * noise**2 + NOISE_WEIGHT) / (expected + NOISE_WEIGHT)
         noise = np.maximum(np.sqrt(variance), LEAST_NOISE)
         rescale()
-    blocks = _blocks(residual_set)
+    blocks = _blocks(healthy)
     least = np.where(np.array(names) == "history", LEAST_HISTORY, 1.0)
     for _ in range(ROUNDS if len(blocks) > 3 else 0):
-        seen, expected = _wander_scores(residual_set, blocks, parameters, len(names))
+        seen, expected = _wander_scores(healthy, blocks, families, len(names))
         variance = (seen * wander**2 + WANDER_WEIGHT) / (expected + WANDER_WEIGHT)
         wander = np.maximum(np.sqrt(variance), least)
         rescale()
@@ -58,30 +56,30 @@ def fit_variances(residual_set: ResidualSet) -> tuple[dict[str, float], dict[str
 
 
 def _noise_scores(
-    residual_set: ResidualSet, parameters: np.ndarray, rows: np.ndarray, count: int
+    healthy: ResidualSet, families: np.ndarray, rows: np.ndarray, count: int
 ) -> Floats:
-    sums, noise_sd = np.zeros((2, count)), residual_set.twin.noise_model.noise_sd
+    sums, noise_sd = np.zeros((2, count)), healthy.twin.noise_model.noise_sd
     columns = np.flatnonzero(noise_sd)
-    for state in residual_set.states:
-        linear = residual_set.linear(state)
+    for state in healthy.states:
+        linear = healthy.linear(state)
         white = whitener(linear.noise_covariance)
         sources = white @ np.hstack(
             [linear.jacobian[:, columns] * noise_sd[columns], np.diag(linear.noise)]
         )
-        owners = np.concatenate([parameters[columns], rows[state.used]])
+        owners = np.concatenate([families[columns], rows[state.used]])
         scores = np.square(np.array(state.residuals) @ white.T @ sources).sum(axis=0)
         sums[0] += np.bincount(owners, scores, count)
         sums[1] += np.bincount(owners, len(state.steps) * np.square(sources).sum(axis=0), count)
     return sums
 
 
-def _blocks(residual_set: ResidualSet) -> list[tuple[Block, int]]:
+def _blocks(healthy: ResidualSet) -> list[tuple[Block, int]]:
     """Sums over half days, of the parameters that drift."""
-    drifting = np.flatnonzero(residual_set.twin.noise_model.drift_sd)
+    drifting = np.flatnonzero(healthy.twin.noise_model.drift_sd)
     parts: dict[float, list[Block]] = defaultdict(list)
     counts: dict[float, int] = defaultdict(int)
-    for state in residual_set.states:
-        linear, residuals = residual_set.linear(state), np.array(state.residuals)
+    for state in healthy.states:
+        linear, residuals = healthy.linear(state), np.array(state.residuals)
         weights, response = linear.weights, linear.weights @ linear.jacobian[:, drifting]
         when = np.array([step.time_s // BLOCK_S for step in state.steps])
         for each in np.unique(when).tolist():
@@ -95,21 +93,15 @@ def _blocks(residual_set: ResidualSet) -> list[tuple[Block, int]]:
 
 
 def _wander_scores(
-    residual_set: ResidualSet, blocks: list[tuple[Block, int]], parameters: np.ndarray, count: int
+    healthy: ResidualSet, blocks: list[tuple[Block, int]], families: np.ndarray, count: int
 ) -> Floats:
-    noise_model, sums = residual_set.twin.noise_model, np.zeros((2, count))
-    drifting = np.flatnonzero(noise_model.drift_sd)
+    noise_model, plant = healthy.twin.noise_model, healthy.twin.model.plant
+    drifting, sums = np.flatnonzero(noise_model.drift_sd), np.zeros((2, count))
     for block, steps in blocks:
         # Within the baseline a sensor strays from its own mean, and not yet from a frozen one.
-        sources = (
-            block.response
-            * noise_model.drift_sd[drifting]
-            / frozen_wander(residual_set.twin.model.plant)
-        )
+        sources = block.response * noise_model.drift_sd[drifting] / frozen_wander(plant)
         white = whitener(min(steps, noise_model.correlated) * block.weights + sources @ sources.T)
         sources = white @ sources
-        sums[0] += np.bincount(
-            parameters[drifting], np.square(white @ block.score @ sources), count
-        )
-        sums[1] += np.bincount(parameters[drifting], np.square(sources).sum(axis=0), count)
+        sums[0] += np.bincount(families[drifting], np.square(white @ block.score @ sources), count)
+        sums[1] += np.bincount(families[drifting], np.square(sources).sum(axis=0), count)
     return sums

@@ -24,10 +24,8 @@ def contrast(history: ResidualHistory, earliest: int, first: int) -> Scan | None
     before, after = history.sums(earliest, first - 1), history.sums(first)
     if before is None or after is None:
         return None
-    slots, noise_model = (
-        np.intersect1d(before.block.slots, after.block.slots),
-        after.latest.noise_model,
-    )
+    slots = np.intersect1d(before.block.slots, after.block.slots)
+    noise_model = after.latest.noise_model
     (old, old_noise, old_slopes), (new, noise, slopes) = (
         _means(each, slots, before.faults) for each in (before, after)
     )
@@ -37,9 +35,8 @@ def contrast(history: ResidualHistory, earliest: int, first: int) -> Scan | None
     here, there, misplaced = noise_model.model.misplacements(before.faults)
     moved = slopes - old_slopes
     scaled = np.hstack([scaled, 2 * misplaced * (moved[:, there] - moved[:, here])])
-    white = whitener(
-        noise + old_noise + noise_model.systematic_covariance(moved) + scaled @ scaled.T
-    )
+    systematic = noise_model.systematic_covariance(moved)
+    white = whitener(noise + old_noise + systematic + scaled @ scaled.T)
     signatures = white @ slopes.take(history.causes.parameters, axis=1)
     information = np.einsum("ij,ij->j", signatures, signatures)
     return history.causes.scan(white @ (new - old) @ signatures, information)

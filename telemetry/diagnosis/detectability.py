@@ -43,9 +43,7 @@ def smallest_faults(plant: Plant) -> list[Detectable]:
     day = 86400.0 / plant.monitor.step_s
     if plant.baseline is None:
         learn_from(twin, [(fit.linear, BASELINE_DAYS * day / len(fits)) for fit in fits])
-    linears = [
-        twin.operating_points.linear(fit.linear.operating_point, fit.linear.used) for fit in fits
-    ]
+    linears = [twin.operating_points.linear(k.linear.operating_point, k.linear.used) for k in fits]
     blocks = [Block.of(each, day / len(fits), np.zeros(len(each.slots))) for each in linears]
     causes, messages = Causes(twin.model), Messages(twin)
     sigmas = Evidence(causes, Sums(linears[0], Block.total(blocks), day, {}, {})).scan({}).sigmas
@@ -60,9 +58,7 @@ def smallest_faults(plant: Plant) -> list[Detectable]:
         sizes = _by_full_solves(twin, fits[:: max(len(fits) // 8, 1)], sizes)
     found = []
     for parameter, size, own in zip(parameters, sizes, np.swapaxes(samples, 0, 1), strict=True):
-        secondary = (
-            parameter.kind == "sensor" and parameter.log_odds >= 10
-        )  # a meter's zero, not its gain
+        secondary = parameter.kind == "sensor" and parameter.log_odds >= 10  # a meter's zero
         if parameter.kind != "unexplained" and not secondary:
             found.append(_describe(messages, parameter, float(size), own))
     return found

@@ -117,21 +117,15 @@ class Evidence:
 
     def __init__(self, causes: Causes, sums: Sums) -> None:
         latest, block, count, faults, self._taken = sums
-        noise_model, self.causes, self.count, self.faults = (
-            latest.noise_model,
-            causes,
-            count,
-            faults,
-        )
+        self.causes, self.count, self.faults = causes, count, faults
+        noise_model = latest.noise_model
         self.block, self._model = block, noise_model.model
         extra = np.zeros(len(noise_model.drift_sd))
         moved = latest.jacobian[:, list(faults)] * list(faults.values())
         offsets = noise_model.model.row_offsets[latest.used]
         extra[offsets] = np.square(noise_model.model.model_errors[list(faults)] * moved).sum(axis=1)
-        noise_covariance = min(count, noise_model.correlated) * block.weights
-        self.white = whitener(
-            noise_covariance + noise_model.systematic_covariance(block.response, extra)
-        )
+        noise = min(count, noise_model.correlated) * block.weights
+        self.white = whitener(noise + noise_model.systematic_covariance(block.response, extra))
         self.signatures = self.white @ block.response.take(causes.parameters, axis=1)
         self.data = self.white @ block.score
         self._information = np.einsum("ij,ij->j", self.signatures, self.signatures)
@@ -236,9 +230,7 @@ class ResidualHistory:
         count = sum(n for each in hours for n, _ in each.groups.values())
         faults, taken = {}, {}
         for k in sorted({fault for each in hours for fault in each.faults}):
-            sizes, scores = zip(
-                *(each.faults[k] for each in hours if k in each.faults), strict=True
-            )
+            sizes, scores = zip(*(h.faults[k] for h in hours if k in h.faults), strict=True)
             faults[k], taken[k] = sum(sizes) / count, np.sum(scores, axis=0)
         latest = self._linear(next(reversed(hours[-1].groups)))
         block = Block.total([self._block(each) for each in hours])
@@ -258,9 +250,8 @@ class ResidualHistory:
         return hours[int(np.argmax(products**2 / np.maximum(information, 0.02 * information[-1])))]
 
     def _linear(self, key: tuple[int, bytes]) -> Linearization:
-        return self.operating_points.linear(
-            self.operating_points.by_id[key[0]], np.frombuffer(key[1], bool)
-        )
+        points = self.operating_points
+        return points.linear(points.by_id[key[0]], np.frombuffer(key[1], bool))
 
     def _block(self, hour: Hour) -> Block:
         if hour.block is None:

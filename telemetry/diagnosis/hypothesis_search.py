@@ -6,14 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumptwin.telemetry.diagnosis.glr import (
-    REVERSE_PENALTY,
-    Block,
-    Causes,
-    Evidence,
-    Scan,
-    Sums,
-)
+from pumptwin.telemetry.diagnosis.glr import REVERSE_PENALTY, Block, Causes, Evidence, Scan, Sums
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.frames import Frame
 

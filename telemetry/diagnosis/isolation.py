@@ -40,13 +40,11 @@ class Isolation:
 
     def __init__(self, model: Model, causes: Causes) -> None:
         self.model, self.causes = model, causes
-        self._parameters = [model.parameters[k] for k in causes.parameters]
-        self._places = {each.name: k for k, each in enumerate(self._parameters)}
-        self._valves = np.array(
-            [(e.what, e.place[0]) == ("loss", "valves") for e in self._parameters]
-        )
+        self._modes = [model.parameters[k] for k in causes.parameters]
+        self._places = {each.name: k for k, each in enumerate(self._modes)}
+        self._valves = np.array([(e.what, e.place[0]) == ("loss", "valves") for e in self._modes])
         # Among links that no sensor tells apart, the one that loses most has most to foul.
-        losses = np.array([self._loss_m(each.what, each.place) for each in self._parameters])
+        losses = np.array([self._loss_m(each.what, each.place) for each in self._modes])
         self._shares = losses / (1.0 + losses)
 
     def label(self, mode: int | DiscreteFault, size: float) -> list[str]:
@@ -105,11 +103,9 @@ class Isolation:
         scan, own = evidence.scan(known, fault.mode), self.causes.place[fault.mode]
         first = not fault.peak
         if first:
-            admissible = {own, *np.flatnonzero(scan.glr >= ADMISSIBLE * scan.glr.max()).tolist()}
+            near = {own, *np.flatnonzero(scan.glr >= ADMISSIBLE * scan.glr.max()).tolist()}
             fault.admissible = [
-                self._parameters[k].name
-                for k in sorted(admissible)
-                if len(admissible) <= REMEMBERED
+                self._modes[k].name for k in sorted(near) if len(near) <= REMEMBERED
             ]
         if scan.glr.max() < 16 and not first:
             return  # too little is seen of it now to judge by
@@ -127,9 +123,8 @@ class Isolation:
             self._remember(fault, total - total.max(), hour)
             fault.evidence += evident
         best = int(ranks.argmax())
-        switching = first or ranks[own] < -HYSTERESIS * (1 + fault.moves) / math.sqrt(
-            fault.days + 1
-        )
+        lead = HYSTERESIS * (1 + fault.moves) / math.sqrt(fault.days + 1)
+        switching = first or ranks[own] < -lead
         if best != own and switching and scan.glr[best] > 0.5 * scan.glr.max():
             ratio = float(scan.sizes[best] / (scan.sizes[own] or fault.size))
             fault.mode, fault.size = int(self.causes.parameters[best]), float(scan.sizes[best])
@@ -162,7 +157,7 @@ class Isolation:
 
     def refuted(self, fault: Fault) -> Flags:
         """The causes that a fault's past rules out: evidence for one is of another fault."""
-        strangers = np.full(len(self._parameters), bool(fault.admissible))
+        strangers = np.full(len(self._modes), bool(fault.admissible))
         strangers[[self._places[name] for name in fault.admissible if name in self._places]] = False
         short = -self._recall(fault) > REFUTED * fault.evidence
         return np.asarray(strangers | (short & (fault.days >= SETTLED_DAYS)))
@@ -191,12 +186,12 @@ class Isolation:
             if name in self._places
         }
         ratios = np.array(list(scatters.values())) / min(scatters.values(), default=1.0)
-        penalties = np.zeros(len(self._parameters))
+        penalties = np.zeros(len(self._modes))
         penalties[list(scatters)] = np.clip(2 * (ratios - 2), 0.0, FITS + HYSTERESIS)
         return penalties
 
     def _recall(self, fault: Fault) -> Floats:
-        past = np.full(len(self._parameters), fault.worst)
+        past = np.full(len(self._modes), fault.worst)
         for name, score in fault.scores.items():
             if name in self._places:
                 past[self._places[name]] = score
@@ -204,7 +199,7 @@ class Isolation:
 
     def _remember(self, fault: Fault, total: Floats, hour: int) -> None:
         order = np.argsort(-total, kind="stable")[:REMEMBERED].tolist()
-        fault.scores = {self._parameters[k].name: float(total[k]) for k in order}
+        fault.scores = {self._modes[k].name: float(total[k]) for k in order}
         fault.worst, fault.days, fault.counted_hour = float(total[order[-1]]), fault.days + 1, hour
 
     def _loss_m(self, what: str, place: tuple[str, str]) -> float:

@@ -85,9 +85,7 @@ class Messages:
             reads = (self.model.read(parameter.place, each) for each in ("flow", quantity))
             return [abs(float(np.nan_to_num(each))) for each in reads]
         if parameter.what == "well loss":
-            return [
-                abs(self.model.read(parameter.place, each)) for each in ("net_inflow", "drawdown")
-            ]
+            return [abs(self.model.read(parameter.place, k)) for k in ("net_inflow", "drawdown")]
         return [0.0, 0.0]
 
     def amount(self, parameter: Parameter, size: float, flow: float, head_m: float) -> Amount:
@@ -198,9 +196,8 @@ class Messages:
         self, parameter: Parameter, now: InputPoint, sizes: Floats
     ) -> list[list[float]]:
         """A sample from before now, if the element is idle now and worked a short while ago."""
-        past = [each.point for each in self.twin.operating_points.by_id.values()][
-            : -LOOK_BACK - 1 : -1
-        ]
+        bases = list(self.twin.operating_points.by_id.values())
+        past = [each.point for each in bases[: -LOOK_BACK - 1 : -1]]
         for point in [now, *past] if parameter.what in _WITH_FLOW else ():
             self.model.solve(point, sizes)
             if (sample := self.sample(parameter))[0] > 1e-4 * self.typical_flow:

@@ -49,10 +49,8 @@ class Tracker:
         self.search = HypothesisSearch(twin, self.causes)
         self.isolation = Isolation(twin.model, self.causes)
         self.messages = Messages(twin)
-        self.limit, self._distribution = (
-            self.search.limit,
-            twin.model.mapping.topology.is_distribution,
-        )
+        self.limit = self.search.limit
+        self._distribution = twin.model.mapping.topology.is_distribution
         self.faults: list[Fault] = []
         self._count = 0
         self.forget()
@@ -194,9 +192,8 @@ class Tracker:
         if new and not gone:
             # It may be a young fault that was misnamed, and shows its nature only now.
             label = self.isolation.added(known, best)
-            gone = [k for k in self.faults if k.days < SETTLED_DAYS and label in k.candidates[1:]][
-                :1
-            ]
+            young = (each for each in self.faults if each.days < SETTLED_DAYS)
+            gone = [each for each in young if label in each.candidates[1:]][:1]
         if new:
             fault = gone.pop() if gone else self._raise(new[0], began_s, sudden=True)
             fault.mode, fault.peak, fault.disagreements, fault.samples = new[0], 0.0, 0, []
@@ -229,9 +226,7 @@ class Tracker:
             seen, sigma = fit.faults[fault.mode], fit.linear.fault_sigmas[fault.mode]
             if abs(fault.size) < 6 * sigma:
                 continue
-            fault.disagreements = (
-                fault.disagreements + 1 if not 0.5 < seen / fault.size < 1.5 else 0
-            )
+            fault.disagreements = 0 if 0.5 < seen / fault.size < 1.5 else fault.disagreements + 1
             if fault.disagreements >= 3:
                 fault.disagreements = 0
                 if abs(seen) < max(2.5 * sigma, 0.1 * abs(fault.size)):
@@ -246,9 +241,7 @@ class Tracker:
         self._tested |= dict.fromkeys(map(str, due), hour)
         now_s = fit.frame.step.end_s
         if self._distribution and all(each.days for each in self.faults):
-            due = (
-                [6, 24] if 24 in due else []
-            )  # an hour alone shows little of a distribution network
+            due = [6, 24] if 24 in due else []  # an hour alone shows little there
         if self._distribution and 24 in due and self._look_for_onset(hour, fit):
             return
         windows: dict[int, Evidence | None] = {}
@@ -288,11 +281,8 @@ class Tracker:
         old = np.any([self.isolation.credible(each) for each in self.faults], axis=0)
         parameter, lead = int(self.causes.parameters[best]), scan.scores[best]
         lead -= scan.glr[old].max(initial=0.0)
-        if (
-            self.model.parameters[parameter].what != "leak"
-            or scan.sizes[best] < 0
-            or lead < CREDIBLE
-        ):
+        is_leak = self.model.parameters[parameter].what == "leak"
+        if not is_leak or scan.sizes[best] < 0 or lead < CREDIBLE:
             self.faults[0].changed_hour = hour
             return False
         fault = self._raise(parameter, first * HOUR_S, sudden=True)

@@ -19,9 +19,8 @@ def state_whitener(linear: Linearization, count: float) -> Floats:
     noise_model = linear.noise_model
     columns = np.flatnonzero(noise_model.drift_sd)
     drift = linear.jacobian[:, columns] * noise_model.drift_sd[columns]
-    return whitener(
-        linear.noise_covariance * min(noise_model.correlated / count, 1.0) + drift @ drift.T
-    )
+    share = min(noise_model.correlated / count, 1.0)
+    return whitener(linear.noise_covariance * share + drift @ drift.T)
 
 
 def learn_from(twin: Estimator, states: Iterable[tuple[Linearization, float]]) -> None:

@@ -22,9 +22,7 @@ class DemandStatistics:
         metered = {each.column for each in mapping.imposed if each.key == "demand"}
         columns = {
             name.removeprefix("node/"): k
-            for (name, key), k in sorted(
-                mapping.inputs.items(), key=lambda item: item[1] in metered
-            )
+            for (name, key), k in sorted(mapping.inputs.items(), key=lambda at: at[1] in metered)
             if key == "demand_factor" or k in metered
         }
         self._nodes, self._columns = list(columns), np.array(list(columns.values()), int)

@@ -115,10 +115,8 @@ class Estimator:
         unsure = np.abs(shift) > 2 * self.noise_model.noise(solution.rows)[self._first_balance :]
         measured[self._first_balance :] += np.where(unsure, np.nan, shift)
         for iteration in range(MOST_ITERATIONS):
-            operating_point = self.operating_points.near(point, sizes, solution.features, fault_sds)
-            linear = self.operating_points.linear(
-                operating_point, ~np.isnan(measured + solution.rows)
-            )
+            near = self.operating_points.near(point, sizes, solution.features, fault_sds)
+            linear = self.operating_points.linear(near, ~np.isnan(measured + solution.rows))
             used, free, jacobian = linear.used, linear.free, linear.free_jacobian
             explained = jacobian @ (sizes - usual).take(free)
             residual = (measured - solution.rows)[used] + explained

@@ -176,9 +176,8 @@ class BoundaryConditions:
         known = ~np.isnan(given)
         inputs[model.imposed_columns[known]] = (model.imposed_scales * given + self._shifts)[known]
         mapping = self.mapping
-        if mapping.temperature is not None and not math.isnan(
-            kelvin := values[mapping.temperature]
-        ):
+        kelvin = math.nan if mapping.temperature is None else values[mapping.temperature]
+        if not math.isnan(kelvin):
             fluid = self.model.plant.properties_at(round(min(max(kelvin, 274.0), 450.0), 1))
             inputs[mapping.inputs["fluid", "viscosity"]] = fluid.viscosity_pas
             inputs[mapping.inputs["fluid", "vapour_pressure"]] = fluid.vapour_pressure_pa

@@ -31,7 +31,7 @@ class Differentiator:
     """Finite differences, and for the many nodes and pipes of a large network, adjoints."""
 
     def __init__(self, model: Model) -> None:
-        self.model, mapping = model, model.mapping
+        self.model, mapping, topology = model, model.mapping, model.mapping.topology
         parameters, links = model.parameters, list(mapping.topology.links)
         self._moves = model.moves.T.tocsr()
         self._steps = model.column_of("step")
@@ -67,12 +67,10 @@ class Differentiator:
         for row, places in enumerate(model.row_places[: len(mapping.predicted)]):
             (table, id_), quantity = places[0], mapping.channels[mapping.predicted[row]].quantity
             if quantity in ("head", "pressure", "suction_pressure", "loss"):
-                node = id_ if table in model.plant.NODE_TABLES else mapping.topology.link(id_).from_
+                node = id_ if table in model.plant.NODE_TABLES else topology.link(id_).from_
                 self._gauged[row] = node
             for table, id_ in places:
-                beside = (
-                    [id_] if table in model.plant.LINK_TABLES else mapping.topology.at_node[id_]
-                )
+                beside = [id_] if table in model.plant.LINK_TABLES else topology.at_node[id_]
                 self._beside[row, [place[each] for each in beside]] = True
 
     def __call__(self, point: InputPoint, sizes: Floats) -> Jacobian:
@@ -136,12 +134,10 @@ class Differentiator:
         return np.asarray(np.array(fits, bool) & (self._sensitivity is not None))
 
     def _prepare_adjoint(self) -> Sensitivity | None:
-        model, network = self.model, self.model.network
+        model, settings = self.model, [k for k in self.model.mapping.inputs if k[1] in KEYS]
         if len(model.plant.junctions) <= ADJOINT_FROM or not model.measures:
             return None
         try:
-            return Sensitivity(
-                network, model.measures, [k for k in model.mapping.inputs if k[1] in KEYS]
-            )
+            return Sensitivity(model.network, model.measures, settings)
         except ValueError:  # a sensor of power, say
             return None

@@ -61,25 +61,20 @@ class Linearization:
     """The matrices of one operating point, for a step's observations, made when first used."""
 
     def __init__(
-        self,
-        noise_model: NoiseModel,
-        operating_point: OperatingPoint,
-        slopes: Jacobian,
-        used: Flags,
+        self, noise_model: NoiseModel, base: OperatingPoint, slopes: Jacobian, used: Flags
     ) -> None:
         jacobian, rows, idle, _ = slopes
-        self.noise_model, self.operating_point, self.used = noise_model, operating_point, used
+        self.noise_model, self.operating_point, self.used = noise_model, base, used
         self.jacobian: Floats = jacobian if used.all() else jacobian[used]
         self.noise: Floats = noise_model.noise(rows)[used]
         self.straight: Floats = noise_model.straight(rows)[used]
         self.slots = (np.arange(len(used)) + len(used) * idle)[used]
         """Windows keep a row's steps with no flow apart, for those tell a drift from a loss."""
         model = noise_model.model
-        free = model.estimated & model.active(operating_point.point)
-        variances = (
-            noise_model.noise_sd**2 + noise_model.drift_sd**2 + noise_model.posterior_variance
-        )
-        for fault, sd in operating_point.faults.items():
+        free = model.estimated & model.active(base.point)
+        variances = noise_model.noise_sd**2 + noise_model.drift_sd**2
+        variances += noise_model.posterior_variance
+        for fault, sd in base.faults.items():
             free[fault], variances[fault] = True, sd**2
         self.free = np.flatnonzero(free)
         self.free_sigmas = np.sqrt(variances[self.free])
@@ -103,12 +98,10 @@ class Linearization:
     @cached_property
     def white(self) -> Floats:
         """Turns one step's residuals into independent ones of unit variance."""
-        faults = self.operating_point.faults
+        model, faults = self.noise_model.model, self.operating_point.faults
         scaled = self.jacobian[:, list(faults)] * list(faults.values())
-        guard = np.diag(
-            np.square(self.noise_model.model.model_errors[list(faults)] * scaled).sum(axis=1)
-        )
-        here, there, sds = self.noise_model.model.misplacements(faults)
+        guard = np.diag(np.square(model.model_errors[list(faults)] * scaled).sum(axis=1))
+        here, there, sds = model.misplacements(faults)
         scaled = np.hstack([scaled, (self.jacobian[:, there] - self.jacobian[:, here]) * sds])
         return whitener(self._healthy + scaled @ scaled.T + guard)
 
@@ -117,9 +110,8 @@ class Linearization:
         """Turns residuals into the best estimates of the free parameters."""
         noise_model, free = self.noise_model, self.free
         # A baseline ties coefficients together, as a district's demand to its nodes'.
-        known = (
-            noise_model.downdate[free] * ~np.isin(free, list(self.operating_point.faults))[:, None]
-        )
+        faulty = np.isin(free, list(self.operating_point.faults))
+        known = noise_model.downdate[free] * ~faulty[:, None]
         variances = self.free_sigmas**2 + np.square(known).sum(axis=1)
         tied = self._extended[:, len(noise_model.downdate) :] @ known.T
         gain: Floats = (self.white @ (self.free_jacobian * variances - tied)).T @ self.white
@@ -221,30 +213,26 @@ class OperatingPoints:
         flags = point.inputs[self._switches] > 0, np.isnan(point.given), abs(features) < self._still
         octaves = {fault: round(math.log2(sd)) for fault, sd in sorted(faults.items())}
         key = f"{np.packbits(np.concatenate(flags)).tobytes().hex()} {point.initial_sd} {octaves}"
-        operating_points, table = self._by_key.get(key) or ([], np.empty((0, len(features))))
+        bases, table = self._by_key.get(key) or ([], np.empty((0, len(features))))
         reach = self._near * np.maximum(np.abs(features), 0.5 * self.model.feature_scales)
         distances = (np.abs(table - features) / reach).max(axis=1, initial=0.0)
-        if operating_points and distances.min() < 1:
-            operating_point = self.by_id.pop(operating_points[int(distances.argmin())].id)
-            self.by_id[operating_point.id] = operating_point
-            return operating_point
+        if bases and distances.min() < 1:
+            base = self.by_id.pop(bases[int(distances.argmin())].id)
+            self.by_id[base.id] = base
+            return base
         self._count += 1
         sds = {fault: 2.0**octave for fault, octave in octaves.items()}
         return self._add(OperatingPoint(self._count, key, point, sizes.copy(), features, sds))
 
-    def linear(self, operating_point: OperatingPoint, used: Flags) -> Linearization:
+    def linear(self, base: OperatingPoint, used: Flags) -> Linearization:
         """An operating point's matrices for these rows."""
-        if operating_point.id not in self._slopes:
-            self._slopes[operating_point.id] = self._differentiate(
-                operating_point.point, operating_point.sizes
-            )
-        self._slopes.move_to_end(operating_point.id)
-        used = used & ~self._slopes[operating_point.id].shut_in
-        key = operating_point.id, used.tobytes()
+        if base.id not in self._slopes:
+            self._slopes[base.id] = self._differentiate(base.point, base.sizes)
+        self._slopes.move_to_end(base.id)
+        used = used & ~self._slopes[base.id].shut_in
+        key = base.id, used.tobytes()
         if key not in self._linears:
-            self._linears[key] = Linearization(
-                self.noise_model, operating_point, self._slopes[operating_point.id], used
-            )
+            self._linears[key] = Linearization(self.noise_model, base, self._slopes[base.id], used)
         self._linears.move_to_end(key)
         for cache in (self._slopes, self._linears):
             if len(cache) > self._room:
@@ -268,21 +256,16 @@ class OperatingPoints:
     def loaded(self) -> None:
         self._refill(list(self.by_id.values()))
 
-    def _refill(self, operating_points: list[OperatingPoint]) -> None:
+    def _refill(self, bases: list[OperatingPoint]) -> None:
         self.by_id, self._by_key = {}, {}
-        for operating_point in operating_points:
-            self._add(operating_point)
+        for base in bases:
+            self._add(base)
 
-    def _add(self, operating_point: OperatingPoint) -> OperatingPoint:
-        operating_points, table = self._by_key.get(
-            operating_point.key, ([], np.empty((0, len(operating_point.features))))
-        )
-        self._by_key[operating_point.key] = (
-            [*operating_points, operating_point],
-            np.vstack([table, operating_point.features]),
-        )
-        self.by_id[operating_point.id] = operating_point
-        return operating_point
+    def _add(self, base: OperatingPoint) -> OperatingPoint:
+        bases, table = self._by_key.get(base.key, ([], np.empty((0, len(base.features)))))
+        self._by_key[base.key] = [*bases, base], np.vstack([table, base.features])
+        self.by_id[base.id] = base
+        return base
 
 
 def _blank() -> OperatingPoint:

@@ -190,9 +190,8 @@ class Model:
         mapping = self.mapping
         for id_, table in mapping.topology.links.items():
             if table != "pumps":
-                self.least[mapping.column((table, id_), "extra_loss")] = mapping.least_extra_loss(
-                    id_
-                )
+                column = mapping.column((table, id_), "extra_loss")
+                self.least[column] = mapping.least_extra_loss(id_)
         self.most = np.where(keys == "position", 1.0, np.inf)
 
     def _lay_out_outputs(self) -> None:

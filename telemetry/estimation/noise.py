@@ -71,12 +71,8 @@ class NoiseModel:
     ) -> None:
         """Set the standard deviations to these multiples of their defaults."""
         model, mapping = self.model, self.model.mapping
-        self.noise_sd = model.column_of("noise_sd") * [
-            noise.get(name, 1.0) for name in self.families
-        ]
-        self.drift_sd = model.column_of("drift_sd") * [
-            wander.get(name, 1.0) for name in self.families
-        ]
+        self.noise_sd = model.column_of("noise_sd") * [noise.get(k, 1.0) for k in self.families]
+        self.drift_sd = model.column_of("drift_sd") * [wander.get(k, 1.0) for k in self.families]
         self.prior = model.column_of("prior") * [spread.get(e.what, 1.0) for e in model.parameters]
         channels = [mapping.channels[k] for k in mapping.predicted]
         floors = [mapping.floor(k) for k in mapping.predicted]
@@ -112,18 +108,16 @@ class NoiseModel:
         self.downdate = np.zeros((len(self.prior), factor.shape[1]))
         self.downdate[fitted] = factor * self.prior[fitted, None]
         self.prior_share = 1.0
-        self.posterior_variance = np.maximum(
-            self.prior**2 - np.square(self.downdate).sum(axis=1), 0.0
-        )
+        explained = np.square(self.downdate).sum(axis=1)
+        self.posterior_variance = np.maximum(self.prior**2 - explained, 0.0)
 
     def systematic_covariance(self, jacobian: Floats, extra: Floats | float = 0.0) -> Floats:
         """The covariance of the errors that do not average out. `extra` adds variances.
 
         The Jacobian's columns are followed by its product with `downdate`.
         """
-        variances = (
-            self.drift_sd**2 + (self.prior_share**2 + self.margin**2) * self.prior**2 + extra
-        )
+        share = self.prior_share**2 + self.margin**2
+        variances = self.drift_sd**2 + share * self.prior**2 + extra
         columns = np.flatnonzero(variances)
         scaled = jacobian.take(columns, axis=1) * np.sqrt(variances[columns])
         explained = jacobian[:, len(variances) :]

@@ -141,24 +141,15 @@ class Views:
         mapping, found = self.model.mapping, {}
         imposed = {each.sensor for each in mapping.imposed} | {mapping.temperature}
         imposed |= {k for switch in mapping.switches for k in switch.signs}
+        roles = dict.fromkeys(imposed, "imposed") | dict.fromkeys(mapping.predicted, "predicted")
         states, heard = self.screen.states(now_s), self.screen.stats["heard_s"]
         for k, id_ in enumerate(self.screen.ids):
             numbers = [
                 None if np.isnan(each) else float(each) for each in (heard[k], *self._last[:, k])
             ]
-            role: Any = (
-                "predicted"
-                if k in mapping.predicted
-                else "imposed"
-                if k in imposed
-                else "unmodelled"
-            )
-            waiting = (
-                states[k] == "ok"
-                and role == "predicted"
-                and numbers[1] is not None
-                and numbers[2] is None
-            )
+            role: Any = roles.get(k, "unmodelled")
+            unpredicted = numbers[1] is not None and numbers[2] is None
+            waiting = states[k] == "ok" and role == "predicted" and unpredicted
             found[id_] = SensorStatus("settling" if waiting else states[k], role, *numbers)
         return found
 

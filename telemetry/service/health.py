@@ -50,11 +50,8 @@ def report(
     problems: Problems = []
     failure, damage = history.failure, history.damage() or recorder.journal.absence()
     try:
-        pending, late_from_s, losses = (
-            archive.pending(),
-            archive.late_from_s(),
-            archive.state("losses"),
-        )
+        pending, late_from_s = archive.pending(), archive.late_from_s()
+        losses = archive.state("losses")
     except sqlite3.DatabaseError as error:
         pending, late_from_s, losses, failure = {}, None, None, str(error)
         damage = damage or (failure if isinstance(error, DamageError) else "")

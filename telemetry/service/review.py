@@ -54,11 +54,11 @@ class Review(Worker):
     name = "judging late readings"
 
     def __init__(
-        self, history: History, archive: Archive, outbox: Outbox, monitor_worker: MonitorWorker
+        self, history: History, archive: Archive, outbox: Outbox, live: MonitorWorker
     ) -> None:
         super().__init__()
         self._history, self._archive, self._outbox = history, archive, outbox
-        self._monitor_worker, self._spans = monitor_worker, Spans(archive)
+        self._live, self._spans = live, Spans(archive)
         self._pass: _Pass | None = None
         self._note, self._due_s, self._rested_s = 0, 0.0, 0.0
         self._deadline_s = math.inf
@@ -69,10 +69,10 @@ class Review(Worker):
     def step(self) -> bool:
         if self._pass is None:
             self._pass = self._begin() if self._is_due() else None
-        elif self._pass.judged_s < (self._monitor_worker.judged_s or 0.0) - EVERY_S:
+        elif self._pass.judged_s < (self._live.judged_s or 0.0) - EVERY_S:
             self._advance(self._pass)
         else:
-            with self._monitor_worker.lock:  # the last hour, which must not grow while it is judged
+            with self._live.lock:  # the last hour, which must not grow while it is judged
                 while self._pass and self._advance(self._pass):
                     pass
                 if self._pass:
@@ -90,9 +90,9 @@ class Review(Worker):
         return bool(note) and now_s >= max(min(self._due_s, self._deadline_s), self._rested_s)
 
     def _begin(self) -> _Pass | None:
-        checkpoints, monitor_worker = self._history.checkpoints, self._monitor_worker
-        with monitor_worker.lock, self._history.writing():
-            era, plant = monitor_worker.era, monitor_worker.plant
+        checkpoints, live = self._history.checkpoints, self._live
+        with live.lock, self._history.writing():
+            era, plant = live.era, live.plant
             if not (late := checkpoints.late()):
                 return None
             if not (found := checkpoints.before(max(late[1], checkpoints.oldest_s()))):
@@ -104,9 +104,9 @@ class Review(Worker):
     def _advance(self, now: _Pass) -> bool:
         """Judge the next span, or take the next of the operators' entries. False at the end."""
         with self._history.writing():
-            until_s = self._monitor_worker.judged_s or 0.0
+            until_s = self._live.judged_s or 0.0
             entry = self._history.checkpoints.next_entry(now.entry, now.since_s)
-        if now.era != self._monitor_worker.era:
+        if now.era != self._live.era:
             self._pass = None
         elif entry and min(entry[1], until_s) <= now.judged_s:
             now.entry = entry[0]
@@ -126,7 +126,7 @@ class Review(Worker):
             log.exception("the monitor failed on late readings; its first judgement stands")
             with self._history.writing():
                 self._history.checkpoints.settle_late(now.note)
-            self._monitor_worker.skipped += 1
+            self._live.skipped += 1
             self._pass = None
             return
         now.alarms |= {alarm.id: alarm for alarm in update.alarms}
@@ -137,7 +137,7 @@ class Review(Worker):
         history, step_s = self._history, now.monitor.plant.monitor.step_s
         state = now.monitor.state() if now.judged_s // EVERY_S < end_s // EVERY_S else None
         with history.writing():
-            if now.era != self._monitor_worker.era or end_s <= now.late_from_s:
+            if now.era != self._live.era or end_s <= now.late_from_s:
                 return
             history.checkpoints.drop(max(now.judged_s, now.late_from_s), end_s)
             if state:
@@ -149,16 +149,16 @@ class Review(Worker):
             self._outbox.comparisons(rows)
 
     def _finish(self, now: _Pass) -> None:
-        self._pass, monitor_worker = None, self._monitor_worker
+        self._pass, live = None, self._live
         if self._archive.last_late_note() != now.note and time.monotonic() < self._deadline_s:
             return  # the upload has gone on
         first_s = min([now.since_s, *(alarm.raised_s for alarm in now.alarms.values())])
         told = [alarm for alarm in self._archive.alarms_since(first_s) if not is_own(alarm)]
-        with monitor_worker.changing():
+        with live.changing():
             changed, ids = reconcile(
                 now.monitor, now.alarms.values(), told, now.since_s, self._archive.has_alarm
             )
-            monitor_worker.monitor, monitor_worker.public_ids = now.monitor, ids
+            live.monitor, live.public_ids = now.monitor, ids
             self._outbox.alarms(changed)
             for alarm in (each for each in changed if each.withdrawn):
                 args = {"alarm": alarm.id, "kind": alarm.kind, "element": alarm.element}

@@ -99,18 +99,10 @@ class Service:
         stack.callback(_stop, workers)
         if self._intake:
             stack.enter_context(self._intake)
-        self._monitor_worker = monitor_worker = MonitorWorker(
-            plant, history, archive, outbox, recorder
-        )
-        self._retention = Retention(
-            plant.service, history, archive, lambda: monitor_worker.judged_s
-        )
+        self._monitor_worker = live = MonitorWorker(plant, history, archive, outbox, recorder)
+        self._retention = Retention(plant.service, history, archive, lambda: live.judged_s)
         # Each stops before those it feeds.
-        workers[1:1] = (
-            Review(history, archive, outbox, monitor_worker),
-            monitor_worker,
-            self._retention,
-        )
+        workers[1:1] = Review(history, archive, outbox, live), live, self._retention
         if self._intake and plant.service.request_rebirth:
             workers.insert(0, Rebirths(plant, recorder, self._intake))
         self._workers = workers
@@ -162,6 +154,7 @@ class Service:
         plant, heard_s = self.plant, self._recorder.heard_s
         now_s = self.now_s() or time.time()
         latest = self._archive.latest(now_s + max(plant.service.lateness_s, plant.monitor.step_s))
+        judged_s = self._monitor_worker.judged_s or now_s
         quiet_s = time.time() - heard_s if heard_s else 0.0
         stopped = self._monitor_worker.own_alarms.active("silence") is not None
         for name, row in latest.items():
@@ -171,9 +164,7 @@ class Service:
                 not channel.on_change and now_s + quiet_s - row["time_s"] > life_s
             )
             predicted_s = row.pop("predicted_s") or 0.0
-            if (
-                self._monitor_worker.judged_s or now_s
-            ) - predicted_s > life_s + plant.monitor.step_s:
+            if judged_s - predicted_s > life_s + plant.monitor.step_s:
                 row.update(predicted=None, band=None)
         return latest
 
@@ -262,7 +253,7 @@ class Service:
         return book.take_changes()
 
     def _calibrate(self, since_s: float | None = None) -> dict[str, Any]:
-        from pumptwin.telemetry.calibration import calibrate
+        from pumptwin.telemetry.calibration.fitting import calibrate
 
         now_s = self.now_s() or time.time()
         readings = self.readings(max(since_s or 0.0, now_s - _BASELINE_S), now_s + 1)

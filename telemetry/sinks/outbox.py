@@ -40,7 +40,7 @@ class Sink(Worker):
         self._delivered = self._settled = 0
 
     def alarm_lines(self, old: Alarm | None, new: Alarm) -> list[str]:
-        """What this destination is pending for a change of an alarm."""
+        """What this destination is to be sent for a change of an alarm."""
         raise NotImplementedError
 
     def deliver(self, lines: list[str]) -> None:
@@ -54,7 +54,7 @@ class Sink(Worker):
         """Called within the transaction that strikes lines off."""
 
     def step(self) -> bool:
-        lines, last = self._archive.next_owed(self.destination, self._delivered, self.most_lines)
+        lines, last = self._archive.next_pending(self.destination, self._delivered, self.most_lines)
         if lines:
             self.deliver(lines)
             self._delivered = last  # so that a full disk does not make us say it all again
@@ -103,11 +103,8 @@ class InfluxSink(Sink):
         self._rejections = []
 
     def idle(self) -> None:
-        if (
-            self.failure
-            or not self.answered_s
-            or time.monotonic() > self.answered_s + _CHECK_EVERY_S
-        ):
+        due = not self.answered_s or time.monotonic() > self.answered_s + _CHECK_EVERY_S
+        if self.failure or due:
             self.server.check()
             self.answered_s = time.monotonic()
 

@@ -213,7 +213,7 @@ class Archive:
         """How many lines wait in the outbox, by destination."""
         return dict(self._ask("SELECT destination, sum(n) FROM outbox GROUP BY destination"))
 
-    def next_owed(self, destination: str, after_id: int, most: int) -> tuple[list[str], int]:
+    def next_pending(self, destination: str, after_id: int, most: int) -> tuple[list[str], int]:
         """About `most` of the oldest lines pending, and the id of their last row."""
         where = "FROM outbox WHERE destination = ? AND id > ?"
         last_id, count = after_id, 0

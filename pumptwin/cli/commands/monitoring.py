@@ -27,7 +27,7 @@ from pumptwin.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from pumptwin.telemetry.calibration import Calibration
+    from pumptwin.telemetry.calibration.fitting import Calibration
 
 app = typer.Typer()
 
@@ -127,7 +127,7 @@ def calibrate(
 ) -> None:
     """Fit the model to healthy readings, as the monitor's baseline."""
     from pumptwin.api import monitoring
-    from pumptwin.telemetry.calibration import CalibrationError
+    from pumptwin.telemetry.calibration.fitting import CalibrationError
 
     try:
         with output.progress("Calibrating") as report:

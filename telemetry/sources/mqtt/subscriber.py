@@ -74,7 +74,7 @@ class Subscriber:
         self._broker, self._filters, self._journal, self._report = broker, filters, journal, report
         self._held: list[Message] = []
         self._held_bytes = 0
-        self._owed_acks: list[tuple[int, int]] = []
+        self._pending_acks: list[tuple[int, int]] = []
         self.outgoing: deque[dict[str, Any]] = deque()
         """Messages to publish, each with its number, topic, payload in hexadecimal, and qos."""
         self._publishing: dict[int, int] = {}
@@ -120,7 +120,7 @@ class Subscriber:
         try:
             self._listen(client)
         finally:
-            self._owed_acks.clear()
+            self._pending_acks.clear()
             client.disconnect()
         if self._unanswered and self._is_full():  # it hung up on one filter too many
             self._widened = True
@@ -138,9 +138,9 @@ class Subscriber:
                 if not _readable(client) or client.loop_read():
                     break
             self._commit()
-            for mid, qos in self._owed_acks:
+            for mid, qos in self._pending_acks:
                 client.ack(mid, qos)
-            self._owed_acks.clear()
+            self._pending_acks.clear()
             while welcomed and self.outgoing:
                 self._publish(client, **self.outgoing.popleft())
         refusal, tried_3 = self._refusal, not self._version5
@@ -224,7 +224,7 @@ class Subscriber:
             if self._was_away and not message.qos and not message.retain:
                 self._was_away = False
                 self._report({"lost": "qos 0"})
-        self._owed_acks.append((message.mid, message.qos))
+        self._pending_acks.append((message.mid, message.qos))
 
     def _hold(self, topic: str, payload: bytes, size: int, retained: bool) -> None:
         # A reading with no time of its own is known by this one, so no two may share it.

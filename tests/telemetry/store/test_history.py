@@ -95,7 +95,7 @@ def test_the_latest_reading_is_not_one_from_the_future(history, archive):
     assert archive.latest(START_S + 100)["LT"]["value"] == 2
 
 
-def test_retention_keeps_trends_and_all_that_is_owed(history, archive, monkeypatch):
+def test_retention_keeps_trends_and_all_that_is_pending(history, archive, monkeypatch):
     monkeypatch.setattr(history_module, "_PRUNED_AT_ONCE", 100)
     add(history, [sample(s, 1) for s in range(0, 3 * DAY, 300)])
     with history.writing():
@@ -103,7 +103,7 @@ def test_retention_keeps_trends_and_all_that_is_owed(history, archive, monkeypat
     kept_from_s = START_S + 2 * DAY
     assert len(list(history.prune(kept_from_s, START_S + DAY))) > 1
     assert archive.readings(0, np.inf).time_s[0] == kept_from_s
-    assert archive.next_owed("influx", 0, 10)[0] == ["the first reading"]
+    assert archive.next_pending("influx", 0, 10)[0] == ["the first reading"]
     old = archive.series("LT", START_S + DAY, kept_from_s - 1, 1000, kept_from_s)
     assert (old["step_s"], len(old["measured"])) == (3600, 24)
     assert archive.series("LT", START_S, START_S + DAY / 2, 10, kept_from_s)["measured"].empty
