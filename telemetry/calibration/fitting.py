@@ -211,11 +211,8 @@ def _notices(
             f"Far from design: {listed(dict.fromkeys(far), 'and')}. Check the plant file, and "
             "the plant: a fault that is already there will be taken as normal."
         )
-    noisy = [
-        f"{k[7:]} ({rounded(v, 2)} times)"
-        for k, v in noise.items()
-        if k.startswith("sensor ") and v > NOISY
-    ]
+    sensors = {k[7:]: v for k, v in noise.items() if k.startswith("sensor ")}
+    noisy = [f"{k} ({rounded(v, 2)} times)" for k, v in sensors.items() if v > NOISY]
     if noisy:
         notices.append(f"Scatter far beyond the stated accuracy: {listed(noisy, 'and')}.")
     if residual_set.outliers:

@@ -84,11 +84,8 @@ class Cavitation:
 
     def _report(self, cause: str, k: int, margin_m: float, gauged: bool, time_s: float) -> None:
         old, id_ = self.book.active(cause), self.pumps[k]
-        if (
-            old
-            and old.size is not None
-            and margin_m > old.size - max(DEADBAND_M, 0.1 * abs(old.size))
-        ):
+        worst_m = old.size if old else None
+        if worst_m is not None and margin_m > worst_m - max(DEADBAND_M, 0.1 * abs(worst_m)):
             return  # the alarm keeps its worst margin
         sensors: tuple[str, ...] = (
             (self.twin.model.mapping.channels[self._gauges[k]].id,) if gauged else ()

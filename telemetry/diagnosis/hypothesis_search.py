@@ -130,11 +130,8 @@ class HypothesisSearch:
         shortlist = self._shortlist(scan, known)
         yield from (known.plus(*each) for each in shortlist)
         discretes = [each for parameter, _ in shortlist for each in self._outright(parameter)]
-        discretes = [
-            k
-            for k in dict.fromkeys([*discretes, *self._of_switches(frame)])
-            if k not in known.discretes
-        ]
+        discretes += self._of_switches(frame)
+        discretes = [k for k in dict.fromkeys(discretes) if k not in known.discretes]
         chi_squares = []
         for each in discretes:
             point = self.with_faults(fit.frame, (each,)).point

@@ -202,11 +202,8 @@ class DemoFaults:
         """With the levels, pumps and valves as they are when a link first flows."""
         network, run, time = Network(self._plant), self._run, self._first[link]
         row = run.level_m.index.get_loc(time)
-        tables = {
-            "level": run.level_m,
-            "open": run.table("running"),
-            "speed": run.speed.replace(0, 1),
-        }
+        speeds = run.speed.replace(0, 1)
+        tables = {"level": run.level_m, "open": run.table("running"), "speed": speeds}
         for key, table in tables.items():
             for name, value in zip(table.columns, table.to_numpy()[row], strict=True):
                 network.set(f"{'node' if key == 'level' else 'link'}/{name}", key, value)

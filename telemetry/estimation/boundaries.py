@@ -84,13 +84,10 @@ class Volumes:
         self._holes: list[list[tuple[int, float]]] = [[] for _ in self._tanks]
         """A pit fills the hole that is being drilled: each depth's sensor, and the hole's area."""
         for each in mapping.imposed:
-            if (
-                each.key == "depth"
-                and (well := mapping.topology.link(each.place[1])).to in mapping.balances
-            ):
-                self._holes[list(mapping.balances).index(well.to)].append(
-                    (each.sensor, well.hole_area_m2)
-                )
+            well = mapping.topology.link(each.place[1]) if each.key == "depth" else None
+            if well and well.to in mapping.balances:
+                pit = list(mapping.balances).index(well.to)
+                self._holes[pit].append((each.sensor, well.hole_area_m2))
         errors_m = np.array([mapping.floor(each.sensor) * each.scale for each in self._inputs])
         depths_m = np.array([tank.max_level_m for tank in self._tanks])
         self._margins_m = np.clip(0.05 * depths_m, 3 * errors_m, 5 * errors_m).tolist()

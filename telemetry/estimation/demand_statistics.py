@@ -48,11 +48,7 @@ class DemandStatistics:
             now = np.where(expected > 0, actual / expected, usual)
         rows = np.maximum(np.column_stack([usual, now, scatter]), 0.0)
         known = np.isfinite(rows).all(axis=1)
-        return {
-            n: DemandRatio(*row)
-            for n, row, ok in zip(self._nodes, rows.tolist(), known, strict=True)
-            if ok
-        }
+        return {self._nodes[k]: DemandRatio(*rows[k].tolist()) for k in np.flatnonzero(known)}
 
     def _actual_and_expected(
         self, time_s: float, inputs: Floats, sizes: Floats

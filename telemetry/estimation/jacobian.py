@@ -1,5 +1,6 @@
 """How each row moves with each parameter, at one operating point."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -43,19 +44,21 @@ class Differentiator:
             for e in parameters
         ]
         self._links = np.array(on_link, int)
-        self._pump_states = np.array(
-            [mapping.column(e.place, "open") if e.place[0] == "pumps" else -1 for e in parameters],
-            int,
-        )
+        on = [mapping.column(e.place, "open") if e.place[0] == "pumps" else -1 for e in parameters]
+        self._pump_states = np.array(on, int)
         imposed = {each.sensor for each in mapping.imposed}
         solved = np.array(
             [bool(e.moves or imposed & {*e.offsets, *e.gains}) for e in parameters], bool
         )
         width, slots = len(model.design), len(mapping.channels) + len(mapping.balances)
-        columns = [k for (_, key), k in mapping.inputs.items() if key in KEYS]
-        self._sensitivity = self._prepare_adjoint()
-        self._adjoint = self._choose_adjoint()
-        self._adjoint_moves = self._moves[np.flatnonzero(self._adjoint)][:, columns]
+        settings = {k: setting for setting, k in mapping.inputs.items() if setting[1] in KEYS}
+        self._sensitivity = None
+        if len(model.plant.junctions) > ADJOINT_FROM and model.measures:
+            with suppress(ValueError):  # a sensor of power, say
+                self._sensitivity = Sensitivity(model.network, model.measures, [*settings.values()])
+        fits = [bool(e.moves) and e.moves.keys() <= settings.keys() for e in parameters]
+        self._adjoint = np.array(fits, bool) & (self._sensitivity is not None)
+        self._adjoint_moves = self._moves[np.flatnonzero(self._adjoint)][:, list(settings)]
         self._differenced = solved & ~self._adjoint
         on_sensors = np.array([bool(e.offsets or e.gains) for e in parameters], bool)
         self._direct = np.flatnonzero(on_sensors & ~self._differenced)
@@ -101,18 +104,16 @@ class Differentiator:
         if len(columns):
             changes = self._moves[columns].toarray() * steps[columns, None]
             trial = point.inputs + (moved + changes)[:, : len(point.inputs)]
-            outside = ((trial < model.least) | (trial > model.most)) & (
-                changes[:, : trial.shape[1]] != 0
-            )
+            outside = (trial < model.least) | (trial > model.most)
+            outside &= changes[:, : trial.shape[1]] != 0
             sign = np.where(outside.any(axis=1), -1.0, 1.0)
             results = model.solve_many(point, moved + changes * sign[:, None])[0]
             jacobian[:, columns] = (results - rows).T / (sign * steps[columns])
         jacobian[:, self._history] *= point.initial_sd
         for id_, drawdown_m in drawdowns.items():
             aquifer = model.index[f"aquifer:aquifers/{model.plant.wells[id_].aquifer}"]
-            jacobian[:, aquifer] += (
-                drawdown_m * jacobian[:, model.index[f"static head:wells/{id_}"]]
-            )
+            static = model.index[f"static head:wells/{id_}"]
+            jacobian[:, aquifer] += drawdown_m * jacobian[:, static]
         return Jacobian(np.nan_to_num(jacobian, copy=False), rows[0], idle, locked)
 
     def _aquifer_drawdowns(self) -> dict[str, float]:
@@ -123,21 +124,3 @@ class Differentiator:
             own_m = well.skin_loss_si * flow + well.well_loss_si * flow * abs(flow)
             found[id_] = self.model.read(("wells", id_), "drawdown") - own_m
         return found
-
-    def _choose_adjoint(self) -> Flags:
-        model = self.model
-        keys = list(model.mapping.inputs)
-        fits = [
-            bool(each.moves) and all(keys[column][1] in KEYS for column in each.moves)
-            for each in model.parameters
-        ]
-        return np.asarray(np.array(fits, bool) & (self._sensitivity is not None))
-
-    def _prepare_adjoint(self) -> Sensitivity | None:
-        model, settings = self.model, [k for k in self.model.mapping.inputs if k[1] in KEYS]
-        if len(model.plant.junctions) <= ADJOINT_FROM or not model.measures:
-            return None
-        try:
-            return Sensitivity(model.network, model.measures, settings)
-        except ValueError:  # a sensor of power, say
-            return None

@@ -195,11 +195,8 @@ class OperatingPoints:
         self._differentiate = Differentiator(model)
         self._slopes: OrderedDict[int, Jacobian] = OrderedDict()
         self._linears: OrderedDict[tuple[int, bytes], Linearization] = OrderedDict()
-        size = (
-            8
-            * max(model.mapping.row_count, 1)
-            * (len(model.parameters) + 2 * model.mapping.row_count)
-        )
+        rows = model.mapping.row_count
+        size = 8 * max(rows, 1) * (len(model.parameters) + 2 * rows)
         self._room = int(min(max(MEMORY_BYTES / (4 * size), 8), 150))
         flows = np.arange(len(model.feature_scales)) < model.flow_features
         self._near = np.where(flows, NEAR, NEAR_DRAWDOWN)

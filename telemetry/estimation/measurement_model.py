@@ -176,12 +176,8 @@ class Model:
         keys = {"reservoirs": ["head"]} | {k: ["demand", "inflow"] for k in ("junctions", "tanks")}
         places = [((t, k), key) for t in keys for k in getattr(plant, t) for key in keys[t]]
         found = self.network.patterned([(mapping.topology.name(at), key) for at, key in places])
-        return [
-            (mapping.column(*place), *term)
-            for place, terms in zip(places, found, strict=True)
-            if any(pattern for _, pattern in terms)
-            for term in terms
-        ]
+        timed = (k for k, terms in enumerate(found) if any(pattern for _, pattern in terms))
+        return [(mapping.column(*places[k]), *term) for k in timed for term in found[k]]
 
     def _bound_inputs(self) -> None:
         keys = np.array([key for _, key in self.mapping.inputs])

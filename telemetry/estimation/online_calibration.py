@@ -99,19 +99,15 @@ class OnlineCalibration:
 
     def _fit(self) -> None:
         twin = self.twin
-        acts = np.array(
-            [bool(each.moves or each.offsets or each.gains) for each in twin.model.parameters]
-        )
+        acts = [bool(each.moves or each.offsets or each.gains) for each in twin.model.parameters]
         priors = twin.noise_model.prior * acts
         for _ in range(MOST_PASSES):
             fits = self._fits()
             if not fits:
                 break
-            whites = [state_whitener(fit.linear, 1) for fit in fits]
-            slopes = np.vstack(
-                [w @ fit.linear.jacobian for w, fit in zip(whites, fits, strict=True)]
-            )
-            misses = np.concatenate([w @ fit.residual for w, fit in zip(whites, fits, strict=True)])
+            pairs = [(state_whitener(fit.linear, 1), fit) for fit in fits]
+            slopes = np.vstack([white @ fit.linear.jacobian for white, fit in pairs])
+            misses = np.concatenate([white @ fit.residual for white, fit in pairs])
             better = priors * _ridge(slopes * priors, misses + slopes @ twin.usual)
             moved, twin.usual = np.abs(slopes @ (better - twin.usual)).max(), better
             if moved < 2.0:

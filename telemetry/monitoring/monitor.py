@@ -73,11 +73,10 @@ class Monitor:
         self._coverage = Coverage(self._screen, self._twin)
         pumps = {id_: k for k, id_ in enumerate(plant.pumps)}
         channels = self._screen.channels
-        on_pump = [not c.targets or c.targets[0][0] == "pumps" for c in channels]
-        found = [
-            pumps.get(c.element, -1) if on else -1 for c, on in zip(channels, on_pump, strict=True)
+        owners = [
+            c.element if not c.targets or c.targets[0][0] == "pumps" else "" for c in channels
         ]
-        self._pump_of = np.array(found, int)
+        self._pump_of = np.array([pumps.get(each, -1) for each in owners], int)
         self._fingerprint = _fingerprint(self._twin)
         if state is not None:
             self._restore(state)
@@ -226,11 +225,8 @@ class Monitor:
         load(self, state, skip={"coverage"} - state.keys() if same else _OF_ONE_PLANT)
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
             self._tracker.drop(fault, self.time_s or 0.0)
-        homes: dict[str, dict[str, Any]] = {
-            "failed": self.plant.sensors,
-            "limit": self.plant.sensors,
-            "cavitation": self.plant.pumps,
-        }
+        sensors, pumps = set(self.plant.sensors), set(self.plant.pumps)
+        homes = {"failed": sensors, "limit": sensors, "cavitation": pumps}
         for cause in list(self._book.by_cause):
             prefix, _, id_ = cause.partition(":")
             if prefix in homes and id_ not in homes[prefix]:
@@ -240,20 +236,8 @@ class Monitor:
 def _fingerprint(twin: Estimator) -> str:
     """Changes with any edit of the plant that makes past residuals meaningless."""
     plant, model = twin.model.plant, twin.model
-    tables = {
-        "fluid",
-        "curves",
-        "aquifers",
-        "monitor",
-        "baseline",
-        *plant.NODE_TABLES,
-        *plant.LINK_TABLES,
-    }
+    names = "fluid", "curves", "aquifers", "monitor", "baseline"
+    tables = [getattr(plant, k) for k in sorted({*names, *plant.NODE_TABLES, *plant.LINK_TABLES})]
     sensors = [(c.id, c.measures, c.accuracy, c.bias, c.height_si) for c in model.mapping.channels]
-    parts = (
-        [getattr(plant, name) for name in sorted(tables)],
-        sensors,
-        list(model.index),
-        list(model.mapping.inputs),
-    )
+    parts = tables, sensors, list(model.index), list(model.mapping.inputs)
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -78,11 +78,8 @@ class Views:
         self._parameters[0] = fit.sizes
         self._statistics.record(step.time_s, fit.frame.point.inputs, fit.sizes)
         self._parameters[1, linear.visible] = step.end_s
-        if (
-            self._resistance is not None
-            and not self.tracker.faults
-            and self.twin.noise_model.prior_share < 1
-        ):
+        as_designed = self.twin.noise_model.prior_share < 1
+        if self._resistance is not None and as_designed and not self.tracker.faults:
             signature = linear.white @ linear.jacobian[:, self._resistance]
             score = signature @ (linear.white @ fit.residual)
             self._excess += np.array([score, signature @ signature, 1.0])
@@ -155,11 +152,7 @@ class Views:
 
     def _elements(self, now_s: float, alarms: list[Alarm]) -> dict[Place, ElementState]:
         model, topology = self.model, self.model.mapping.topology
-        places = [
-            (table, id_)
-            for group in (topology.nodes, topology.links)
-            for id_, table in group.items()
-        ]
+        places = [(t, id_) for ids in (topology.nodes, topology.links) for id_, t in ids.items()]
         found: dict[Place, ElementState] = dict.fromkeys(places, "not monitored")
         period_s = np.nanmedian([*self.screen.stats["period_s"], 0.0])
         lately_s = now_s - max(LATELY_S, 2 * float(period_s))

@@ -172,14 +172,8 @@ def _grouped(rejections: list[tuple[Message, str]]) -> list[tuple[str, str, floa
     counts = Counter((message.topic, reason) for message, reason in rejections)
     latest = {(message.topic, reason): message for message, reason in rejections}
     return [
-        (
-            topic[:SAMPLE_BYTES],
-            reason,
-            message.arrived_us / 1e6,
-            _sample(message),
-            counts[topic, reason],
-        )
-        for (topic, reason), message in list(latest.items())[-MOST_REJECTIONS:]
+        (topic[:SAMPLE_BYTES], reason, last.arrived_us / 1e6, _sample(last), counts[topic, reason])
+        for (topic, reason), last in list(latest.items())[-MOST_REJECTIONS:]
     ]
 
 

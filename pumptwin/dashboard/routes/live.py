@@ -115,12 +115,8 @@ def _elements(
     # The monitor's step ends minutes after a pump starts: its own signal is sooner.
     for name, channel in context.plant.channels.items():
         value, direct = sensors[name].value, channel.quantity in ("level", "running")
-        if (
-            direct
-            and len(channel.targets) == 1
-            and value is not None
-            and sensors[name].state == "ok"
-        ):
+        direct &= len(channel.targets) == 1
+        if direct and value is not None and sensors[name].state == "ok":
             true_si = channel.to_si(value) + channel.height_si - channel.bias
             element = key(*channel.targets[0])
             if channel.quantity == "running" and (true_si > 0.5) != (

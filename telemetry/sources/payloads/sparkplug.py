@@ -158,11 +158,8 @@ class Sparkplug:
             node["ahead_ms"] = message.timestamp - arrived_us // 1000
         if message.HasField("seq"):
             repeat = (node.get("seq"), node.get("sent_ms")) == (message.seq, message.timestamp)
-            if (
-                node.get("seq") is not None
-                and not repeat
-                and message.seq != (node["seq"] + 1) % 256
-            ):
+            follows = node.get("seq") is None or message.seq == (node["seq"] + 1) % 256
+            if not (follows or repeat):
                 # A birth begins the count anew, so the fewer of the two is all that is certain.
                 self.missed += min((message.seq - node["seq"] - 1) % 256, message.seq) or 1
                 _doubt(node, "its sequence has a gap")
