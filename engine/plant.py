@@ -1,14 +1,24 @@
-"""The hydraulic part of a plant."""
+"""The hydraulic part of a plant, whose fields register the kinds of element."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import PrivateAttr
 
 from pumptwin.engine import schema as s
+from pumptwin.engine.elements import common
+from pumptwin.engine.elements.junctions import JUNCTIONS
+from pumptwin.engine.elements.kind import ElementKind, Quantity, Setting
+from pumptwin.engine.elements.pipes import PIPES
+from pumptwin.engine.elements.pumps import PUMPS
+from pumptwin.engine.elements.reservoirs import RESERVOIRS
+from pumptwin.engine.elements.tanks import TANKS
+from pumptwin.engine.elements.valves import VALVES
+from pumptwin.engine.elements.wellbores import WELLBORES
+from pumptwin.engine.elements.wells import WELLS
 from pumptwin.engine.errors import PlantError
 from pumptwin.engine.model.columns import Listing
 from pumptwin.engine.model.epanet import EpanetOptions
@@ -25,23 +35,6 @@ from pumptwin.engine.wording import choose, listed, nearest, shown
 FORMAT = 1
 """The newest version of the plant file that this release reads."""
 
-# The tables whose elements have each quantity; `nodes` and `links` stand for all of theirs.
-_QUANTITIES = {
-    quantity: tuple(tables.split())
-    for quantities, tables in {
-        "head pressure demand inflow": "nodes",
-        "level fill_time drain_time": "tanks",
-        "drawdown": "wells",
-        "flow loss status setting": "links",
-        "running": "pumps links",
-        "speed power shaft_power efficiency npsh_margin npsh_required": "pumps",
-        "suction_pressure": "pumps",
-        "position": "valves",
-        "depth ecd return_flow bit_loss annulus_loss": "wellbores",
-    }.items()
-    for quantity in quantities.split()
-}
-
 
 @dataclass(frozen=True)
 class Origin:
@@ -56,8 +49,8 @@ class Origin:
 class HydraulicPlant(s.Table):
     """Everything that a steady solve needs."""
 
-    NODE_TABLES: ClassVar[tuple[str, ...]] = ("junctions", "reservoirs", "tanks", "wells")
-    LINK_TABLES: ClassVar[tuple[str, ...]] = ("pipes", "pumps", "valves", "wellbores")
+    NODE_TABLES: ClassVar[tuple[str, ...]]
+    LINK_TABLES: ClassVar[tuple[str, ...]]
 
     format: int = FORMAT
     """The version of the plant file."""
@@ -71,14 +64,14 @@ class HydraulicPlant(s.Table):
     curves: dict[str, Curve] = {}
     patterns: dict[str, Pattern] = {}
     aquifers: dict[str, Aquifer] = {}
-    junctions: dict[str, Junction] = {}
-    reservoirs: dict[str, Reservoir] = {}
-    tanks: dict[str, Tank] = {}
-    wells: dict[str, Well] = {}
-    pipes: dict[str, Pipe] = {}
-    pumps: dict[str, Pump] = {}
-    valves: dict[str, Valve] = {}
-    wellbores: dict[str, Wellbore] = {}
+    junctions: Annotated[dict[str, Junction], JUNCTIONS] = {}
+    reservoirs: Annotated[dict[str, Reservoir], RESERVOIRS] = {}
+    tanks: Annotated[dict[str, Tank], TANKS] = {}
+    wells: Annotated[dict[str, Well], WELLS] = {}
+    pipes: Annotated[dict[str, Pipe], PIPES] = {}
+    pumps: Annotated[dict[str, Pump], PUMPS] = {}
+    valves: Annotated[dict[str, Valve], VALVES] = {}
+    wellbores: Annotated[dict[str, Wellbore], WELLBORES] = {}
 
     _origin: Origin = PrivateAttr(Origin())
 
@@ -170,12 +163,10 @@ class HydraulicPlant(s.Table):
             remedy = 'write an id and a quantity, like "tower.level"'
             raise PlantError(f"{shown(measures)} names no quantity; {remedy}")
         quantity = quantity.strip().lower()
-        if quantity not in _QUANTITIES:
-            remedy = nearest(quantity, _QUANTITIES) or f"use {listed(_QUANTITIES, limit=30)}"
+        if quantity not in _TABLES_WITH:
+            remedy = nearest(quantity, _TABLES_WITH) or f"use {listed(_TABLES_WITH, limit=40)}"
             raise PlantError(f"{shown(quantity)} is not a quantity; {remedy}")
-        groups = {"nodes": self.NODE_TABLES, "links": self.LINK_TABLES}
-        tables = [table for each in _QUANTITIES[quantity] for table in groups.get(each, (each,))]
-        return *self.find(name, *dict.fromkeys(tables)), quantity
+        return *self.find(name, *_TABLES_WITH[quantity]), quantity
 
     def refer(self, key: str, name: str | None, *tables: str) -> tuple[tuple[str, str], ...]:
         """For `faults`: a fault at `key`, unless `name` is None or an id in one of `tables`."""
@@ -204,3 +195,40 @@ class HydraulicPlant(s.Table):
             if name in getattr(self, table):
                 return f"{shown(name)} is a {table[:-1]}, not a {listed(kinds)}; {remedy}"
         return f"there is no {listed(kinds)} {shown(name)}; {remedy}"
+
+
+_Declared = TypeVar("_Declared", Quantity, Setting)
+
+
+def _by_name(declared: Iterable[_Declared]) -> dict[str, _Declared]:
+    found: dict[str, _Declared] = {}
+    for each in declared:
+        if found.setdefault(each.name, each) != each:
+            raise TypeError(f"{each.name} is declared in two ways; share one, or rename one")
+    return found
+
+
+KINDS = {
+    table: mark
+    for table, declared in HydraulicPlant.model_fields.items()
+    for mark in declared.metadata
+    if isinstance(mark, ElementKind)
+}
+"""By table."""
+HydraulicPlant.NODE_TABLES = tuple(table for table in KINDS if KINDS[table].side == "node")
+HydraulicPlant.LINK_TABLES = tuple(table for table in KINDS if KINDS[table].side == "link")
+QUANTITIES = _by_name([*(q for kind in KINDS.values() for q in kind.quantities), *common.OF_FLUID])
+SETTINGS = _by_name(
+    [*(x for kind in KINDS.values() for x in kind.settings), *common.FLUID_SETTINGS]
+)
+_TABLES_WITH = {
+    name: tuple(table for table, kind in KINDS.items() if quantity in kind.quantities)
+    for name, quantity in QUANTITIES.items()
+    if quantity.public
+}
+SETTABLE = {
+    name: tuple(table for table, kind in KINDS.items() if setting in kind.settings)
+    for name, setting in SETTINGS.items()
+    if setting.public
+}
+"""The settings that events and controllers may change, and the tables that have each."""

@@ -81,3 +81,17 @@ def key(text: str) -> str:
     """
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.sub(r"[\W_]+", "_", plain.casefold().replace("%", " pct")).strip("_")
+
+
+def figure(value: float, digits: int = 6) -> float:
+    """A number without digits that mean nothing."""
+    return float(f"{value:.{digits}g}") + 0.0
+
+
+def with_unit(value: float, unit: str, digits: int = 6) -> str:
+    """Such a number, as a plant file has it.
+
+    >>> with_unit(2 / 3, "m")
+    '0.666667 m'
+    """
+    return f"{figure(value, digits):.10g} {unit}".strip()

@@ -9,6 +9,7 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
+from pumptwin.engine.elements.kind import Limit
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.network.network import Network
@@ -24,7 +25,7 @@ from pumptwin.sim.results.totals import Totals
 from pumptwin.sim.stepping.controls import pack_controls, reschedule
 from pumptwin.sim.stepping.deadlocks import DEADLOCK_DETAIL, Deadlock, deadlocks
 from pumptwin.sim.stepping.event_log import EventLog
-from pumptwin.sim.stepping.limits import Limit, limits_of
+from pumptwin.sim.stepping.limits import limits_of
 from pumptwin.sim.stepping.pace import cause_of_short_steps
 from pumptwin.sim.stepping.policy import stepping_of
 from pumptwin.sim.stepping.recording import open_accumulators

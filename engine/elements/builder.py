@@ -1,17 +1,27 @@
-"""Collects the primitive nodes and links that a plant's elements are made of."""
+"""Collects the primitive nodes and links that a plant's elements are made of.
+
+Loading a plant imports this package, so its modules import compiled laws only where they call
+them: numba takes longer to import than a plant takes to load.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumptwin.engine.laws.curves import Piece, pieces
-from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
+
+if TYPE_CHECKING:
+    from pumptwin.engine.laws.curves import Piece
+    from pumptwin.engine.plant import HydraulicPlant
+
+    Plant = HydraulicPlant
+else:
+    Plant = Any  # The plant lists the kinds, so they know its type alone.
 
 Place = tuple[str, int | str, int]
 """A number's address before there are slots: a table of `Arrays`, its row or field, an index."""
@@ -46,9 +56,9 @@ def typical_flow_m3s(diameter_m: Any) -> Any:
 
 
 class Builder:
-    """What the modules in `elements` add to. Every node with an id is here from the start."""
+    """What each kind's `build` adds to. Every node with an id is here from the start."""
 
-    def __init__(self, plant: HydraulicPlant, leaks: Sequence[str]) -> None:
+    def __init__(self, plant: Plant, leaks: Sequence[str]) -> None:
         self.plant, self.leaks, self.fluid = plant, leaks, plant.properties
         self.listing = plant.listing
         self.nodes: Mapping[str, int] = self.listing.node_numbers
@@ -59,7 +69,7 @@ class Builder:
         self.pumps: dict[str, int] = {}
         self.valves: dict[str, int] = {}
         self.setters: dict[tuple[str, str], Setter] = {}
-        """By id and key, those that differ from the usual ones in `access`."""
+        """By id and key, those that differ from their declared addresses."""
         self.readings: dict[tuple[str, str], Reading] = {}
         """By id and quantity, likewise."""
         self.taps: dict[str, tuple[int, int]] = {}
@@ -105,6 +115,8 @@ class Builder:
 
     def curve(self, x: Sequence[float], y: Sequence[float], **shape: Any) -> int:
         """A curve for the compiled code; see `laws.curves.pieces`."""
+        from pumptwin.engine.laws.curves import pieces
+
         start = len(self.curves)
         self.curves += pieces(x, y, **shape)
         return start

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pumptwin.engine.elements.builder import Plant
 from pumptwin.engine.laws.derating import Derating, derating
 from pumptwin.engine.model.pumps import Pump
 from pumptwin.engine.model.series import Curve
-from pumptwin.engine.plant import HydraulicPlant
 
 
-def factors(plant: HydraulicPlant, pump: Pump) -> tuple[float, Derating]:
+def factors(plant: Plant, pump: Pump) -> tuple[float, Derating]:
     """The flow of best efficiency on water, and the derating of a pump that asks for it."""
     heads = plant.curves[pump.curve or ""]
     curve = plant.curves[pump.efficiency_curve] if pump.efficiency_curve else heads
@@ -25,7 +25,7 @@ def factors(plant: HydraulicPlant, pump: Pump) -> tuple[float, Derating]:
     )
 
 
-def pump_curves(plant: HydraulicPlant, pump: Pump) -> Mapping[str, Curve]:
+def pump_curves(plant: Plant, pump: Pump) -> Mapping[str, Curve]:
     """The plant's curves; those of this pump's head and efficiency are derated if it asks."""
     if not pump.viscous_derating:
         return plant.curves

@@ -1,13 +1,29 @@
 """Junctions, with their demands, emitters, leaks and injection wells."""
 
+from collections.abc import Iterator
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumptwin.engine.elements.builder import Builder
-from pumptwin.engine.model.nodes import Consumer, Emitter, Junction
+from pumptwin.engine.elements import common, consumers
+from pumptwin.engine.elements.builder import Builder, Plant
+from pumptwin.engine.elements.kind import (
+    Coefficient,
+    ElementKind,
+    FaultKind,
+    Keys,
+    Limit,
+    Monitored,
+    Parameter,
+    Setting,
+    Symbol,
+    Unknown,
+)
+from pumptwin.engine.model.nodes import Emitter, Junction
 from pumptwin.engine.solver import layout as at
+from pumptwin.engine.wording import with_unit
 
 
 def build(builder: Builder) -> None:
@@ -20,21 +36,13 @@ def build(builder: Builder) -> None:
     bases += flows_m3s[drawing].tolist()
     patterns += compress(columns.values("pattern"), flows_m3s.tolist())
     for name in columns.having("demands", "inflow_m3s"):
-        add_further_draws(builder, junctions[name], builder.nodes[name], builder.nodes[name])
+        consumers.add_further_draws(
+            builder, junctions[name], builder.nodes[name], builder.nodes[name]
+        )
     leaks = {name for name in builder.leaks if name in junctions}
     for name in dict.fromkeys(columns.having("emitter", "leak", "injectivity_si") + sorted(leaks)):
         _add_outlets(builder, name, builder.nodes[name], junctions[name], leaks)
     _make_pressure_driven(builder)
-
-
-def add_further_draws(builder: Builder, consumer: Consumer, demand: int, inflow: int) -> None:
-    """The `demands` and the `inflow` of a junction or a tank, at these nodes."""
-    place, scale = ("node", at.DEMAND, demand), builder.plant.hydraulics.demand_factor
-    for each in consumer.demands:
-        if each.flow_m3s:
-            builder.drive(place, each.flow_m3s * scale, each.pattern)
-    if consumer.inflow_m3s:
-        builder.drive(("node", at.INFLOW, inflow), consumer.inflow_m3s, consumer.inflow_pattern)
 
 
 def _add_outlets(
@@ -87,3 +95,86 @@ def _make_pressure_driven(builder: Builder) -> None:
         at.ONE_WAY: 1.0,
     }
     builder.add_links(at.OUTLET, list(typical), [at.GROUND] * len(typical), rows)
+
+
+def _limits(plant: Plant) -> Iterator[Limit]:
+    limited = plant.listing.junctions.having("min_pressure", "max_pressure")
+    weight = plant.properties.weight_nm3 if limited else 0.0
+    for name in limited:
+        junction = plant.junctions[name]
+        for event, word, sign, limit in (
+            ("low_pressure", "below", -1.0, junction.min_pressure),
+            ("high_pressure", "above", 1.0, junction.max_pressure),
+        ):
+            if limit is not None:
+                threshold, weights = sign * limit.pressure_pa(weight), {"pressure": sign}
+                yield Limit(
+                    name, event, f"{word} {limit}", weights, threshold, common.BAND_M * weight
+                )
+
+
+def _alarm_limits(plant: Plant, junction: Junction) -> dict[str, tuple[float | None, float | None]]:
+    weight, ends = plant.properties.weight_nm3, (junction.min_pressure, junction.max_pressure)
+    low, high = (None if end is None else end.head_m(weight) * weight for end in ends)
+    return {"pressure": (low, high)}
+
+
+def _no_effect(junction: Junction, event: Any, setting: str) -> str:
+    if event.kind == "clogging" and (junction.injectivity_si is None or event.factor is None):
+        return "where clogging needs an injectivity and a factor; add them"
+    return consumers.no_effect(junction, event, setting)
+
+
+def _inputs(junction: Junction) -> dict[str, str]:
+    """A demand that follows the pressure, or is net of an inflow, is predicted instead."""
+    predicted = junction.injectivity_si or junction.emitter or junction.inflow_m3s
+    return {"inflow": "inflow"} | ({} if predicted else {"demand": "demand"})
+
+
+def _parameters(junction: Junction, seen: Monitored) -> Iterator[Parameter | Unknown]:
+    yield from consumers.parameters(junction, seen)
+    if junction.injectivity_si and seen.metered():  # Its choke is moved at will.
+        yield Unknown("injectivity", {"injectivity_factor": 1.0}, 0.5, metered=True)
+    elif junction.injectivity_si:
+        moves = {"injectivity_factor": -1.0}
+        yield Parameter("injectivity", moves, drift_sd=0.01, prior=0.15, alarm="well_loss")
+
+
+def _injectivity(plant: Plant, junction: Any, factor: float) -> Keys:
+    return {"injectivity": with_unit(3.6e8 * junction.injectivity_si * factor, "m3/h/bar")}
+
+
+JUNCTIONS = ElementKind(
+    side="node",
+    build=build,
+    build_order=1,
+    quantities=common.OF_NODES,
+    settings=(
+        *consumers.SETTINGS,
+        Setting("injectivity_factor", least_estimate=0.0),
+        Setting("leak", "m3/s", public=False),  # At a pressure head of 1 m.
+    ),
+    events={"demand": "", "inflow": "", "leak": "", "clogging": "injectivity_factor"},
+    no_effect=_no_effect,
+    limits=_limits,
+    alarm_limits=_alarm_limits,
+    inputs=_inputs,
+    parameters=_parameters,
+    coefficients={
+        "demand": consumers.DEMAND,
+        "injectivity": Coefficient("injectivity", _injectivity, scale=lambda *_: -1.0),
+    },
+    faults={
+        "leak": FaultKind(
+            "a leak near {}", "listen or shut in near {}", "flow", "{size} is lost near {}"
+        ),
+        "injectivity": FaultKind(
+            "clogging of {}",
+            "check the choke of {} and run an injection test",
+            "share",
+            "{} takes {size} {less} flow than its baseline",
+        ),
+    },
+    in_epanet="own writer",
+    symbol=Symbol((("point", "M-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0Z"),), reach=4, rank=1),
+)

@@ -6,7 +6,7 @@ ground ahead, and the second the rest of the stretch's loss. What the weir takes
 head that slack flow wastes.
 """
 
-from pumptwin.engine.elements import pipes
+from pumptwin.engine.elements import pipe_links
 from pumptwin.engine.elements.builder import Builder, Reading, typical_flow_m3s
 from pumptwin.engine.elements.route import Stretch, stretches
 from pumptwin.engine.model.links import Pipe
@@ -17,7 +17,7 @@ _WEIR_LOSS_M = 1e-3
 
 
 def build(builder: Builder) -> None:
-    for name in pipes.lines_of(builder):
+    for name in pipe_links.lines_of(builder):
         _add_line(builder, name, builder.plant.pipes[name])
 
 
@@ -32,14 +32,14 @@ def _add_line(builder: Builder, name: str, pipe: Pipe) -> None:
             pipe.posts_m[1] - pipe.posts_m[0]
         )
         if pipe.profile is None:
-            shares[pipes.add_piece(builder, pipe, share, first, last)] = share
+            shares[pipe_links.add_piece(builder, pipe, share, first, last)] = share
             continue
         before, after = _add_crest(builder, stretch, typical_flow_m3s(pipe.diameter_m))
         if stretch is highest:
             builder.keep_full(before, stretch.crest_m)
         losses, lifts = stretch.lift()
         for ends, part in (((first, before), lifts), ((after, last), losses - lifts)):
-            link = pipes.add_piece(builder, pipe, share, *ends)
+            link = pipe_links.add_piece(builder, pipe, share, *ends)
             bend = builder.curve(losses.tolist(), part.tolist())
             builder.cells.append((("link", at.BEND, link), bend + 1.0))
             shares[link] = share

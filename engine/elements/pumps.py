@@ -1,95 +1,201 @@
-"""Centrifugal pumps, and the motor that any pump has."""
+"""Pumps."""
 
-import math
+from collections.abc import Iterator
 
-from pumptwin.engine.elements.builder import Builder
-from pumptwin.engine.elements.derated import pump_curves
-from pumptwin.engine.elements.pistons import piston_fields
-from pumptwin.engine.laws.curves import power_law
+from pumptwin.engine.elements import common
+from pumptwin.engine.elements.builder import Plant
+from pumptwin.engine.elements.kind import (
+    Address,
+    Coefficient,
+    ElementKind,
+    FaultKind,
+    Keys,
+    Limit,
+    Monitored,
+    Parameter,
+    Quantity,
+    Setting,
+    Symbol,
+)
+from pumptwin.engine.elements.pump_links import build
+from pumptwin.engine.model.pistons import Piston
 from pumptwin.engine.model.pumps import Pump
-from pumptwin.engine.model.series import Curve
+from pumptwin.engine.schema import key_of
 from pumptwin.engine.solver import layout as at
+from pumptwin.engine.wording import figure
 
-# Above the usual head of a constant-power pump: Newton's method then closes in from one side.
-_FIRST_HEAD_M = 100.0
-
-
-def build(builder: Builder) -> None:
-    for name, pump in builder.plant.pumps.items():
-        typical_m3s, fields = _head(builder, pump)
-        add_pump(builder, name, pump, typical_m3s, fields | _power(builder, pump))
-
-
-def add_pump(
-    builder: Builder, name: str, pump: Pump, typical_m3s: float, fields: dict[str, float]
-) -> None:
-    """A link and a record for a pump; `fields` are those of its kind."""
-    suction, index = builder.nodes[pump.from_], len(builder.pumps)
-    rows = {at.VARIANT: index, at.START: typical_m3s, at.MINOR: pump.suction_loss_si}
-    builder.links[name] = link = builder.link(at.PUMP, suction, builder.arrival(pump.to), rows)
-    usual = {
-        "link": link,
-        "suction": suction,
-        "efficiencies": at.NO_CURVE,
-        "powers": at.NO_CURVE,
-        "npshs": at.NO_CURVE,
-        "corrected": pump.speed_correction,
-        "passes": pump.passes_stopped,
-        "on": pump.status == "open",
-        "available": 1.0,
-        "speed": pump.speed,
-        "trim": pump.trim,
-        "head_factor": pump.head_factor,
-        "check_valve": pump.check_valve,
-        "efficiency": pump.efficiency,
-        "motor_efficiency": pump.motor_efficiency,
-        "coupling": pump.coupling_speed or 0.0,
-        "power_limit": (pump.limit_power and pump.motor_power_w) or math.inf,
-        "elevation": builder.elevations[suction] if pump.elevation_m is None else pump.elevation_m,
-    }
-    builder.pumps[name] = builder.record("pumps", **(usual | fields))
+_CURVE_UNITS = {
+    "flow_m3s": ("m3/h", 3600.0),
+    "head_m": ("m", 1.0),
+    "power_w": ("kW", 1e-3),
+    "npsh_required_m": ("m", 1.0),
+}
 
 
-def _head(builder: Builder, pump: Pump) -> tuple[float, dict[str, float]]:
-    """A typical flow, and the fields that give the head."""
-    if pump.piston is not None:
-        fields = piston_fields(builder, pump.piston, pump.rated_speed_hz or 0.0)
-        return fields["displacement"], fields
-    if pump.curve is None:
-        work = (pump.power_w or 0.0) / builder.fluid.weight_nm3
-        return work / _FIRST_HEAD_M, {"kind": at.CONSTANT_POWER, "drop": work}
-    curve = pump_curves(builder.plant, pump)[pump.curve]
-    flows, heads = curve.flow_m3s or (), curve.head_m or ()
-    typical_m3s = flows[len(flows) // 2]
-    # Stopped or driven backwards, it resists as a parabola that runs out at twice that flow.
-    drag = max(heads) / (2 * typical_m3s) ** 2
-    if law := power_law(flows, heads):
-        fields = dict(zip(("shutoff", "drop", "exponent"), law, strict=True))
-        return typical_m3s, {"kind": at.POWER_CURVE, "drag": drag, **fields}
-    smooth = curve.shape == "smooth"
-    table = builder.curve(flows, heads, smooth=smooth, extend=(smooth, True))
-    return typical_m3s, {"kind": at.TABULATED, "drag": drag, "curve": table}
+def _limits(plant: Plant) -> Iterator[Limit]:
+    for name, pump in plant.pumps.items():
+        yield from _of_pump(name, pump)
+        if pump.piston:
+            yield from _of_piston(name, pump.piston, plant.properties.weight_nm3)
 
 
-def _power(builder: Builder, pump: Pump) -> dict[str, float]:
-    """The curves of power or efficiency, and of NPSH required."""
-    curves, fields = pump_curves(builder.plant, pump), dict[str, float]()
-    curve: Curve | None = curves.get(pump.efficiency_curve or pump.curve or "")
-    if curve and curve.flow_m3s:
-        flows, smooth = curve.flow_m3s, curve.shape == "smooth"
-        if curve.power_w:
-            fields["powers"] = builder.curve(flows, curve.power_w, smooth=smooth)
-        elif values := curve.efficiency:
-            if smooth and flows[0] > 0 and len(flows) > 1:
-                flows, values = (0.0, *flows), (0.0, *values)
-            flat = (False, False)
-            fields["efficiencies"] = builder.curve(flows, values, smooth=smooth, extend=flat)
-    curve = curves.get(pump.npsh_curve or pump.curve or "")
-    if curve and curve.flow_m3s and curve.npsh_required_m:
-        fields["npshs"] = builder.curve(
-            curve.flow_m3s,
-            curve.npsh_required_m,
-            smooth=curve.shape == "smooth",
-            extend=(False, True),
+def _of_pump(name: str, pump: Pump) -> Iterator[Limit]:
+    margin = pump.npsh_allowance_m
+    detail = f"NPSH margin below {margin:g} m"
+    if pump.piston and (suction := pump.piston.min_suction_pressure):
+        detail = f"suction pressure below {suction}, or within {margin:g} m of it"
+    yield Limit(name, "cavitation", detail, {"npsh_margin": -1.0}, -margin, common.BAND_M)
+    idle = {"running": 2 * common.NO_FLOW_M3S, "flow": -1.0}
+    yield Limit(
+        name,
+        "no_flow",
+        "runs but delivers nothing",
+        idle,
+        common.NO_FLOW_M3S,
+        common.NO_FLOW_M3S / 2,
+    )
+    if least := pump.min_flow_m3s:
+        detail, weights = f"below {least * 3600:.4g} m3/h", {"running": 2 * least, "flow": -1.0}
+        yield Limit(name, "low_flow", detail, weights, least, 0.01 * least)
+    if rating := pump.motor_power_w:
+        detail = f"motor above its rating of {rating / 1e3:g} kW"
+        yield Limit(name, "overload", detail, {"motor_output": 1.0}, rating * 1.0001, rating * 5e-5)
+
+
+def _of_piston(name: str, piston: Piston, weight: float) -> Iterator[Limit]:
+    if rating := piston.rating:
+        detail = f"above the {rating} that its {piston.liner_m / 0.0254:.3g} in liner is rated for"
+        discharge = {"suction_pressure": 1.0, "gain": weight}
+        threshold = rating.pressure_pa(weight)
+        yield Limit(name, "high_pressure", detail, discharge, threshold, common.BAND_M * weight)
+    if relief := piston.relief_pressure:
+        detail = f"its relief valve is open, at {relief}"
+        yield Limit(
+            name, "relief", detail, {"gain": 1.0}, relief.head_m(weight) - 1e-3, common.BAND_M
         )
-    return fields
+
+
+def _parameters(pump: Pump, seen: Monitored) -> Iterator[Parameter]:
+    yield Parameter(
+        "wear",
+        {"head_factor": -pump.head_factor},
+        step=0.002,
+        drift_sd=0.001 if pump.curve else 0.004,
+        prior=0.05,
+        alarm="pump_wear",
+        log_odds=0.5,
+    )
+    if pump.curve:
+        # A curve stretched along the flow is a wider impeller that makes less head.
+        moves = {"trim": pump.trim, "head_factor": -2 * pump.head_factor}
+        yield Parameter("capacity", moves, 0.001, drift_sd=0.002, prior=0.05, power_gain=-2.0)
+    if seen.measured("suction_pressure", "npsh_margin"):
+        most = 1000.0 / seen.typical_flow_m3s() ** 2
+        yield Parameter(
+            "suction loss", {"suction_loss": 1.0}, 0.0, alarm="head_loss", prior_scale=most
+        )
+
+
+def _stretched(plant: Plant, pump: Pump, factor: float) -> Keys:
+    """Its curves with every point at a greater flow, and the power that that takes."""
+    curve = plant.curves[pump.curve or ""]
+    table: Keys = {"shape": curve.shape} if curve.shape != "smooth" else {}
+    for name, (unit, scale) in _CURVE_UNITS.items():
+        if (values := getattr(curve, name)) is not None:
+            scale *= factor if name in ("flow_m3s", "power_w") else 1.0
+            table[key_of(name)] = {"values": [figure(scale * x, 7) for x in values], "unit": unit}
+    if curve.efficiency is not None:
+        table["efficiency"] = {"values": [figure(100 * x) for x in curve.efficiency], "unit": "%"}
+    return {"curve": table}
+
+
+def _result(row: int) -> tuple[Address]:
+    return (("pumps", "at_pump", row),)
+
+
+def _field(name: str) -> tuple[Address]:
+    return (("pumps", "pumps", name),)
+
+
+PUMPS = ElementKind(
+    side="link",
+    build=build,
+    build_order=7,
+    quantities=(
+        *common.OF_LINKS,
+        Quantity("speed", "-", _result(at.SPEED), "fraction", (0.0, 0.001), (-0.1, 3.0), True),
+        Quantity("power", "W", _result(at.ELECTRIC_POWER), "power", common.METER),
+        Quantity("shaft_power", "W", _result(at.SHAFT_POWER), "power", common.METER),
+        Quantity("efficiency", "-", _result(at.EFFICIENCY), accuracy=(0.01, 0.0)),
+        Quantity("npsh_margin", "m", _result(at.NPSH_MARGIN), "head", (0.25, 0.0)),
+        Quantity("npsh_required", "m", _result(at.NPSH_REQUIRED), accuracy=(0.25, 0.0)),
+        Quantity("suction_pressure", "Pa", _result(at.SUCTION_HEAD), "pressure", (1000.0, 0.0025)),
+        Quantity("pumped", "m3/s", _result(at.PUMPED), public=False),
+        Quantity("gain", "m", _result(at.GAIN), public=False),
+        Quantity("hydraulic_power", "W", _result(at.HYDRAULIC_POWER), public=False),
+        Quantity("motor_output", "W", _result(at.MOTOR_OUTPUT), public=False),
+        Quantity("cost_rate", "-", _result(at.COST_RATE), public=False),
+    ),
+    settings=(
+        *common.LINK_SETTINGS,
+        common.CHECK_VALVE,
+        Setting("speed", "-", _field("speed"), least_estimate=0.0, missing_sd=0.1, carried=True),
+        Setting("head_factor", "-", _field("head_factor"), least_estimate=0.01, carried=True),
+        Setting("suction_loss", "s2/m5", (("links", "link", at.MINOR),), carried=True),
+        Setting("trim", "-", _field("trim"), public=False),
+    ),
+    events=dict.fromkeys(
+        ("stop", "start", "trip", "power_cut", "restriction", "wear", "blocked_strainer"), ""
+    ),
+    limits=_limits,
+    inputs=lambda pump: {"speed": "speed"},
+    parameters=_parameters,
+    coefficients={
+        "wear": Coefficient(
+            "head",
+            lambda plant, pump, factor: {"head_factor": figure(pump.head_factor * factor)},
+            scale=lambda *_: -1.0,
+        ),
+        "capacity": Coefficient("flow", _stretched),
+    },
+    faults={
+        "wear": FaultKind(
+            "wear of {}",
+            "test the shut-off head and the power of {}",
+            "share",
+            lambda pump: (
+                "{} gives {size} {less} "
+                + ("flow" if pump.piston else "head")
+                + " than its baseline"
+            ),
+            ("flow", "gain"),
+            outright="no delivery",
+        ),
+        "suction loss": FaultKind(
+            "a blocked suction at {}",
+            "inspect the strainer of {}",
+            "loss",
+            "{} loses at its suction {size} {more} than its baseline",
+            ("flow", "gain"),
+        ),
+        "no delivery": FaultKind(
+            "{} not delivering",
+            "check {} for lost prime, a shut valve or a broken shaft",
+            "none",
+            "{} runs but delivers nothing",
+        ),
+        "backflow": FaultKind(
+            "the check valve of {} stuck open",
+            "see whether {} turns backwards at rest",
+            "none",
+            "Flow runs back through {} while it is stopped: its check valve is stuck open",
+        ),
+    },
+    in_epanet="own writer",
+    symbol=Symbol(
+        (("body", "M-11 0a11 11 0 1 0 22 0a11 11 0 1 0-22 0Z"), ("arrow", "M-4-6L7 0L-4 6Z")),
+        reach=12,
+        rank=5,
+        turns=True,
+    ),
+)

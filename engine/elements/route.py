@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pumptwin.engine.plant import HydraulicPlant
+from pumptwin.engine.elements.builder import Plant
 from pumptwin.engine.solver.layout import Floats
 
 # A point that stands less than this above the line between two others is no corner.
@@ -87,7 +87,7 @@ def corners(x: Floats, z: Floats) -> list[int]:
     return found
 
 
-def stretches(plant: HydraulicPlant, name: str) -> list[Stretch]:
+def stretches(plant: Plant, name: str) -> list[Stretch]:
     """Those of a pipe, from `from` to `to`."""
     pipe, fluid = plant.pipes[name], plant.properties
     least_m = (fluid.vapour_pressure_pa - fluid.atmospheric_pressure_pa) / fluid.weight_nm3

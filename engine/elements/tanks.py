@@ -1,25 +1,30 @@
-"""Reservoirs and tanks."""
+"""Tanks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pumptwin.engine.elements.builder import Builder, Reading
-from pumptwin.engine.elements.junctions import add_further_draws
-from pumptwin.engine.model.nodes import Reservoir, Tank
-from pumptwin.engine.plant import HydraulicPlant
+from pumptwin.engine.elements import common, consumers
+from pumptwin.engine.elements.builder import Builder, Plant, Reading
+from pumptwin.engine.elements.kind import (
+    ElementKind,
+    FaultKind,
+    Limit,
+    Quantity,
+    Setting,
+    Symbol,
+)
+from pumptwin.engine.model.nodes import Tank
 from pumptwin.engine.solver import layout as at
 
 
 def build(builder: Builder) -> None:
     for name, tank in builder.plant.tanks.items():
         _add_tank(builder, name, tank)
-    for name, reservoir in builder.plant.reservoirs.items():
-        _add_reservoir(builder, name, reservoir)
 
 
-def volume_curve(plant: HydraulicPlant, tank: Tank) -> tuple[Sequence[float], Sequence[float]]:
+def volume_curve(plant: Plant, tank: Tank) -> tuple[Sequence[float], Sequence[float]]:
     """Levels and volumes, to be joined by straight lines."""
     if tank.curve is not None:
         curve = plant.curves[tank.curve]
@@ -29,7 +34,7 @@ def volume_curve(plant: HydraulicPlant, tank: Tank) -> tuple[Sequence[float], Se
     return (0.0, top_m), (0.0, top_m * area_m2)
 
 
-def working_volume_m3(plant: HydraulicPlant, tank: Tank) -> float:
+def working_volume_m3(plant: Plant, tank: Tank) -> float:
     """Between its lowest and its highest level."""
     low, high = np.interp([tank.min_level_m, tank.max_level_m], *volume_curve(plant, tank))
     return float(high - low)
@@ -63,20 +68,64 @@ def _add_tank(builder: Builder, name: str, tank: Tank) -> None:
     if tank.demand_m3s:
         flow_m3s = tank.demand_m3s * builder.plant.hydraulics.demand_factor
         builder.drive(("node", at.DEMAND, draw), flow_m3s, tank.pattern)
-    add_further_draws(builder, tank, draw, feed)
+    consumers.add_further_draws(builder, tank, draw, feed)
     outflows = [(("node", at.OUTFLOW, each), 1.0) for each in (draw, feed)]
     builder.readings[name, "demand"] = Reading(outflows[:1])
     builder.readings[name, "inflow"] = Reading([(outflows[1][0], -1.0)])
 
 
-def _add_reservoir(builder: Builder, name: str, reservoir: Reservoir) -> None:
-    node, head_m = builder.nodes[name], reservoir.head_m
-    if head_m is None:
-        above_m = reservoir.pressure.head_m(builder.fluid.weight_nm3) if reservoir.pressure else 0.0
-        head_m = (reservoir.elevation_m or 0.0) + above_m
-    builder.elevations[node] = head_m if reservoir.elevation_m is None else reservoir.elevation_m
-    store = builder.record("stores", node=node, level=head_m, low=-math.inf, high=math.inf)
-    builder.stores[name] = store
-    builder.readings[name, "demand"] = Reading([(("at_store", at.NET_INFLOW, store), 1.0)])
-    if reservoir.pattern is not None:
-        builder.drive(("stores", "level", store), head_m, reservoir.pattern)
+def _limits(plant: Plant) -> Iterator[Limit]:
+    up, down = {"level": 1.0}, {"level": -1.0}
+    for name, tank in plant.tanks.items():
+        low, high = tank.min_level_m, tank.max_level_m
+        detail = f"at its lowest level, {low:g} m"
+        yield Limit(name, "empty", detail, down, -low - at.LIMIT_TOLERANCE_M, at.LIMIT_BAND_M, True)
+        detail = f"at its highest level, {high:g} m"
+        yield Limit(name, "full", detail, up, high - at.LIMIT_TOLERANCE_M, at.LIMIT_BAND_M, True)
+        if tank.overflow:
+            detail = f"spilling at {high:g} m"
+            yield Limit(
+                name, "overflow", detail, {"spill": 1.0}, common.NO_FLOW_M3S, common.NO_FLOW_M3S / 2
+            )
+        if (level := tank.low_level_m) is not None:
+            yield Limit(name, "low_level", f"below {level:g} m", down, -level, common.BAND_M)
+        if (level := tank.high_level_m) is not None:
+            yield Limit(name, "high_level", f"above {level:g} m", up, level, common.BAND_M)
+
+
+TANKS = ElementKind(
+    side="node",
+    build=build,
+    build_order=2,
+    quantities=(
+        *common.OF_NODES,
+        common.NET_INFLOW,
+        Quantity("level", "m", (("stores", "at_store", at.LEVEL),), "head", (0.02, 0.0)),
+        Quantity("fill_time", "s"),
+        Quantity("drain_time", "s"),
+        Quantity("spill", "m3/s", (("stores", "at_store", at.SPILL),), public=False),
+    ),
+    settings=(
+        *consumers.SETTINGS,
+        Setting("level", "m", common.STORE_LEVEL, public=False, least_estimate=0.0, missing_sd=0.5),
+    ),
+    events={"demand": "", "inflow": "", "leak": "extra_demand"},
+    no_effect=consumers.no_effect,
+    limits=_limits,
+    alarm_limits=lambda plant, tank: {"level": (tank.low_level_m, tank.high_level_m)},
+    inputs=lambda tank: (
+        dict.fromkeys(("level", "head", "pressure"), "level")
+        | {"demand": "demand", "inflow": "inflow"}
+    ),
+    parameters=consumers.parameters,
+    coefficients={"demand": consumers.DEMAND},
+    faults={
+        "leak": FaultKind(
+            "a leak from {}", "run a drop test on {}", "flow", "{size} is lost from {}"
+        )
+    },
+    in_epanet="own writer",
+    symbol=Symbol(
+        (("inside", "M-15-17H15V17H-15Z"), ("wall", "M-15-18V17H15V-18")), reach=18, rank=6
+    ),
+)

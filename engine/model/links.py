@@ -1,5 +1,6 @@
 """Pipes and valves."""
 
+import math
 from typing import Any, Literal
 
 from pydantic import Field
@@ -22,11 +23,25 @@ class Link(s.Table):
         """The nodes that it connects."""
         return self.from_, self.to
 
+    @property
+    def own_setting(self) -> str | None:
+        """What `setting` means in a control or a rule; None if it has only a status."""
+        return None
+
+    def least_typical_flow_m3s(self, plant: Any) -> float:
+        """A flow of the right order, for the monitor to scale by while the link is idle."""
+        raise NotImplementedError
+
     def end_faults(self, plant: Any) -> s.Faults:
         yield from plant.refer("from", self.from_, *plant.NODE_TABLES)
         yield from plant.refer("to", self.to, *plant.NODE_TABLES)
         if self.from_ == self.to:
             yield "to", "is the same node as from; a link joins two different nodes"
+
+
+def slow_flow_m3s(diameter_m: float) -> float:
+    """At 5 cm/s."""
+    return 0.05 * math.pi / 4 * diameter_m**2
 
 
 class Leakage(s.Table):
@@ -80,6 +95,9 @@ class Pipe(Link):
         if self.profile is None:
             return 0.0, self.length_m
         return self.profile.distance_m[0], self.profile.distance_m[-1]
+
+    def least_typical_flow_m3s(self, plant: Any) -> float:
+        return slow_flow_m3s(self.diameter_m)
 
     def allowable_pa(self, weight_nm3: float) -> float | None:
         if self.allowable_pressure is not None:
@@ -161,6 +179,17 @@ class Valve(Link):
     """`capacity` against `position` (equal if absent); for `general`, `loss` against `flow`."""
     status: Literal["active", "open", "closed"] = "active"
     """`open` holds it wide open, whatever its setting."""
+
+    @property
+    def own_setting(self) -> str:
+        if self.kind == "throttling" and self.loss_coefficient is not None:
+            return "loss_coefficient"
+        if self.kind.startswith("pressure"):
+            return "pressure"
+        return "flow" if self.kind == "flow_control" else "position"
+
+    def least_typical_flow_m3s(self, plant: Any) -> float:
+        return slow_flow_m3s(self.diameter_m)
 
     def faults(self, plant: Any) -> s.Faults:
         return s.each(self.end_faults(plant), self._setting_faults(plant))

@@ -88,6 +88,14 @@ class Pump(DrivenLink):
     check_valve: bool = True
     """If false, flow runs back through the pump when it cannot hold the head."""
 
+    @property
+    def own_setting(self) -> str:
+        return "speed"
+
+    def least_typical_flow_m3s(self, plant: Any) -> float:
+        curve = plant.curves.get(self.curve)
+        return max(max(curve.flow_m3s or (0.0,)) / 2 if curve else 0.0, 1e-5)
+
     def faults(self, plant: Any) -> s.Faults:
         return s.each(
             self.end_faults(plant),

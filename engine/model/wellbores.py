@@ -9,7 +9,7 @@ from pydantic import Field
 
 from pumptwin.engine import schema as s
 from pumptwin.engine.model.fluid import FrictionLaw
-from pumptwin.engine.model.links import Link
+from pumptwin.engine.model.links import Link, slow_flow_m3s
 
 # A pipe tally is rounded; within this it reaches the bottom.
 _TALLY_TOLERANCE_M = 0.5
@@ -123,6 +123,9 @@ class Wellbore(Link):
     @property
     def hole_area_m2(self) -> float:
         return math.pi / 4 * self.diameter_m**2
+
+    def least_typical_flow_m3s(self, plant: Any) -> float:
+        return slow_flow_m3s(self.diameter_m)
 
     @property
     def bores(self) -> list[Duct]:

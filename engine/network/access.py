@@ -2,66 +2,14 @@
 
 from collections.abc import Callable
 
+from pumptwin.engine.elements import common
 from pumptwin.engine.elements.builder import Builder, Reading, Setter
 from pumptwin.engine.errors import PlantError
+from pumptwin.engine.plant import QUANTITIES, SETTINGS
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.wording import shown
 
-# Each name's homes, in the order tried: the builder's index of ids, a table, and a row or field.
-Home = tuple[str, str, int | str]
-
-_KNOBS: dict[str, tuple[Home, ...]] = {
-    "open": (("pumps", "pumps", "on"), ("links", "link", at.OPEN)),
-    "available": (("pumps", "pumps", "available"), ("links", "link", at.AVAILABLE)),
-    "check_valve": (("pumps", "pumps", "check_valve"), ("links", "link", at.ONE_WAY)),
-    "extra_loss": (("links", "link", at.EXTRA_LOSS),),
-    "resistance_factor": (("links", "link", at.FACTOR),),
-    "suction_loss": (("links", "link", at.MINOR),),
-    "speed": (("pumps", "pumps", "speed"),),
-    "trim": (("pumps", "pumps", "trim"),),
-    "head_factor": (("pumps", "pumps", "head_factor"),),
-    "active": (("valves", "valves", "active"),),
-    "position": (("valves", "valves", "position"),),
-    "loss_coefficient": (("valves", "valves", "setting"),),
-    "flow": (("valves", "valves", "setting"),),
-    "pressure": (("valves", "valves", "setting"),),
-    "demand": (("nodes", "node", at.DEMAND),),
-    "demand_factor": (("nodes", "node", at.DEMAND_FACTOR),),
-    "extra_demand": (("nodes", "node", at.EXTRA_DEMAND),),
-    "inflow": (("nodes", "node", at.INFLOW),),
-    "inflow_factor": (("nodes", "node", at.INFLOW_FACTOR),),
-    "level": (("stores", "stores", "level"),),
-    "head": (("stores", "stores", "level"),),
-    "static_head": (("stores", "stores", "level"),),
-}
-_FLUID_KNOBS = ("viscosity", "vapour_pressure", "yield_stress", "consistency")
-
-_READINGS: dict[str, tuple[Home, ...]] = {
-    "head": (("nodes", "node", at.HEAD),),
-    "pressure": (("nodes", "node", at.HEAD),),
-    "demand": (("nodes", "node", at.OUTFLOW),),
-    "inflow": (("nodes", "node", at.OUTFLOW),),
-    "unmet": (("nodes", "node", at.UNMET),),
-    "leak": (("nodes", "node", at.LEAKED),),
-    "level": (("stores", "at_store", at.LEVEL),),
-    "net_inflow": (("stores", "at_store", at.NET_INFLOW),),
-    "spill": (("stores", "at_store", at.SPILL),),
-    "flow": (("links", "link", at.FLOW),),
-    "position": (("valves", "valves", "opening"),),
-    "running": (("pumps", "at_pump", at.RUNNING), ("links", "link", at.OPEN)),
-    "pumped": (("pumps", "at_pump", at.PUMPED),),
-    "speed": (("pumps", "at_pump", at.SPEED),),
-    "gain": (("pumps", "at_pump", at.GAIN),),
-    "efficiency": (("pumps", "at_pump", at.EFFICIENCY),),
-    "hydraulic_power": (("pumps", "at_pump", at.HYDRAULIC_POWER),),
-    "shaft_power": (("pumps", "at_pump", at.SHAFT_POWER),),
-    "motor_output": (("pumps", "at_pump", at.MOTOR_OUTPUT),),
-    "power": (("pumps", "at_pump", at.ELECTRIC_POWER),),
-    "cost_rate": (("pumps", "at_pump", at.COST_RATE),),
-    "npsh_required": (("pumps", "at_pump", at.NPSH_REQUIRED),),
-    "npsh_margin": (("pumps", "at_pump", at.NPSH_MARGIN),),
-    "suction_pressure": (("pumps", "at_pump", at.SUCTION_HEAD),),
-}
+_OF_FLUID = [setting.name for setting in common.FLUID_SETTINGS]
 
 
 def _bare(builder: Builder, name: str) -> str:
@@ -76,10 +24,10 @@ def setter(builder: Builder, name: str, key: str) -> Setter:
     name = _bare(builder, name)
     if found := builder.setters.get((name, key)):
         return found
-    if name == "fluid" and key in _FLUID_KNOBS:
+    if name == "fluid" and key in _OF_FLUID:
         scale = 1 / builder.fluid.density_kgm3 if key == "viscosity" else 1.0
         return [(("settings", key, 0), scale, 0.0)]
-    for index, table, row in _KNOBS.get(key, ()):
+    for index, table, row in SETTINGS[key].stored if key in SETTINGS else ():
         if (i := getattr(builder, index).get(name)) is not None:
             if table == "node" and name in builder.taps:
                 i = builder.taps[name][key.startswith("inflow")]
@@ -96,7 +44,7 @@ def reading(builder: Builder, name: str, quantity: str) -> Reading:
         return found
     if quantity in _DERIVED and name in builder.links:
         return _DERIVED[quantity](builder, name)
-    for index, table, row in _READINGS.get(quantity, ()):
+    for index, table, row in QUANTITIES[quantity].stored if quantity in QUANTITIES else ():
         if (i := getattr(builder, index).get(name)) is not None:
             place, weight = (table, row, i), builder.fluid.weight_nm3
             if quantity == "pressure":
@@ -113,7 +61,8 @@ def reading(builder: Builder, name: str, quantity: str) -> Reading:
 
 def elements_with(builder: Builder, quantity: str) -> list[str]:
     """The ids that have a quantity. Of the stores, only tanks have a level."""
-    homes = [home[0] for home in _READINGS.get(quantity, ())] or ["links"] * (quantity in _DERIVED)
+    stored = QUANTITIES[quantity].stored if quantity in QUANTITIES else ()
+    homes = [address[0] for address in stored] or ["links"] * (quantity in _DERIVED)
     tanks_only = quantity in ("level", "spill")
     usual = builder.taps if tanks_only else getattr(builder, homes[0]) if homes else ()
     return list(dict.fromkeys([*usual, *(name for name, q in builder.readings if q == quantity)]))

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from pumptwin.engine.elements import pipes
+from pumptwin.engine.elements import pipe_links
 from pumptwin.engine.elements.builder import Builder
 from pumptwin.engine.model.fluid import Fluid, Hydraulics, Site
 from pumptwin.engine.model.links import Pipe
@@ -106,7 +106,9 @@ def _pipe_law(
         fluid=fluid, site=site, hydraulics=hydraulics, curves=curves
     )
     builder = Builder(bench, ())
-    pipes.add_piece(builder, pipe.model_copy(update={"minor_loss": 0, "fittings": ()}), 1, 0, 0)
+    pipe_links.add_piece(
+        builder, pipe.model_copy(update={"minor_loss": 0, "fittings": ()}), 1, 0, 0
+    )
     _, tables = fill_tables(builder, Slots(builder))
     topology = SimpleNamespace(groups=np.array(builder.groups))
     net = cast(Any, SimpleNamespace(**tables, curves=np.array(builder.curves), topology=topology))

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pumptwin.engine.elements import KINDS
 from pumptwin.engine.elements.builder import Builder
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.network import access
 from pumptwin.engine.network.packing import Slots, pack
-from pumptwin.engine.plant import HydraulicPlant
+from pumptwin.engine.plant import KINDS, HydraulicPlant
 from pumptwin.engine.solver.batch import solve_rows
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.engine.solver.wells import history_shares
 from pumptwin.engine.wording import shown
 
+_BUILDS = [kind.build for kind in sorted(KINDS.values(), key=lambda kind: kind.build_order)]
 _NO_SLOTS, _ONE_ROW = np.empty(0, np.uint32), np.empty((1, 0))
 
 
@@ -38,7 +38,7 @@ class Signal(NamedTuple):
 
 
 class Network:
-    """The changeable state of a plant, in SI. `access` lists the keys and the quantities.
+    """The changeable state of a plant, in SI. The kinds declare the settings and quantities.
 
     Patterns are the simulation's business: here each demand begins at its base value.
     `leaks` names the junctions that get the setting `leak`. With `gates`, a tank that is empty or
@@ -50,7 +50,7 @@ class Network:
     ) -> None:
         self.plant = plant
         self.index = Builder(plant, leaks)
-        for build in KINDS:
+        for build in _BUILDS:
             build(self.index)
         self.slot = Slots(self.index)
         self.arrays = pack(self.index, self.slot, gates)

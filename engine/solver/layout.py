@@ -18,6 +18,9 @@ HEAD_MARGIN_M = 1e-6
 FLOW_MARGIN_M3S = 1e-11
 # A flow below this counts as none.
 STILL_M3S = 1e-9
+# A tank is at a limit from this close, and until it is the band away.
+LIMIT_TOLERANCE_M = 1e-9
+LIMIT_BAND_M = 1e-3
 
 # Rows of the node table. Node 0 is the ground: head zero, and the far end of every outlet.
 GROUND = 0

@@ -7,17 +7,14 @@ from typing import Any
 
 from pumptwin.engine import units
 from pumptwin.engine.model.nodes import Tank
+from pumptwin.engine.plant import QUANTITIES
 from pumptwin.engine.units import Unit, Values
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 
 _USUAL = {"flow": "m3/h", "pressure": "bar", "head": "m"}
-_KIND_OF = {
-    **dict.fromkeys(("flow", "return_flow", "demand", "inflow"), "flow"),
-    **dict.fromkeys(("head", "elevation", "level", "drawdown", "loss", "npsh_margin"), "head"),
-    **dict.fromkeys(("pressure", "suction_pressure"), "pressure"),
-}
+_KIND_OF = {name: each.family for name, each in QUANTITIES.items()} | {"elevation": "head"}
 _DIMENSION = {"flow": "flow", "pressure": "pressure", "head": "length"}
 _US_FLOWS = {"CFS": "ft3/s", "GPM": "gpm", "MGD": "mgd", "IMGD": "imgd", "AFD": "afd"}
 _METRIC_FLOWS = {"LPS": "L/s", "LPM": "L/min", "MLD": "ML/d", "CMH": "m3/h", "CMD": "m3/d"}

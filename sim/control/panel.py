@@ -10,9 +10,9 @@ from pumptwin.engine import schema as s
 from pumptwin.engine import units
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.model.speeds import relative_to
+from pumptwin.engine.plant import SETTABLE, SETTINGS
 from pumptwin.engine.wording import choose, shown
 from pumptwin.sim.control.settings import Settings
-from pumptwin.sim.model.event_kinds import SETTINGS
 from pumptwin.sim.model.measures import convert, unit_of
 from pumptwin.sim.simulation import Simulation
 
@@ -67,11 +67,12 @@ class Panel:
 
     def set(self, element: str, setting: str, value: float | str) -> None:
         """Change a setting, such as a pump's "speed" or a valve's "position"."""
-        if setting not in SETTINGS:
-            raise InputError(f"{shown(setting)} is not a setting; {choose(setting, SETTINGS)}")
-        tables, unit, least, most = SETTINGS[setting]
+        if setting not in SETTABLE:
+            raise InputError(f"{shown(setting)} is not a setting; {choose(setting, SETTABLE)}")
+        declared = SETTINGS[setting]
+        unit, least, most = declared.unit, declared.least, declared.most
         plant = self._sim.plant
-        _, name = plant.find(element, *tables)
+        _, name = plant.find(element, *SETTABLE[setting])
         for owner, station in plant.stations.items():
             if setting == "open" and name in station.links:
                 remedy = "remove it from the station to control it yourself"

@@ -11,7 +11,6 @@ from pumptwin.sim.control.stations.timetable import Orders, occurrences
 from pumptwin.sim.export.controls import setting, switched_on
 from pumptwin.sim.export.times import DAY_S
 from pumptwin.sim.model.events import Event
-from pumptwin.sim.model.measures import own_setting
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.model.stations import Duty, Period, Stage, Station
 from pumptwin.sim.patterns import start_of
@@ -91,7 +90,7 @@ def _switches(plant: OperatedPlant, event: Event, table: str, name: str) -> bool
     if event.kind == "duty":
         return event.target is None
     effect = event.effect(plant, table)[0]
-    own = own_setting(getattr(plant, table)[name])[0] if table in ("pumps", "valves") else ""
+    own = getattr(plant, table)[name].own_setting if table != "stations" else None
     return effect.how == "set" and effect.setting in ("available", "open", own)
 
 

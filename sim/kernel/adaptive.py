@@ -25,9 +25,6 @@ from pumptwin.sim.kernel.patterns import SAME_TIME_S, follow_patterns, follow_sp
 from pumptwin.sim.kernel.regulation import solve_regulated
 from pumptwin.sim.kernel.watches import first_crossing, turn_watches
 
-# A tank is at a limit from this close, and until it is the band away.
-LIMIT_TOLERANCE_M = 1e-9
-LIMIT_BAND_M = 1e-3
 # A store's net flow may change by this share in a step. A day's switches are then right to seconds.
 _FLOW_CHANGE = 0.005
 # So may the pumps' power, which changes even at a steady flow while a well is drawn down.
@@ -51,12 +48,12 @@ def settle(sim: RunState) -> bool:
     follow_speeds(sim, False)
     for s in range(len(net.stores)):
         net.stores[s]["compliance"] = 0.0
-    mark_limits(net, LIMIT_TOLERANCE_M, LIMIT_TOLERANCE_M, LIMIT_BAND_M)
+    mark_limits(net, at.LIMIT_TOLERANCE_M, at.LIMIT_TOLERANCE_M, at.LIMIT_BAND_M)
     net.settings[0]["step"], net.settings[0]["linear"] = 0.0, 1.0
     for _ in range(_CONTROL_ROUNDS):
         if not solve_regulated(sim):
             return False
-        if not apply_head_controls(sim, LIMIT_TOLERANCE_M):
+        if not apply_head_controls(sim, at.LIMIT_TOLERANCE_M):
             break
     integrate(sim, 0.0, 0.0)
     _note_flows(sim)

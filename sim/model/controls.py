@@ -5,8 +5,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from pumptwin.engine import schema as s
+from pumptwin.engine.plant import SETTINGS
 from pumptwin.engine.wording import shown
-from pumptwin.sim.model.measures import measure_faults, own_setting, unit_of, value_faults
+from pumptwin.sim.model.measures import measure_faults, unit_of, value_faults
 
 _WHOLE_PLANT_UNITS = {"time": "s", "clock": "s", "demand": "m3/s"}
 _RULE_QUANTITIES = "level head pressure demand fill_time drain_time flow status setting"
@@ -27,11 +28,13 @@ class Action(s.Table):
     def faults(self, plant: Any) -> s.Faults:
         yield from plant.refer("link", self.link, *plant.LINK_TABLES)
         yield from self.one_of("status", "setting")
-        link = plant.pumps.get(self.link) or plant.valves.get(self.link)
-        if link is not None:
-            yield from value_faults(plant, own_setting(link)[1], setting=self.setting)
-        elif self.link in plant.pipes:
-            yield from self.refuses("a pipe, which has only a status", "setting")
+        for table in plant.LINK_TABLES:
+            link = getattr(plant, table).get(self.link)
+            if link and link.own_setting:
+                like = SETTINGS[link.own_setting].unit
+                yield from value_faults(plant, like, setting=self.setting)
+            elif link:
+                yield from self.refuses(f"a {table[:-1]}, which has only a status", "setting")
         for name, station in plant.stations.items():
             if self.link in station.links:
                 owner = f"is switched by the station {shown(name)}"
@@ -101,8 +104,8 @@ class Condition(s.Table):
             if quantity not in _RULE_QUANTITIES.split():
                 yield "measures", f"a rule cannot test {quantity}; use a station's trip or stages"
                 return
-            element = getattr(plant, table)[name]
-            like = own_setting(element)[1] if quantity == "setting" else unit_of(quantity)
+            own = getattr(plant, table)[name].own_setting if quantity == "setting" else None
+            like = SETTINGS[own].unit if own else unit_of(quantity)
         if isinstance(self.value, str) != (quantity == "status"):
             yield "value", 'does not suit `measures`; only a status is "open", "closed" or "active"'
         elif not isinstance(self.value, str):

@@ -9,9 +9,11 @@ from pydantic import Field
 
 from pumptwin.engine import schema as s
 from pumptwin.engine.errors import InputError
+from pumptwin.engine.plant import KINDS as ELEMENTS
+from pumptwin.engine.plant import SETTABLE, SETTINGS
 from pumptwin.engine.wording import choose, listed, shown
-from pumptwin.sim.model.event_kinds import KINDS, SETTINGS, Effect
-from pumptwin.sim.model.measures import Ids, convert, own_setting
+from pumptwin.sim.model.event_kinds import KINDS, Effect
+from pumptwin.sim.model.measures import Ids, convert
 from pumptwin.sim.model.stations import Duty
 
 _SIZES = ("factor", "flow_m3s", "pressure", "loss", "position", "value")
@@ -102,17 +104,21 @@ class Event(Timed, Duty):
             return Effect("set", kind.switch[0]), kind.switch[1]
         key = next(key for key in kind.sizes if getattr(self, key) is not None)
         effect, size = kind.sizes[key], getattr(self, key)
-        effect = Effect(effect.how, effect.on.get(table, effect.setting) or self.setting or "")
+        setting = self.setting if self.kind == "set" else ELEMENTS[table].events[self.kind]
+        effect = Effect(effect.how, setting or effect.setting)
         if key == "loss":
             return effect, convert(plant, size, "m") / (self.flow_m3s or inf) ** 2
         if isinstance(size, s.Quantity):
             return effect, convert(plant, size, SETTINGS[effect.setting].unit)
         # A factor is on resistance, and an injectivity is the inverse of one.
-        inverse = self.kind == "clogging" and table == "junctions"
+        inverse = self.kind == "clogging" and effect.setting == "injectivity_factor"
         return effect, 1 / size if inverse else size
 
     def _tables(self) -> tuple[str, ...]:
-        return KINDS[self.kind].tables or SETTINGS[self.setting or ""].tables
+        if self.kind == "set":
+            return SETTABLE[self.setting or ""]
+        tables = tuple(table for table, kind in ELEMENTS.items() if self.kind in kind.events)
+        return tables + ("stations",) * KINDS[self.kind].stations
 
     def faults(self, plant: Any) -> s.Faults:
         return s.each(super().faults(plant), self._kind_faults(plant))
@@ -122,11 +128,11 @@ class Event(Timed, Duty):
             yield "kind", f"{shown(self.kind)} is not a kind of event; {choose(self.kind, KINDS)}"
             return
         reason = f"an event of kind {shown(self.kind)}"
-        if KINDS[self.kind].tables:
+        if self.kind != "set":
             yield from self.refuses(reason, "setting")
-        elif self.setting not in SETTINGS:
+        elif self.setting not in SETTABLE:
             found = "is missing" if self.setting is None else f"{shown(self.setting)} is unknown"
-            yield "setting", f"{found}; {choose(self.setting or '', SETTINGS)}"
+            yield "setting", f"{found}; {choose(self.setting or '', SETTABLE)}"
             return
         key_faults = list(self._key_faults(reason))
         yield from key_faults
@@ -167,6 +173,7 @@ class Event(Timed, Duty):
     def _size_faults(self, plant: Any, table: str, name: str) -> s.Faults:
         if self.kind == "duty":
             yield from plant.stations[name].duty_faults(plant, self)
+        if table == "stations":
             return
         key = next(iter(self.given(*KINDS[self.kind].sizes)), "")
         try:
@@ -174,24 +181,9 @@ class Event(Timed, Duty):
         except InputError as error:
             yield key, str(error)
             return
-        limits = SETTINGS.get(effect.setting)
-        if limits and not limits.least <= size <= limits.most:
+        limits = SETTINGS[effect.setting]
+        if not limits.least <= size <= limits.most:
             span = f"from {limits.least:g} to {limits.most:g}" if limits.most < inf else "0 or more"
             yield key, f"is out of range; {effect.setting} is {span}"
-        if problem := self._misfit(getattr(plant, table)[name], table, effect.setting):
+        if problem := ELEMENTS[table].no_effect(getattr(plant, table)[name], self, effect.setting):
             yield key, f"has no effect on {shown(name)}, {problem}"
-
-    def _misfit(self, element: Any, table: str, setting: str) -> str:
-        """Why the event would change nothing, and the remedy."""
-        if table == "valves" and setting in ("position", "flow", "pressure", "loss_coefficient"):
-            own = own_setting(element)[0]
-            if setting != own and (setting, own) != ("loss_coefficient", "position"):
-                return f"a {element.kind} valve; change its {own}"
-        elif self.kind == "clogging" and table == "junctions":
-            if element.injectivity_si is None or self.factor is None:
-                return "where clogging needs an injectivity and a factor; add them"
-        elif self.kind == "clogging" and self.factor is not None and not element.well_loss_si:
-            return "which has no well_loss to multiply; give `loss` and `flow`"
-        elif setting == "inflow_factor" and not element.inflow_m3s:
-            return "which has no inflow; give `flow`"
-        return ""

@@ -1,27 +1,13 @@
 """Set points: values that are compared with a quantity of the plant, or given to a setting."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pumptwin.engine import schema as s
 from pumptwin.engine import units
-from pumptwin.engine.errors import InputError
+from pumptwin.engine.errors import InputError, PlantError
 from pumptwin.engine.model.speeds import unrated
-from pumptwin.engine.plant import HydraulicPlant
-from pumptwin.engine.wording import shown
-
-# A unit of each quantity; any that is not here is a plain number.
-_UNITS = {
-    quantity: unit
-    for unit, quantities in {
-        "m": "head level depth drawdown loss bit_loss annulus_loss npsh_margin npsh_required",
-        "Pa": "pressure suction_pressure",
-        "m3/s": "flow return_flow demand inflow",
-        "kg/m3": "ecd",
-        "W": "power shaft_power",
-        "s": "fill_time drain_time",
-    }.items()
-    for quantity in quantities.split()
-}
+from pumptwin.engine.plant import QUANTITIES, HydraulicPlant
+from pumptwin.engine.wording import choose, shown
 
 
 def _ids(value: object) -> tuple[str, ...]:
@@ -52,22 +38,15 @@ def convert(plant: HydraulicPlant, value: s.Quantity, like: str) -> float:
 
 def unit_of(measures: str) -> str:
     """The SI unit of a quantity such as "tower.level"."""
-    return _UNITS.get(measures.rpartition(".")[2].strip().lower(), "-")
+    quantity = measures.rpartition(".")[2].strip().lower()
+    if quantity not in QUANTITIES:
+        raise PlantError(f"{shown(quantity)} is not a quantity; {choose(quantity, QUANTITIES)}")
+    return QUANTITIES[quantity].unit
 
 
 def in_si(plant: HydraulicPlant, measures: str, value: s.Quantity) -> float:
     """A value as it compares with a quantity such as "tower.level"."""
     return convert(plant, value, unit_of(measures))
-
-
-def own_setting(link: Any) -> tuple[str, str]:
-    """The name and SI unit of a pump's or a valve's own setting."""
-    kind = getattr(link, "kind", "pump")
-    if kind == "throttling" and link.loss_coefficient is not None:
-        return "loss_coefficient", "-"
-    if kind.startswith("pressure"):
-        return "pressure", "Pa"
-    return {"pump": ("speed", "-"), "flow_control": ("flow", "m3/s")}.get(kind, ("position", "-"))
 
 
 def measure_faults(plant: HydraulicPlant, key: str, measures: str) -> s.Faults:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pumptwin.engine.model.pumps import PREFERRED_RANGE
+from pumptwin.engine.plant import KINDS
 from pumptwin.engine.wording import listed
 from pumptwin.sim.results import Run
 
@@ -33,6 +34,7 @@ WARNINGS = (
     "cut_off",
     "out_of_range",
     "off_best",
+    *(event for kind in KINDS.values() for event in kind.warnings),
 )
 _SUCTION_PA = -100.0
 """A centimetre of water: less is rounding, at a junction that stands level with its source."""

@@ -12,7 +12,6 @@ from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Records
 from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.model.controls import Action, Condition, Control
-from pumptwin.sim.model.measures import own_setting
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.stepping.policy import stepping_of
 
@@ -78,7 +77,7 @@ def _link(network: Network, name: str) -> tuple[int, int, int]:
 
 
 def _setting_name(plant: OperatedPlant, name: str) -> str:
-    return own_setting(plant.valves[name])[0] if name in plant.valves else "speed"
+    return plant.valves[name].own_setting if name in plant.valves else "speed"
 
 
 def _action(

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import chain
 
+from pumptwin.engine.elements.kind import Limit
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.kernel import layout as run
-from pumptwin.sim.stepping.limits import Limit
 
 Line = tuple[float, str, str, str]
 """Seconds from the start, the element, the event and its detail."""

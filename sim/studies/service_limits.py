@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from pumptwin.engine.elements.kind import Limit
 from pumptwin.sim.model.plant import OperatedPlant
-from pumptwin.sim.stepping.limits import Limit
 
 NO_VOLUME_M3 = 1e-3
 """Less than a litre, unmet or spilled over a run, is rounding."""

@@ -12,8 +12,8 @@ import pandas as pd
 from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.engine.files.plant.reader import changed
-from pumptwin.engine.wording import listed
-from pumptwin.telemetry.calibration.coefficients import Change, Coefficients, Document, figure
+from pumptwin.engine.wording import figure, listed
+from pumptwin.telemetry.calibration.coefficients import Change, Coefficients, Document
 from pumptwin.telemetry.calibration.input_checks import check_readings, head_margins, nothing_to_fit
 from pumptwin.telemetry.calibration.misses import Miss, failures, misses, own_alarms
 from pumptwin.telemetry.calibration.profiles import fit_profiles

@@ -27,11 +27,9 @@ _UNITS = {
     "pressure": ("bar", "kPa", "Pa", "MPa", "psi", "m", "ft", "mbar"),
     "flow": ("m3/h", "L/s", "m3/s", "L/min", "m3/d", "gpm", "bbl/d"),
     "power": ("kW", "W", "MW"),
-    "level": ("m", "cm", "mm", "ft", "%"),
-    "speed": ("%", "rpm", "Hz", ""),
+    "head": ("m", "cm", "mm", "ft", "%"),
+    "fraction": ("%", "rpm", "Hz", ""),
 }
-_LIKE = {"suction_pressure": "pressure", "demand": "flow", "inflow": "flow", "shaft_power": "power"}
-_LIKE |= {"head": "level", "drawdown": "level", "position": "speed"}
 
 
 def check_readings(
@@ -160,7 +158,7 @@ def _evident(measured: Floats, predicted: Floats, margin: float) -> bool:
 
 def _guess(channel: Channel, seen: float, wanted: float) -> str:
     number, best = channel.from_si(seen), (1.6, "")
-    for name in _UNITS.get(_LIKE.get(channel.quantity, channel.quantity), ()):
+    for name in _UNITS.get(channel.declared.family, ()):
         try:
             ratio = abs(channel.unit_of(name).to_si(number) / (wanted or np.inf))
         except ValueError:

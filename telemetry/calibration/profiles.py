@@ -8,8 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from pumptwin.engine.wording import figure
 from pumptwin.sim.patterns import factors_at
-from pumptwin.telemetry.calibration.coefficients import Change, Document, figure
+from pumptwin.telemetry.calibration.coefficients import Change, Document
 from pumptwin.telemetry.calibration.residual_set import ResidualSet
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.model.plant import Plant

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumptwin.engine.plant import KINDS
 from pumptwin.telemetry.diagnosis.glr import REVERSE_PENALTY, Block, Causes, Evidence, Scan, Sums
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.frames import Frame
@@ -159,8 +160,9 @@ class HypothesisSearch:
     def _outright(self, parameter: int) -> Iterator[DiscreteFault]:
         """The fault of which a parameter is the partial form."""
         each = self.model.parameters[parameter]
-        if each.what in ("loss", "wear"):
-            yield DiscreteFault("shut" if each.what == "loss" else "no delivery", *each.place)
+        table = each.place[0]
+        if table != "sensors" and (outright := KINDS[table].faults[each.what].outright):
+            yield DiscreteFault(outright, *each.place)
 
     def _of_switches(self, frame: Frame) -> Iterator[DiscreteFault]:
         mapping = self.model.mapping

@@ -5,6 +5,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pumptwin.engine import units
+from pumptwin.engine.elements.kind import FaultKind
+from pumptwin.engine.plant import KINDS
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.alarms.book import Finding, Kind, Severity
 from pumptwin.telemetry.codec import Floats
@@ -20,38 +22,23 @@ WIRE_TO_WATER = 0.72
 SAMPLES = 8
 LOOK_BACK = 12
 """How many past operating points are searched for one at which an idle element worked."""
-_WITH_FLOW = ("wear", "loss", "suction loss", "well loss")
 
-# For each type of cause: what it is called among others, and the check that settles it.
-_WORDS = {
-    "loss": ("fouling or a blockage in {}", "measure the pressure at both ends of {}"),
-    "loss valves": ("a throttled {}", "read the position of {}"),
-    "loss wellbores": (
-        "a plugged nozzle or a pack-off in {}",
-        "check the returns and the bit of {}",
+_READS = "{} reads {size} too {high}"
+_OF_SENSORS = {
+    "offset": FaultKind("a drift of {}", "compare {} with a test instrument", "reading", _READS),
+    "gain": FaultKind("an error of {}", "verify {} against a second meter", "share", _READS),
+    "efficiency": FaultKind(
+        "an error of {}", "verify {}, then the pump's bearings and motor", "share", _READS
     ),
-    "shut": ("a shut {}", "see whether {} is shut"),
-    "suction loss": ("a blocked suction at {}", "inspect the strainer of {}"),
-    "wear": ("wear of {}", "test the shut-off head and the power of {}"),
-    "no delivery": ("{} not delivering", "check {} for lost prime, a shut valve or a broken shaft"),
-    "backflow": ("the check valve of {} stuck open", "see whether {} turns backwards at rest"),
-    "well loss": ("clogging of {}", "compare the rest and pumping levels of {}"),
-    "injectivity": ("clogging of {}", "check the choke of {} and run an injection test"),
-    "leak": ("a leak near {}", "listen or shut in near {}"),
-    "leak tanks": ("a leak from {}", "run a drop test on {}"),
-    "offset": ("a drift of {}", "compare {} with a test instrument"),
-    "gain": ("an error of {}", "verify {} against a second meter"),
-    "efficiency": ("an error of {}", "verify {}, then the pump's bearings and motor"),
-    "status": ("a wrong {}", "see whether {} shows the true state"),
-    "setting": ("a changed setting of {}", "read the setting of {}"),
-    "head": ("a changed level of {}", "read the level of {}"),
+    "status": FaultKind(
+        "a wrong {}",
+        "see whether {} shows the true state",
+        "none",
+        "{} reports a state that the flows and pressures contradict",
+    ),
 }
-_OUTRIGHT = {
-    "shut": "{} passes no flow",
-    "no delivery": "{} runs but delivers nothing",
-    "backflow": "Flow runs back through {} while it is stopped: its check valve is stuck open",
-    "status": "{} reports a state that the flows and pressures contradict",
-}
+_POSITIVE = {"more": "more", "less": "less", "high": "high"}
+_NEGATIVE = {"more": "less", "less": "more", "high": "low"}
 
 
 class Amount(NamedTuple):
@@ -80,49 +67,38 @@ class Messages:
 
     def sample(self, parameter: Parameter) -> list[float]:
         """At the last solve: the flow that a parameter acts on, and the head across its element."""
-        if parameter.what in ("loss", "suction loss", "wear"):
-            quantity = "loss" if parameter.what == "loss" else "gain"
-            reads = (self.model.read(parameter.place, each) for each in ("flow", quantity))
-            return [abs(float(np.nan_to_num(each))) for each in reads]
-        if parameter.what == "well loss":
-            return [abs(self.model.read(parameter.place, k)) for k in ("net_inflow", "drawdown")]
-        return [0.0, 0.0]
+        reads = [self.model.read(parameter.place, each) for each in _kind_of(parameter).reads]
+        return [abs(float(np.nan_to_num(each))) for each in reads] or [0.0, 0.0]
 
     def amount(self, parameter: Parameter, size: float, flow: float, head_m: float) -> Amount:
         """`flow` and `head_m` are as `sample` gives them, with the fault there."""
-        id_, more = parameter.place[1], "more" if size > 0 else "less"
-        if parameter.what in ("loss", "suction loss", "well loss"):
+        kind, (table, id_) = _kind_of(parameter), parameter.place
+        says, part = self._sentence(kind, table, id_), ""
+        if kind.size == "loss":
             healthy_m = head_m - size * flow**2
             share = abs(size) * flow**2 / healthy_m if healthy_m > 0.2 else np.inf
-            shown = parameter.what != "suction loss" and share < 10
-            part = f" ({rounded(100 * share, 2)} %)" if shown else ""
-            verb = {"loss": "loses", "suction loss": "loses at its suction"}.get(
-                parameter.what, "draws down"
-            )
-            phrase = f"{id_} {verb} {{}}{part} {more} than its baseline"
-            return Amount(flow**2, "m", phrase, max(5.0, healthy_m), part)
-        if parameter.what == "leak":
-            near = "from" if parameter.place[0] == "tanks" else "near"
-            phrase = f"{{}} is lost {near} {id_}" if size > 0 else f"{{}} is gained at {id_}"
+            part = f" ({rounded(100 * share, 2)} %)" if "{share}" in says and share < 10 else ""
+            per_unit, unit, serious = flow**2, "m", max(5.0, healthy_m)
+        elif kind.size == "flow":
+            says = says if size > 0 else "{size} is gained at {}"
             serious = 0.1 * self.typical_flow if size > 0 or parameter.reverse != "leak" else 0.0
-            return Amount(1 / self.flow_scale, self.flow_unit, phrase, serious / self.flow_scale)
-        if parameter.what in ("wear", "injectivity"):
-            made = "takes {} flow" if parameter.what == "injectivity" else "gives {} head"
-            if parameter.what == "wear" and getattr(self.plant.pumps[id_], "piston", None):
-                made = "gives {} flow"
-            made = made.format("{} " + ("less" if size > 0 else "more"))
-            return Amount(100.0, "%", f"{id_} {made} than its baseline", 15.0)
-        way = "high" if size > 0 else "low"
-        if parameter.what == "offset":
+            per_unit, unit, serious = 1 / self.flow_scale, self.flow_unit, serious / self.flow_scale
+        elif kind.size == "reading":
             channel = self.plant.channels[id_]
-            return Amount(1 / channel.gain, channel.unit, f"{id_} reads {{}} too {way}", np.inf)
-        if parameter.what in ("gain", "efficiency"):
-            return Amount(100.0, "%", f"{id_} reads {{}} too {way}", np.inf)
-        return Amount(1.0, "m", f"The head at {id_} is {{}} {way}er than its baseline", np.inf)
+            per_unit, unit, serious = 1 / channel.gain, channel.unit, np.inf
+        else:
+            per_unit, unit, serious = {"share": (100.0, "%", 15.0), "head": (1.0, "m", np.inf)}[
+                kind.size
+            ]
+        phrase = says.format(id_, size="{}", share=part, **(_POSITIVE if size > 0 else _NEGATIVE))
+        return Amount(per_unit, unit, phrase, np.inf if table == "sensors" else serious, part)
+
+    def _sentence(self, kind: FaultKind, table: str, id_: str) -> str:
+        return kind.says(getattr(self.plant, table)[id_]) if callable(kind.says) else kind.says
 
     def finding(self, fault: Fault, fit: Fit, known: Hypothesis) -> Finding:
         """What the alarm of a fault says now."""
-        kind, what, _, element = fault.candidates[0]
+        kind, what, table, element = fault.candidates[0]
         model, point = self.model, fit.frame.point
         sizes = np.where(model.estimated, fit.sizes, self.twin.usual)
         sizes[list(known.sizes)] += list(known.sizes.values())
@@ -132,7 +108,8 @@ class Messages:
         fields: dict[str, float | str | None] = {}
         severity: Severity = "low" if kind == "sensor" else "medium"
         if isinstance(fault.mode, DiscreteFault):
-            text, moved = _OUTRIGHT[what].format(element), np.zeros(len(fit.residual))
+            says = self._sentence(_declared(what, table), table, element)
+            text, moved = says.format(element), np.zeros(len(fit.residual))
             severity = "low" if kind == "sensor" else "high"
             if what == "backflow":
                 flow = abs(model.read(("pumps", element), "flow"))
@@ -198,7 +175,7 @@ class Messages:
         """A sample from before now, if the element is idle now and worked a short while ago."""
         bases = list(self.twin.operating_points.by_id.values())
         past = [each.point for each in bases[: -LOOK_BACK - 1 : -1]]
-        for point in [now, *past] if parameter.what in _WITH_FLOW else ():
+        for point in [now, *past] if _kind_of(parameter).reads else ():
             self.model.solve(point, sizes)
             if (sample := self.sample(parameter))[0] > 1e-4 * self.typical_flow:
                 return [] if point is now else [sample]
@@ -209,20 +186,20 @@ class Messages:
         working = samples[samples[:, 0] > 0.3 * samples[:, 0].max()]
         if len(working) and working[-1, 0] > 1e-4 * self.typical_flow:
             return float(working[-1, 0]), float(working[-1, 1])
-        topology, id_ = self.model.mapping.topology, parameter.place[1]
-        links = topology.at_node[id_] if parameter.place[0] == "wells" else [id_]
-        return sum(self.model.mapping.typical_flow(k) for k in links if k in topology.links), 0.0
+        mapping, place = self.model.mapping, parameter.place
+        links = mapping.topology.links_at(place) if _kind_of(parameter).reads else ()
+        return sum(map(mapping.typical_flow, links)), 0.0
 
     def _waste(self, parameter: Parameter, fault: Fault) -> dict[str, float]:
         flows, heads = np.array(fault.samples).T
         if fault.size < 0:
             return {}
-        if parameter.what == "leak":
+        if _kind_of(parameter).size == "flow":
             return {"wasted_m3_per_day": _figure(86400 * fault.size)}
-        if parameter.what not in _WITH_FLOW:
+        if not _kind_of(parameter).reads:
             return {}
         share = fault.size / max(1 - fault.size, 0.1)
-        lost_m = heads * share if parameter.what == "wear" else fault.size * flows**2
+        lost_m = heads * share if _kind_of(parameter).size == "share" else fault.size * flows**2
         pumps = [("pumps", id_) for id_ in self.plant.pumps]
         given, taken = (
             sum(self.model.read(k, q) for k in pumps) for q in ("hydraulic_power", "power")
@@ -241,12 +218,20 @@ def _figure(value: float) -> float:
     return float(rounded(float(value)))
 
 
+def _declared(what: str, table: str) -> FaultKind:
+    return (_OF_SENSORS if table == "sensors" else KINDS[table].faults)[what]
+
+
+def _kind_of(parameter: Parameter) -> FaultKind:
+    return _declared(parameter.what, parameter.place[0])
+
+
 def _words(candidate: list[str]) -> tuple[str, str]:
     kind, what, table, id_ = candidate
-    name, check = _WORDS.get(f"{what} {table}", _WORDS[what])
+    name, check = _declared(what, table)[:2]
     if what == "leak" and kind == "unexplained":
         name, check = "a gain or a fall in demand at {}", "look for an unmetered inflow at {}"
-    elif kind == "unexplained" and what not in ("setting", "head"):
+    elif kind == "unexplained" and _declared(what, table).size != "head":
         name, check = "a change to {}", "if {} was repaired or replaced, renew the baseline"
     return name.format(id_), check.format(id_)
 

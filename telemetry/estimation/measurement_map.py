@@ -1,28 +1,21 @@
 """What each sensor is to the network: a value to impose, a state, or a row to predict."""
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pumptwin.engine.network.network import Network
+from pumptwin.engine.plant import KINDS, QUANTITIES
 from pumptwin.sim.model.controls import Action
 from pumptwin.telemetry.estimation.topology import Place, PlantGraph
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 
-FLOWS = ("flow", "return_flow", "demand", "inflow")
-POWERS = ("power", "shaft_power")
-PRESSURES = ("pressure", "suction_pressure")
-_IMPOSED = {
-    **{("tanks", quantity): "level" for quantity in ("level", "head", "pressure")},
-    **{("reservoirs", quantity): "head" for quantity in ("head", "pressure")},
-    **{(table, key): key for table in ("junctions", "tanks") for key in ("demand", "inflow")},
-    ("pumps", "speed"): "speed",
-    ("valves", "position"): "position",
-    ("wellbores", "depth"): "depth",
-}
+FLOWS, POWERS, PRESSURES = (
+    tuple(name for name, quantity in QUANTITIES.items() if quantity.family == family)
+    for family in ("flow", "power", "pressure")
+)
 # The surest sign of a link's state comes first.
 _STATE_SIGNS = ("running", "speed", "position", "power", "shaft_power", "flow")
 
@@ -123,10 +116,7 @@ class MeasurementMap:
     def _typical_flow(self, link_id: str) -> float:
         link = self.topology.link(link_id)
         solved = abs(self.network.read(f"link/{link_id}.flow"))
-        if link_id not in self.plant.pumps:
-            return max(solved, 0.05 * math.pi / 4 * float(link.diameter_m) ** 2)
-        curve = self.plant.curves.get(link.curve)
-        return max(solved, max(curve.flow_m3s or (0.0,)) / 2 if curve else 0.0, 1e-5)
+        return max(solved, float(link.least_typical_flow_m3s(self.plant)))
 
     def _first(self, quantity: str) -> int | None:
         return next((k for k, each in enumerate(self.channels) if each.quantity == quantity), None)
@@ -149,14 +139,7 @@ class MeasurementMap:
         if len(channel.targets) != 1:
             return None
         table, id_ = channel.targets[0]
-        key, element = _IMPOSED.get((table, channel.quantity)), getattr(self.plant, table)[id_]
-        if key == "position":
-            by_position = element.loss_coefficient is None and element.status != "open"
-            return key if element.kind in ("throttling", "isolating") and by_position else None
-        if key == "demand" and table == "junctions":
-            follows_pressure = element.injectivity_si or element.emitter
-            return None if follows_pressure or element.inflow_m3s else key
-        return key
+        return KINDS[table].inputs(getattr(self.plant, table)[id_]).get(channel.quantity)
 
     def _sort_sensors(self) -> None:
         weight = self.plant.properties.weight_nm3

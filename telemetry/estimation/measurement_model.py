@@ -11,13 +11,13 @@ from scipy import sparse
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.network.state import NetworkState
+from pumptwin.engine.plant import SETTINGS
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.catalogue import catalogue
 from pumptwin.telemetry.estimation.measurement_map import FLOWS, MeasurementMap
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.model.plant import Plant
 
-_NOT_NEGATIVE = ("demand_factor", "inflow_factor", "injectivity_factor", "speed", "flow", "level")
 MISPLACED = 0.25
 """In a distribution network, the share of a known leak that may be at each junction next to it."""
 
@@ -180,15 +180,12 @@ class Model:
         return [(mapping.column(*places[k]), *term) for k in timed for term in found[k]]
 
     def _bound_inputs(self) -> None:
-        keys = np.array([key for _, key in self.mapping.inputs])
-        self.least = np.where(np.isin(keys, (*_NOT_NEGATIVE, "position")), 0.0, -np.inf)
-        self.least[keys == "head_factor"] = 0.01
         mapping = self.mapping
-        for id_, table in mapping.topology.links.items():
-            if table != "pumps":
-                column = mapping.column((table, id_), "extra_loss")
-                self.least[column] = mapping.least_extra_loss(id_)
-        self.most = np.where(keys == "position", 1.0, np.inf)
+        self.least = np.array([SETTINGS[key].least_estimate for _, key in mapping.inputs])
+        self.most = np.array([SETTINGS[key].most for _, key in mapping.inputs], float)
+        for each in self.parameters:
+            if each.what == "loss":
+                self.least[list(each.moves)] = each.least
 
     def _lay_out_outputs(self) -> None:
         mapping, plant, topology = self.mapping, self.plant, self.mapping.topology
@@ -274,4 +271,4 @@ def _quantity(place: Place, quantity: str) -> str:
     """A sensor that sums flows and demands has the quantity of its first term only."""
     if quantity not in ("flow", "demand"):
         return quantity
-    return "demand" if place[0] in ("junctions", "tanks", "reservoirs", "wells") else "flow"
+    return "demand" if place[0] in Plant.NODE_TABLES else "flow"

@@ -2,8 +2,7 @@
 
 A parameter is one number that moves some of the network's inputs, or a sensor's error. It has up
 to three standard deviations, and may be a candidate for an alarm. Estimation, calibration and
-diagnosis work on this list, which `catalogue.py` makes. A new kind also needs its words and its
-amount in `diagnosis/messages.py` and, if it has a prior, its key in `calibration/coefficients.py`.
+diagnosis work on this list, which `catalogue.py` makes. Each kind of element declares its own.
 This module has the record, and the parameters of sensors.
 """
 
@@ -12,14 +11,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from pumptwin.engine.model.links import Pipe
+from pumptwin.engine.plant import SETTINGS
 from pumptwin.telemetry.estimation.measurement_map import FLOWS, POWERS, PRESSURES, MeasurementMap
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.model.plant import Plant
 
 Moves = dict[int, float]
 
-# How far an input may be from its last known value while its sensor gives nothing.
-_WHILE_MISSING = {"level": 0.5, "head": 1.0, "speed": 0.1, "position": 0.1, "depth": 30.0}
 WANDER_TIME_S = 3 * 86400.0
 DATUM_M = 0.15
 """How well the height of a gauge is known."""
@@ -158,7 +156,7 @@ def _drag(pipe: Pipe) -> float:
 def of_missing(mapping: MeasurementMap) -> Iterator[Parameter]:
     """Inputs that no sensor gives, for now or at all."""
     for each in mapping.imposed:
-        sd = _WHILE_MISSING.get(each.key) or 0.3 * mapping.typical[each.sensor]
+        sd = SETTINGS[each.key].missing_sd or 0.3 * mapping.typical[each.sensor]
         yield unknown(each.key, each.place, {each.column: 1.0}, sd, each.sensor)
     for id_, tank in mapping.plant.tanks.items():
         if id_ not in mapping.balances:

@@ -53,6 +53,10 @@ class PlantGraph:
         labels = 1 + components(len(places), [a for a, _ in edges], [b for _, b in edges])
         return dict(zip(places, labels.tolist(), strict=True))
 
+    def links_at(self, place: Place) -> list[str]:
+        """A node's links, or a link itself."""
+        return self.at_node[place[1]] if place[0] in self.plant.NODE_TABLES else [place[1]]
+
     def zones_at(self, place: Place) -> set[int]:
         """An element's zone; for a node, also those of its links."""
         links = self.at_node[place[1]] if place[0] in self.plant.NODE_TABLES else []

@@ -10,6 +10,7 @@ import simpy
 
 from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.engine.errors import PumptwinError
+from pumptwin.engine.plant import KINDS
 from pumptwin.sim.model.events import Event
 from pumptwin.sim.operation import prepare
 from pumptwin.sim.patterns import start_of
@@ -25,18 +26,6 @@ METER_ERROR = 0.015
 _SPELL_S = 1800.0
 _MOST_INDEPENDENT = 20
 """More demands than this are a distribution network's, and stray together."""
-
-_CARRIED = {
-    "junctions": ("extra_demand",),
-    "tanks": ("extra_demand",),
-    "reservoirs": ("head",),
-    "wells": ("static_head", "well_loss", "skin_loss"),
-    "pipes": ("open", "extra_loss", "resistance_factor"),
-    "valves": ("open", "extra_loss", "position"),
-    "pumps": ("open", "extra_loss", "speed", "head_factor", "suction_loss"),
-    "wellbores": ("extra_loss", "depth"),
-}
-"""The settings that hold the measured state and the known faults."""
 
 
 class InitialState:
@@ -69,7 +58,8 @@ class InitialState:
             hours=snapshot.run_hours,
         )
         network = sim.network
-        for table, keys in _CARRIED.items():
+        for table, kind in KINDS.items():
+            keys = [setting.name for setting in kind.settings if setting.carried]
             for name, key in ((name, key) for name in getattr(plant, table) for key in keys):
                 network.set(name, key, seen.get(name, key))
         for name in plant.tanks:

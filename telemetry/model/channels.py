@@ -8,39 +8,17 @@ from itertools import pairwise
 from typing import Any, Self, cast
 
 from pumptwin.engine import units
+from pumptwin.engine.elements.common import OF_FLUID
+from pumptwin.engine.elements.kind import Quantity
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.model.speeds import rating_hz, rating_key
+from pumptwin.engine.plant import QUANTITIES
 from pumptwin.engine.units import Unit, Values
 from pumptwin.engine.wording import choose, shown
 from pumptwin.telemetry.model.sensors import Sensor
 
-_KINDS: dict[str, tuple[str, float, float]] = {
-    # quantity: SI unit, and the default accuracy in SI and as a share of the reading
-    "pressure": ("Pa", 2500.0, 0.0025),
-    "suction_pressure": ("Pa", 1000.0, 0.0025),
-    "depth": ("m", 0.1, 0.0),
-    "head": ("m", 0.25, 0.0),
-    "loss": ("m", 0.1, 0.0025),
-    "level": ("m", 0.02, 0.0),
-    "drawdown": ("m", 0.05, 0.0),
-    "npsh_margin": ("m", 0.25, 0.0),
-    "npsh_required": ("m", 0.25, 0.0),
-    "demand": ("m3/s", 0.0, 0.01),
-    "inflow": ("m3/s", 0.0, 0.01),
-    "flow": ("m3/s", 0.0, 0.01),
-    "return_flow": ("m3/s", 0.0, 0.01),
-    "ecd": ("kg/m3", 0.0, 0.002),
-    "running": ("-", 0.0, 0.0),
-    "speed": ("-", 0.0, 0.001),
-    "position": ("-", 0.005, 0.0),
-    "efficiency": ("-", 0.01, 0.0),
-    "power": ("W", 0.0, 0.01),
-    "shaft_power": ("W", 0.0, 0.01),
-    "temperature": ("K", 0.2, 0.0),
-    "density": ("kg/m3", 0.0, 0.001),
-    "": ("", 0.0, 0.01),
-}
-_OF_FLUID = ("temperature", "density")
+_UNPREDICTED = Quantity("", "", accuracy=(0.0, 0.01))
+_OF_FLUID = [quantity.name for quantity in OF_FLUID]
 _OF_SPAN = re.compile(r"%\s*(of\s+)?(span|range|full[ -]scale|fs|f\.s\.)", re.IGNORECASE)
 _OF_READING = re.compile(r"%(\s*(of\s+)?(the\s+)?(reading|rate|value|rd|rdg))?", re.IGNORECASE)
 _LIMITS = ("low_low", "low", "high", "high_high")
@@ -82,6 +60,11 @@ class Channel:
     low: float | None = None
     high: float | None = None
     high_high: float | None = None
+
+    @property
+    def declared(self) -> Quantity:
+        """What is known of its quantity."""
+        return QUANTITIES[self.quantity] if self.quantity else _UNPREDICTED
 
     @property
     def unit(self) -> str:
@@ -174,7 +157,7 @@ class Channel:
             faults.append(("height", "is only for a pressure or a level; remove it"))
         if faults:
             raise ChannelError(*faults)
-        found.setdefault("accuracy", _KINDS[quantity][1:])
+        found.setdefault("accuracy", channel.declared.accuracy)
         weight = plant.properties.weight_nm3 if quantity != "level" else 1.0
         return replace(channel, height_si=sensor.height_m * weight, **found)
 
@@ -218,7 +201,7 @@ def _locate(sensor: Sensor, plant: Any) -> tuple[str, tuple[tuple[str, str], ...
     except (InputError, ValueError) as error:
         raise ChannelError(("measures", str(error))) from None
     quantities = [quantity for _, _, quantity in places]
-    if unknown := [quantity for quantity in quantities if quantity not in _KINDS]:
+    if unknown := [quantity for quantity in quantities if not QUANTITIES[quantity].accuracy]:
         raise ChannelError(("measures", f"no sensor can measure {shown(unknown[0])}; remove it"))
     if len(set(quantities)) > 1 and set(quantities) - {"flow", "demand", "inflow"}:
         raise ChannelError(("measures", "sums unlike quantities; list those of one kind"))
@@ -235,7 +218,7 @@ def _unit(quantity: str, own: str, elements: list[Any], properties: Any, text: s
                 raise ValueError(f"is not in the sensor's unit; write it in {own}") from None
             return Unit(own, own, 1.0)
         return units.unit(text, own)
-    like = _KINDS[quantity][0]
+    like = QUANTITIES[quantity].unit
     if not text and like != "-":
         raise ValueError(f"is missing; give that of the readings: {units.suggestions(like)}")
     try:

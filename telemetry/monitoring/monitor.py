@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pumptwin.engine.errors import InputError
+from pumptwin.engine.plant import KINDS
 from pumptwin.engine.wording import shown
 from pumptwin.telemetry.alarms.book import Alarm, AlarmBook
 from pumptwin.telemetry.codec import load, save
@@ -30,6 +31,11 @@ from pumptwin.telemetry.threads import one_thread
 STATE_VERSION = 1
 _OF_ONE_PLANT = ("provisional", "twin", "history", "watch", "stillness", "views", "coverage")
 """The saved keys that mean nothing once the plant has been edited."""
+_ALWAYS_HASHED = (
+    "fluid curves aquifers monitor baseline "
+    "junctions reservoirs tanks wells pipes pumps valves wellbores"
+)
+"""Any other table counts only if the plant has it, so that a new kind spoils no saved state."""
 _NO_READINGS = Readings.of([])
 
 
@@ -236,8 +242,8 @@ class Monitor:
 def _fingerprint(twin: Estimator) -> str:
     """Changes with any edit of the plant that makes past residuals meaningless."""
     plant, model = twin.model.plant, twin.model
-    names = "fluid", "curves", "aquifers", "monitor", "baseline"
-    tables = [getattr(plant, k) for k in sorted({*names, *plant.NODE_TABLES, *plant.LINK_TABLES})]
+    names = {*_ALWAYS_HASHED.split(), *(table for table in KINDS if getattr(plant, table))}
+    tables = [getattr(plant, name) for name in sorted(names)]
     sensors = [(c.id, c.measures, c.accuracy, c.bias, c.height_si) for c in model.mapping.channels]
     parts = tables, sensors, list(model.index), list(model.mapping.inputs)
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pumptwin.engine.plant import KINDS
 from pumptwin.telemetry.codec import Flags, Floats, by_id
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
@@ -13,8 +14,6 @@ from pumptwin.telemetry.outputs import SensorState
 from pumptwin.telemetry.readings import GOOD, Readings
 from pumptwin.telemetry.screening import accumulators
 
-SETTINGS = ("running", "position", "speed", "depth")
-"""Quantities that are set rather than measured, and so may stand still for ever."""
 DEFAULT_DELAY_S = 60.0
 NOTHING = 1e-7
 """Less than this, in SI, is zero to a sensor whose accuracy is a share of its reading."""
@@ -55,7 +54,7 @@ class Screen:
         self._closed_s = 0.0
         self.on_change = self._flags(lambda each: each.on_change)
         self._switch = self._flags(lambda each: each.quantity in ("running", "position"))
-        self._noisy = self._flags(lambda each: each.quantity not in SETTINGS) & ~self.on_change
+        self._noisy = self._flags(lambda each: not each.declared.commanded) & ~self.on_change
         self._moves = self._flags(lambda each: each.quantity in ("", "level", "depth"))
         self._periods_s = np.array([each.sensor.period_s or np.nan for each in self.channels])
         self._resolution = np.array([each.resolution for each in self.channels])
@@ -184,19 +183,14 @@ def _most_pressure_pa(plant: Plant) -> float:
 
 def _credible(channel: Channel, plant: Plant, most_pa: float) -> tuple[float, float]:
     """The range of values that are not an instrument's failure."""
-    least, most = -1e12, 1e12
-    if channel.quantity in ("running", "position"):
-        least, most = -0.05, len(channel.targets) + 0.05
-    elif channel.quantity == "speed":
-        least, most = -0.1, 3.0 * len(channel.targets)
-    elif channel.quantity.endswith("pressure"):
+    least, most = channel.declared.credible
+    most *= max(len(channel.targets), 1)
+    if channel.declared.family == "pressure":
         least = -plant.properties.atmospheric_pressure_pa - 6 * channel.sigma(1e5)
         most = min(most, len(channel.targets) * most_pa)
     elif channel.quantity == "level" and channel.element in plant.tanks:
         full_m = sum(plant.tanks[id_].max_level_m for _, id_ in channel.targets)
         least, most = -0.5 - abs(channel.height_si), 1.25 * full_m + 0.5 + abs(channel.height_si)
-    elif channel.quantity == "temperature":
-        least, most = 200.0, 650.0
     if channel.range:
         low, high = channel.range
         margin = 0.02 * (high - low) + 6 * channel.accuracy[0]
@@ -209,14 +203,8 @@ def limits_of(channel: Channel, plant: Plant) -> list[float | None]:
     low = high = None
     if len(channel.targets) == 1:
         table, id_ = channel.targets[0]
-        element, weight = getattr(plant, table)[id_], plant.properties.weight_nm3
-        if (table, channel.quantity) == ("tanks", "level"):
-            low, high = element.low_level_m, element.high_level_m
-        elif (table, channel.quantity) == ("wells", "drawdown"):
-            high = element.max_drawdown_m
-        elif (table, channel.quantity) == ("junctions", "pressure"):
-            ends = element.min_pressure, element.max_pressure
-            low, high = (None if end is None else end.head_m(weight) * weight for end in ends)
+        limits = KINDS[table].alarm_limits(plant, getattr(plant, table)[id_])
+        low, high = limits.get(channel.quantity, (None, None))
     low, high = (None if end is None else end - channel.height_si for end in (low, high))
     return [
         channel.low_low,

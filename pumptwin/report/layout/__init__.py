@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pumptwin.engine.plant import HydraulicPlant
+from pumptwin.engine.plant import KINDS, HydraulicPlant
 from pumptwin.report.layout.diagram import diagram
 from pumptwin.report.layout.graph import Ends, Point
 from pumptwin.report.layout.spread import fill_in, spread
@@ -74,6 +74,8 @@ def draw(plant: HydraulicPlant) -> dict[str, Any]:
             routes[i] = [places[link.from_], places[link.to]]
     return {
         "to_scale": to_scale,
+        "closable": [table[:-1] for table, kind in KINDS.items() if "close" in kind.events],
+        "symbols": {table[:-1]: kind.symbol._asdict() for table, kind in KINDS.items()},
         "nodes": [_element(table, i, [places[i]]) for i, (table, _) in nodes.items()],
         "links": [
             _element(table, i, routes[i]) | {"stretch": _main_stretch(routes[i], to_scale)}

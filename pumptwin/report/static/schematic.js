@@ -3,7 +3,7 @@
 import { html, svg } from "./dom.js";
 import { fold } from "./fold.js";
 import { cornerOf, labels, overlap, square } from "./labels.js";
-import { SYMBOLS, badge } from "./symbols.js";
+import { SYMBOLS, badge, shapeOf } from "./symbols.js";
 
 const MARGIN = 58;
 const NARROW = 640; // Below this width, a long diagram runs down the page.
@@ -22,6 +22,7 @@ export class Schematic {
 
   constructor(target, drawing, onSelect) {
     Object.assign(this, { drawing, onSelect });
+    Object.assign(SYMBOLS, drawing.symbols);
     this.canvas = svg("svg", {
       tabindex: 0,
       role: "img",
@@ -195,11 +196,11 @@ const urgency = ({ kind, state }) =>
 
 function symbol(item) {
   const { key, id, kind, at, angle, size, state } = item;
-  const { shape, turns } = SYMBOLS[kind];
+  const { turns } = SYMBOLS[kind];
   const classes = ["symbol", kind, state.off && "off", state.unseen && "unseen", state.mark];
   const corner = cornerOf(item);
   return svg("g", { class: classes.filter(Boolean).join(" "), "data-key": key, transform: `translate(${at})` },
     svg("title", {}, [`${kind} ${id}`, ...(state.notes ?? []).map((note) => note.text), state.hint].filter(Boolean).join("\n")),
-    svg("g", { transform: `scale(${size}) rotate(${turns ? angle : 0})` }, shape(state)),
+    svg("g", { transform: `scale(${size}) rotate(${turns ? angle : 0})` }, shapeOf(kind, SYMBOLS[kind], state)),
     state.mark && svg("g", { transform: `translate(${corner} ${-corner})` }, badge(state.mark)));
 }

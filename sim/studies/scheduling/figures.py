@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import simpy
 
+from pumptwin.engine.elements.kind import Limit
 from pumptwin.engine.quantities import KWH_J
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.operation import play
 from pumptwin.sim.results.gauges import Gauges
 from pumptwin.sim.simulation import Simulation
-from pumptwin.sim.stepping.limits import Limit
 from pumptwin.sim.studies.scheduling.prices import DAY_S
 from pumptwin.sim.studies.service_limits import consumers, judged_limits
 

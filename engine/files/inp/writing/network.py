@@ -1,26 +1,48 @@
 """A plant's whole network, with its title and options."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
+from pumptwin.engine.elements.kind import LossCurve
 from pumptwin.engine.files.inp.units import FOOT_M, PRESSURES_IN_2_2, VISCOSITY_FT2S
-from pumptwin.engine.files.inp.writing.nodes import write_nodes
-from pumptwin.engine.files.inp.writing.pipes import choose_formula, write_pipes
+from pumptwin.engine.files.inp.writing import nodes, parts
+from pumptwin.engine.files.inp.writing.pipes import choose_formula, write_pipes, write_wellbore
 from pumptwin.engine.files.inp.writing.pumps import write_pumps
 from pumptwin.engine.files.inp.writing.sheet import Sheet
 from pumptwin.engine.files.inp.writing.valves import write_valves
-from pumptwin.engine.plant import HydraulicPlant
+from pumptwin.engine.plant import KINDS, HydraulicPlant
 
-NETWORK_KEYS = (
-    "format name description fluid site hydraulics epanet curves patterns aquifers "
-    "junctions reservoirs tanks wells pipes pumps valves wellbores"
-)
+NETWORK_KEYS = "format name description fluid site hydraulics epanet curves patterns aquifers "
+NETWORK_KEYS += " ".join(KINDS)
 """The top-level keys of a plant that `network_sheet` writes or accounts for."""
 _SOLVER_OPTIONS = (
     "trials accuracy checkfreq maxcheck damplimit headerror flowchange htol qtol rqtol"
 )
 _TITLE_WIDTH = 79
 _LEAST_PRESSURE_RANGE = 0.1
+
+
+def _each(table: str, write: Callable[[Sheet, str, Any], None]) -> Callable[[Sheet], None]:
+    def write_all(sheet: Sheet) -> None:
+        for name, element in getattr(sheet.plant, table).items():
+            write(sheet, name, element)
+
+    return write_all
+
+
+WRITERS = {
+    "junctions": _each("junctions", nodes.write_junction),
+    "reservoirs": _each("reservoirs", nodes.write_reservoir),
+    "tanks": _each("tanks", nodes.write_tank),
+    "wells": _each("wells", nodes.write_well),
+    "emitters": nodes.write_emitters,
+    "pipes": write_pipes,
+    "wellbores": _each("wellbores", write_wellbore),
+    "pumps": write_pumps,
+    "valves": write_valves,
+}
+"""For what EPANET has, or builds from several of its parts; in the order written."""
 
 
 def network_sheet(plant: HydraulicPlant, operated: Iterable[str] = ()) -> Sheet:
@@ -32,13 +54,28 @@ def network_sheet(plant: HydraulicPlant, operated: Iterable[str] = ()) -> Sheet:
     choose_formula(sheet)
     for write in (_options, _fluid, _demand_model):
         write(sheet)
-    for write in (write_nodes, write_pipes, write_pumps, write_valves):
-        write(sheet)
+    for writer in WRITERS.values():
+        writer(sheet)
+    for table, kind in KINDS.items():
+        if callable(kind.in_epanet):
+            for name, link in getattr(plant, table).items():
+                _stand_in(sheet, table, name, link, kind.in_epanet(plant, link))
+        elif table not in WRITERS:
+            raise NotImplementedError(f"{table} have no writer of their own")
     for name, curve in plant.curves.items():
         keys = "flow head efficiency power loss level volume position capacity shape"
         sheet.leave_out("curves.", curve, keys, name)
     _note_unused_curves(sheet)
     return sheet
+
+
+def _stand_in(sheet: Sheet, table: str, name: str, link: Any, curve: LossCurve) -> None:
+    parts.loss_valve(sheet, sheet.links[name], parts.link_ends(sheet, link), name, curve.points)
+    parts.draw(sheet, sheet.links[name], link)
+    if getattr(link, "status", None) == "closed":
+        sheet.add("STATUS", sheet.links[name], "Closed")
+    sheet.note(curve.note, name)
+    sheet.leave_out(f"{table}.", link, f"from to vertices status {curve.keys}", name)
 
 
 def _note_unused_curves(sheet: Sheet) -> None:

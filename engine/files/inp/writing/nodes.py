@@ -13,20 +13,6 @@ _WELL_FLOWS_M3S = (0.0, *(1e-4 * 1.25**power for power in range(46)))
 """Up to 2.3 m3/s. Chords between them miss a quadratic loss by 1.2 % at most."""
 
 
-def write_nodes(sheet: Sheet) -> None:
-    """Write every node, with the extra parts that some need."""
-    plant = sheet.plant
-    for name, junction in plant.junctions.items():
-        _junction(sheet, name, junction)
-    for name, reservoir in plant.reservoirs.items():
-        _reservoir(sheet, name, reservoir)
-    for name, tank in plant.tanks.items():
-        _tank(sheet, name, tank)
-    for name, well in plant.wells.items():
-        _well(sheet, name, well)
-    _emitters(sheet)
-
-
 def _place(sheet: Sheet, name: str, node: Node, floor_m: float) -> str:
     written = sheet.nodes[name]
     sheet.floors_m[written] = floor_m
@@ -55,7 +41,7 @@ def _category(label: str) -> list[str]:
     return [";" + " ".join(label.split())[:200]] if label else []
 
 
-def _junction(sheet: Sheet, name: str, junction: Junction) -> None:
+def write_junction(sheet: Sheet, name: str, junction: Junction) -> None:
     written = _place(sheet, name, junction, junction.elevation_m)
     demands = _demands(sheet, junction)
     own = demands.pop() if len(demands) == 1 and not junction.demands else []
@@ -74,7 +60,7 @@ def _junction(sheet: Sheet, name: str, junction: Junction) -> None:
     sheet.leave_out("junctions.", junction, keys, name)
 
 
-def _emitters(sheet: Sheet) -> None:
+def write_emitters(sheet: Sheet) -> None:
     """EPANET has one exponent and one answer on backflow for all its emitters."""
     openings = [
         (name, opening)
@@ -100,7 +86,7 @@ def _emitters(sheet: Sheet) -> None:
         sheet.add("EMITTERS", sheet.nodes[name], f"{coefficient:.10g}")
 
 
-def _reservoir(sheet: Sheet, name: str, reservoir: Reservoir) -> None:
+def write_reservoir(sheet: Sheet, name: str, reservoir: Reservoir) -> None:
     head_m = reservoir.head_m or 0.0
     if reservoir.pressure is not None:
         head_m = (reservoir.elevation_m or 0.0) + sheet.head_m(reservoir.pressure)
@@ -109,7 +95,7 @@ def _reservoir(sheet: Sheet, name: str, reservoir: Reservoir) -> None:
     sheet.leave_out("reservoirs.", reservoir, "x y head elevation pressure pattern", name)
 
 
-def _tank(sheet: Sheet, name: str, tank: Tank) -> None:
+def write_tank(sheet: Sheet, name: str, tank: Tank) -> None:
     written = _place(sheet, name, tank, tank.elevation_m)
     area_m2, shape = tank.area_m2 or 0.0, "*"
     if tank.curve:
@@ -143,7 +129,7 @@ def _top_inlet(sheet: Sheet, name: str, height_m: float) -> None:
     sheet.note("A tank's top inlet is a pressure-sustaining valve set to zero", name)
 
 
-def _well(sheet: Sheet, name: str, well: Well) -> None:
+def write_well(sheet: Sheet, name: str, well: Well) -> None:
     aquifer = sheet.plant.aquifers[well.aquifer]
     linear = float(aquifer.response(well.radius_m, _PUMPING_TIME_S)) + well.skin_loss_si
     flows = _WELL_FLOWS_M3S if well.well_loss_si else (0.0, 1.0)

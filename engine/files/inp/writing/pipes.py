@@ -41,8 +41,6 @@ def write_pipes(sheet: Sheet) -> None:
             along[junction.on].append((junction.distance_m or 0.0, sheet.nodes[name]))
     for name, pipe in sheet.plant.pipes.items():
         _pipe(sheet, name, pipe, sorted(along.get(name, ())))
-    for name, wellbore in sheet.plant.wellbores.items():
-        _wellbore(sheet, name, wellbore, along[name][0][1])
 
 
 def _pipe(sheet: Sheet, name: str, pipe: Pipe, along: list[tuple[float, str]]) -> None:
@@ -80,7 +78,8 @@ def _pipe(sheet: Sheet, name: str, pipe: Pipe, along: list[tuple[float, str]]) -
     sheet.leave_out("pipes.", pipe, _KEYS, name)
 
 
-def _wellbore(sheet: Sheet, name: str, wellbore: Wellbore, bottom: str) -> None:
+def write_wellbore(sheet: Sheet, name: str, wellbore: Wellbore) -> None:
+    bottom = next(sheet.nodes[k] for k, each in sheet.plant.junctions.items() if each.on == name)
     start, end = parts.link_ends(sheet, wellbore)
     bore_m, bit = wellbore.string[0].inner_diameter_m, wellbore.bit
     nozzles = (math.pi / 4 * bore_m**2 / (bit.coefficient * bit.flow_area_m2)) ** 2

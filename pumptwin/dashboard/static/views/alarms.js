@@ -133,7 +133,7 @@ function entries(plant) {
       send: (form) => post("api/positions", { ...form, percent: form.percent || null }),
     })),
     entry("Enter an outage", "api/outages", "The model and the look-ahead treat it as shut until it is back.", () => [
-      element("Pump, valve or pipe", ids("pump", "valve", "pipe")),
+      element("Pump, valve or pipe", ids(...new Set(["pump", "valve", ...plant.drawing.closable]))),
       field("It is", choice({ name: "out" }, [["true", "out of service"], ["false", "back in service"]])),
     ]),
     entry("Renew the baseline", "api/baseline",

@@ -1,7 +1,7 @@
 // Overview: the schematic with live values, what needs attention, and every sensor.
 import { html, svg } from "../../shared/dom.js";
 import { Schematic } from "../../shared/schematic.js";
-import { SYMBOLS, badge } from "../../shared/symbols.js";
+import { badge, shapeOf } from "../../shared/symbols.js";
 import { get } from "../api.js";
 import { amount, between, number, reading, sentence, span } from "../format.js";
 import { card, empty, flag, link, numeric, patch, route, table } from "../widgets.js";
@@ -24,7 +24,7 @@ export function overview(root, plant) {
   let latest;
   const search = html("input", { type: "search", placeholder: "Find a sensor", "aria-label": "Find a sensor", oninput: () => update(latest) });
   root.append(
-    html("div", { class: "room" }, card("Active alarms", active), card(null, drawing, legend()), card(link("ahead", null, "The next 24 hours"), coming)),
+    html("div", { class: "room" }, card("Active alarms", active), card(null, drawing, legend(plant.drawing.symbols)), card(link("ahead", null, "The next 24 hours"), coming)),
     card(null, html("div", { class: "heading" }, html("h2", {}, "Sensors"), search), readings),
   );
   const schematic = new Schematic(drawing, plant.drawing, (key) => {
@@ -109,9 +109,9 @@ function states(plant, state, sensorsAt) {
   return found;
 }
 
-function legend() {
+function legend(symbols) {
   const icon = (classes, shape) => svg("svg", { viewBox: "-13 -13 26 26" }, svg("g", { class: classes }, shape));
-  const pump = (classes) => icon(`symbol ${classes}`, SYMBOLS.pump.shape());
+  const pump = (classes) => icon(`symbol ${classes}`, shapeOf("pump", symbols.pump));
   return html("p", { class: "key" }, [
     [pump(""), "running"], [pump("off"), "stopped"], [pump("unseen"), "not monitored"],
     [icon("", badge("alarm")), "alarm"], [icon("", badge("warning")), "warning"],

@@ -1,37 +1,26 @@
-"""Links that carry mud: pipes, and the bores, bit and annuli of a well being drilled."""
+"""Wellbores: the bores, bit and annuli of a well being drilled."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from pumptwin.engine.elements import common
 from pumptwin.engine.elements.builder import Builder, Reading, Setter, typical_flow_m3s
-from pumptwin.engine.laws import drilling, friction
+from pumptwin.engine.elements.ducts import FAR_M, duct_rows
+from pumptwin.engine.elements.kind import (
+    ElementKind,
+    Monitored,
+    Parameter,
+    Quantity,
+    Setting,
+    Symbol,
+)
+from pumptwin.engine.laws import drilling
 from pumptwin.engine.model.wellbores import Duct, Wellbore
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
-
-# Stands for no bound on a length; the solver multiplies some by zero, so it must be finite.
-_FAR_M = 1e9
-
-
-def duct_rows(
-    builder: Builder, law: str, *, length_m: float, outer_m: float, inner_m: float, rough_m: float
-) -> dict[int, float]:
-    """The rows of a link whose law is MUD."""
-    rows = {at.LENGTH: length_m, at.SCALE: _FAR_M, at.OFFSET: _FAR_M}
-    if law != "handbook":
-        rows |= {at.BORE: outer_m, at.CORE: inner_m, at.SHAPE: rough_m}
-        return rows | {at.VARIANT: friction.LAWS[law], at.YIELD: 1.0}
-    fluid = builder.fluid
-    gradient = drilling.handbook_gradient(
-        outer_m=outer_m,
-        inner_m=inner_m,
-        density_kgm3=fluid.density_kgm3,
-        viscosity_pas=fluid.viscosity_pas,
-    )
-    resistance = gradient / fluid.weight_nm3
-    return rows | {at.VARIANT: -1, at.RESISTANCE: resistance, at.SHAPE: drilling.HANDBOOK_EXPONENT}
 
 
 def build(builder: Builder) -> None:
@@ -101,7 +90,7 @@ def _duct(
     rows = duct_rows(
         builder,
         law,
-        length_m=share * min(far_m - near_m, bottom_m - top_m, _FAR_M),
+        length_m=share * min(far_m - near_m, bottom_m - top_m, FAR_M),
         outer_m=duct.outer_m,
         inner_m=duct.inner_m,
         rough_m=well.roughness_m,
@@ -110,3 +99,45 @@ def _duct(
     if bottom_m + far_m < math.inf:
         moving[at.OFFSET] = (-share, share * (bottom_m + far_m))
     return rows | {row: a * well.depth_m + b for row, (a, b) in moving.items()}, moving
+
+
+def _parameters(well: Wellbore, seen: Monitored) -> Iterator[Parameter]:
+    moves = {"resistance_factor": seen.design("resistance_factor")}
+    yield Parameter("resistance", moves, drift_sd=0.01, prior=0.15)
+
+
+WELLBORES = ElementKind(
+    side="link",
+    build=build,
+    build_order=6,
+    quantities=(
+        *common.OF_LINKS,
+        Quantity("depth", "m", accuracy=(0.1, 0.0), commanded=True),
+        Quantity("ecd", "kg/m3", accuracy=(0.0, 0.002)),
+        Quantity("return_flow", "m3/s", (), "flow", common.METER),
+        Quantity("bit_loss", "m"),
+        Quantity("annulus_loss", "m"),
+    ),
+    settings=(
+        *common.LINK_SETTINGS,
+        common.RESISTANCE_FACTOR,
+        Setting("depth", "m", public=False, missing_sd=30.0, carried=True),
+    ),
+    events={"restriction": ""},
+    limits=common.nothing,
+    inputs=lambda well: {"depth": "depth"},
+    parameters=_parameters,
+    coefficients={"resistance": common.RESISTANCE},
+    faults=common.loss_faults(
+        "a plugged nozzle or a pack-off in {}", "check the returns and the bit of {}"
+    ),
+    in_epanet="own writer",
+    symbol=Symbol(
+        (
+            ("inside", "M-11-16H11V16H-11Z"),
+            ("wall", "M-11 0L0-18L11 0M-6-8H6M-12 0H12M-5 0V16H5V0M0-18V12"),
+        ),
+        reach=17,
+        rank=6,
+    ),
+)
