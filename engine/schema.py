@@ -251,6 +251,7 @@ Stress = Annotated[float, In("Pa", "stress")]
 Temperature = Annotated[float, In("K")]
 Transmissivity = Annotated[float, In("m2/s")]
 Velocity = Annotated[float, In("m/s")]
+Volume = Annotated[float, In("m3")]
 
 AbsolutePressure = Annotated[float, Read(_absolute_pressure, "absolute pressure", True)]
 AnyQuantity = Annotated[Quantity, Read(_any_quantity, "quantity", True)]

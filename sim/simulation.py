@@ -95,8 +95,9 @@ class Simulation:
         kept = open_accumulators(self.network, self.duration_s, step_s or settings.step_s, record)
         self._watches, self.event_log = WatchList(self.network, clock), EventLog(self.network)
         self._waiting: dict[int, Watch] = {}
+        counters = np.array([(*each, 0, 0, 0) for each in self.network.counters], run.COUNTER)
         self._state = run.RunState(
-            self.network.arrays, clock, patterns, *logic, self._watches.arrays, kept
+            self.network.arrays, clock, patterns, *logic, self._watches.arrays, kept, counters
         )
         for limit in limits_of(plant):
             self.report(limit)

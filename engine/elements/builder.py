@@ -76,6 +76,8 @@ class Builder:
         """The nodes that carry a tank's demand and its inflow."""
         self.drives: dict[tuple[str, int | str], Drives] = defaultdict(lambda: ([], [], []))
         """By table and row, the terms that add up to a value in time."""
+        self.counters: dict[str, tuple[int, Place, float]] = {}
+        """By id; see `grow_with_throughput`."""
         self.cells: list[tuple[Place, float]] = []
         self.blocks: list[tuple[int, int, Mapping[int, ArrayLike]]] = []
         self.groups: list[list[int]] = []
@@ -127,6 +129,15 @@ class Builder:
         indices.append(place[2])
         bases.append(base)
         patterns.append(pattern)
+
+    def grow_with_throughput(self, name: str, link: int, place: Place, per_m3: float) -> None:
+        """Make a value grow from zero with the volume that a link passes forwards.
+
+        That volume is the element's `throughput`, both as a quantity and as a setting.
+        """
+        self.counters[name] = link, place, per_m3
+        self.setters[name, "throughput"] = [(place, per_m3, 0.0)]
+        self.readings[name, "throughput"] = Reading([(place, 1 / per_m3)])
 
     def outlet(
         self,

@@ -46,6 +46,8 @@ CHECK_VALVE = Setting(
     "check_valve", "-", (("pumps", "pumps", "check_valve"), ("links", "link", at.ONE_WAY)), most=1
 )
 RESISTANCE_FACTOR = Setting("resistance_factor", "-", (("links", "link", at.FACTOR),), carried=True)
+THROUGHPUT = Quantity("throughput", "m3")
+THROUGHPUT_SETTING = Setting("throughput", "m3", least_estimate=0.0, carried=True, grows=True)
 STORE_LEVEL = (("stores", "stores", "level"),)
 FLUID_SETTINGS = (
     Setting("viscosity", "Pa.s", public=False),

@@ -50,6 +50,8 @@ class Setting(NamedTuple):
     """How far it may be from its last value while its sensor is silent; zero for 30 % of it."""
     carried: bool = False
     """Whether it holds measured state or a known fault, which the look-ahead starts from."""
+    grows: bool = False
+    """Whether the run itself changes it. An event then sets it once, and does not hold it."""
 
 
 class Limit(NamedTuple):

@@ -64,6 +64,8 @@ class Network:
                 self.drives.append((slots, np.array(bases), patterns))
                 if table == "node":
                     np.add.at(self.values, slots, self.drives[-1][1])
+        self.counters = [(k, self.slot(place), x) for k, place, x in self.index.counters.values()]
+        """Links, each with a slot that grows with the volume that it passes, and by how much."""
         self._setters: dict[tuple[str, str], list[tuple[int, float, float]]] = {}
         self._signals: dict[str, Signal] = {}
 

@@ -53,7 +53,7 @@ class EventProcess:
         origin = start_of(sim.plant)
         late_s = sim.start.timestamp() - origin.timestamp()
         begin_s, end_s = (t - late_s for t in event.span_s(origin, sim.plant.run.timezone))
-        if end_s <= 0:
+        if end_s <= 0 or (event.is_instant and begin_s < 0):
             return
         yield from self._until(begin_s)
         if begin_s <= 0 and event.kind == "leak" and event.pressure is None:
@@ -103,7 +103,9 @@ class EventProcess:
             effect, size = event.effect(plant, table)
             if effect.setting == "leak":
                 size /= sqrt(self._leak_head_m(name))
-            if not self._tell_station(name, effect.setting, size):
+            if event.is_instant:
+                self._sim.set(name, effect.setting, size)
+            elif not self._tell_station(name, effect.setting, size):
                 self._log_stop(table, name)
                 self._changes.append((name, effect.setting, effect.how, size))
 

@@ -4,6 +4,7 @@ from pumptwin.engine.jit import compiled
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.solver import layout as at
 from pumptwin.sim.kernel.layout import RunState
+from pumptwin.sim.kernel.throughput import count
 
 
 @compiled
@@ -43,6 +44,7 @@ def integrate(sim: RunState, step_s: float, memory: float) -> None:
         now = mean
     for i in range(len(total)):
         total[i] += step_s * now[i]
+    count(sim, step_s, memory)
 
 
 @compiled

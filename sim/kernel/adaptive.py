@@ -23,6 +23,7 @@ from pumptwin.sim.kernel.controls import apply_controls, apply_head_controls
 from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.kernel.patterns import SAME_TIME_S, follow_patterns, follow_speeds
 from pumptwin.sim.kernel.regulation import solve_regulated
+from pumptwin.sim.kernel.throughput import try_counts
 from pumptwin.sim.kernel.watches import first_crossing, turn_watches
 
 # A store's net flow may change by this share in a step. A day's switches are then right to seconds.
@@ -85,6 +86,7 @@ def _predict(sim: RunState, step_s: float, memory: float) -> None:
     """Put each tank where its present inflow leads, ready to give as that inflow changes."""
     net = sim.net
     net.settings[0]["step"] = step_s
+    try_counts(sim, step_s, memory, False)
     for s in range(len(net.stores)):
         store = net.stores[s]
         held = store["full"] and (not store["spills"] or store["expected"] > _SPILLING_M3S)
@@ -100,6 +102,7 @@ def _correct(sim: RunState, step_s: float, memory: float) -> float:
     net, volumes, tank_links = sim.net, sim.kept.volumes, sim.net.topology.tank_links
     through, before = sim.kept.through, sim.clock[0]["power"]
     error = abs(total_power(sim) - before) / (_FLOW_CHANGE * (before + _LEAST_POWER_W))
+    error = max(error, try_counts(sim, step_s, memory, True) / _FLOW_CHANGE)
     for s in range(len(net.stores)):
         through[s] = 0.0
     for i in range(len(tank_links)):

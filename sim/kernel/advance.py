@@ -6,6 +6,7 @@ from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.kernel.accumulators import adopt_levels, note_extremes, record
 from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.kernel.rules import apply_rules, next_check
+from pumptwin.sim.kernel.throughput import adopt_counts
 from pumptwin.sim.kernel.watches import log_states, turn_watches
 
 # The pace is judged over so many steps. A run is stopped if their mean is under the first length,
@@ -41,6 +42,7 @@ def advance(arrays: RunState, until_s: float) -> int:
     while True:
         if clock["unsettled"]:
             adopt_levels(sim)
+            adopt_counts(sim)
             if not (adaptive.settle(sim) if clock["adaptive"] else epanet.settle(sim)):
                 return run.FAILED
             clock["unsettled"] = 0

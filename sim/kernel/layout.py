@@ -57,6 +57,10 @@ EQUAL, UNEQUAL, AT_LEAST, AT_MOST = range(4)
 # A loop that sets its pumps' speed so that its terms add up to `target`.
 REGULATOR = records("active first stop", "target tolerance low high speed slope")
 
+# The value at `slot` grows by `scale` with each m3 that `link` passes. `value` is the last that
+# was accepted, `flow` the link's then, and `mean` that over the step before.
+COUNTER = records("link slot", "scale value flow mean")
+
 
 class Patterns(NamedTuple):
     """Values that follow patterns: each slot is the sum of its bases times their patterns."""
@@ -108,3 +112,4 @@ class RunState(NamedTuple):
     clauses: Records
     watches: Watches
     kept: Accumulators
+    counters: Records

@@ -90,6 +90,11 @@ class Event(Timed, Duty):
         """Faults are for `simulate` and `emulate`: the monitor never sees them."""
         return KINDS[self.kind].fault if self.fault is None else self.fault
 
+    @property
+    def is_instant(self) -> bool:
+        """Whether it resets a value that then grows again."""
+        return self.setting in SETTINGS and SETTINGS[self.setting].grows
+
     def targets(self, plant: Any) -> list[tuple[str, str]]:
         """The table and id of each element that it happens to."""
         if self.element:
@@ -159,7 +164,11 @@ class Event(Timed, Duty):
             if not self.flow_m3s:
                 yield "flow", "is missing or zero; give the flow at which `loss` is lost"
         yield from self.refuses(reason, *_DUTIES, *(key for key in _SIZES if key not in taken))
-        if kind.switch:
+        if self.is_instant:
+            reason = f"an event that resets {self.setting}"
+            yield from self.refuses(reason, "factor", "ramp_s", "until", "duration_s")
+            yield from self.needs(reason, "value")
+        elif kind.switch:
             yield from self.refuses(reason, "ramp_s")
         elif len(kind.sizes) == 1:
             yield from self.needs(reason, *kind.sizes)

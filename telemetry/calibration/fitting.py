@@ -84,8 +84,8 @@ def calibrate(
     coefficients = Coefficients(twin.model)
     sizes, spread = np.zeros(len(twin.model.parameters)), dict[str, float]()
     frame: Document = {"baseline": _span(design, steps)}
-    # An aquifer needs every step, for its history.
-    stride = 1 if design.wells else len(steps) // FIRST_STEPS + 1
+    # An aquifer's history and a link's throughput need every step.
+    stride = 1 if design.wells or twin.model.counted else len(steps) // FIRST_STEPS + 1
     chosen = [step for k, step in enumerate(steps) if k // 3 % stride == 0]
     moved = np.inf
     for count in range(MOST_PASSES):

@@ -10,6 +10,7 @@ from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.boundaries import Aquifers, LevelSwitches, PatternInputs, Volumes
 from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model, Solution
+from pumptwin.telemetry.estimation.throughput import Throughputs
 from pumptwin.telemetry.model.monitor_tables import SensorBaseline
 from pumptwin.telemetry.screening.steps import LONG_GAP_S, Step
 
@@ -51,6 +52,7 @@ class BoundaryConditions:
         mapping, zones = self.mapping, self.mapping.topology.zones
         self.patterns, self.level_switches = PatternInputs(model), LevelSwitches(model)
         self.aquifers, self.volumes = Aquifers(model), Volumes(model)
+        self.throughputs = Throughputs(model)
         learnt = plant.baseline.sensors if plant.baseline else {}
         self.gains = np.array([learnt.get(c.id, SensorBaseline()).gain for c in mapping.channels])
         self.shifts = np.array([each.bias - each.height_si for each in mapping.channels])
@@ -81,6 +83,7 @@ class BoundaryConditions:
         self._last = np.full((3, len(self.mapping.balances)), np.nan)  # time, volume, net inflow
         self._time_s: float | None = None
         self.aquifers.forget()
+        self.throughputs.forget()
 
     def corrected(self, values: Floats) -> Floats:
         """Readings as the network would give them: without bias, gain or a gauge's height."""
@@ -91,6 +94,8 @@ class BoundaryConditions:
         values = self.corrected(step.values)
         inputs = self._inputs.copy()
         self.patterns.apply(inputs, step.time_s)
+        if self.model.counted and not isolated:
+            inputs[self.throughputs.columns] = self.throughputs.at(step.time_s)
         given = self._impose(inputs, values)
         on, unknown, reported = self._switch(inputs, values)
         for switch, state in () if isolated else self.level_switches.reached(self._inputs, inputs):
@@ -168,6 +173,17 @@ class BoundaryConditions:
         inputs[ramping] = self._inputs[ramping]
         self._inputs, self._time_s = inputs, step.time_s
         self.aquifers.advance(step.end_s, frame.on, values, solution)
+        if self.model.counted:
+            self.throughputs.advance(step.time_s, solution and self._mean_flows(frame, solution))
+
+    def _mean_flows(self, frame: Frame, solution: Solution) -> Floats:
+        """Through the counted links. The solve has every switch on that was on at all."""
+        zones = self.mapping.topology.zones
+        shares = [
+            frame.on[(self.switch_zones == zones[k]) & (frame.on > 0)] for k in self.model.counted
+        ]
+        means = [each.mean() if len(each) else 1.0 for each in shares]
+        return np.asarray(solution.features[self.model.counted_features] * means)
 
     def _impose(self, inputs: Floats, values: Floats) -> Floats:
         model = self.model

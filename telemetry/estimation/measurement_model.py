@@ -48,7 +48,7 @@ class Solution(NamedTuple):
     true_observations: Floats
     """The same without the sensors' errors."""
     features: Floats
-    """The flows and drawdowns that tell one operating state from another."""
+    """The flows, drawdowns and throughputs that tell one operating state from another."""
     pump_flows: Floats
     margins: Floats
     """Of NPSH."""
@@ -79,6 +79,10 @@ class Model:
         """For each input that follows patterns: its column, a base value and a pattern."""
         for id_ in plant.pumps:
             mapping.column(("pumps", id_), "check_valve")
+        self.counted = [(mapping.topology.links[k], k) for k in self.network.index.counters]
+        """The links whose state follows their throughput."""
+        for place in self.counted:
+            mapping.column(place, "throughput")
         if mapping.temperature is not None:
             for key in ("viscosity", "vapour_pressure"):
                 mapping.inputs.setdefault(("fluid", key), len(mapping.inputs))
@@ -205,15 +209,22 @@ class Model:
         links += [
             c.element for c in channels if c.quantity in FLOWS and c.element in topology.links
         ]
-        links = list(dict.fromkeys(links or list(topology.links)))
+        counted = [id_ for _, id_ in self.counted]
+        links = list(dict.fromkeys([*(links or topology.links), *counted]))
+        self.counted_features = [links.index(id_) for id_ in counted]
         parts = [
-            [*(f"link/{id_}.flow" for id_ in links), *(f"node/{k}.drawdown" for k in plant.wells)],
+            [
+                *(f"link/{id_}.flow" for id_ in links),
+                *(f"node/{k}.drawdown" for k in plant.wells),
+                *(f"link/{id_}.throughput" for id_ in counted),
+            ],
             [f"link/{id_}.flow" for id_ in plant.pumps],
             [f"link/{id_}.npsh_margin" for id_ in plant.pumps],
             [f"node/{id_}.net_inflow" for id_ in plant.wells],
         ]
         drawdowns = [max(self.read(("wells", id_), "drawdown"), 1.0) for id_ in plant.wells]
-        self.feature_scales = np.array([*map(mapping.typical_flow, links), *drawdowns])
+        volumes = [86400 * mapping.typical_flow(id_) for id_ in counted]
+        self.feature_scales = np.array([*map(mapping.typical_flow, links), *drawdowns, *volumes])
         self.flow_features = len(links)
         ends = np.cumsum([len(self.measures), *map(len, parts)]).tolist()
         self._parts = [slice(*pair) for pair in itertools.pairwise(ends)]

@@ -52,6 +52,7 @@ class Monitor:
         "alarms": "_book",
         "screen": "_screen",
         "aquifers": "_twin.boundary.aquifers",
+        "throughputs": "_twin.boundary.throughputs",
         "provisional": "_online",
         "twin": "_twin",
         "tracker": "_tracker",
@@ -228,7 +229,8 @@ class Monitor:
                 f"release reads {STATE_VERSION}; use the release that wrote it, or a new folder"
             )
         same = state["fingerprint"] == self._fingerprint
-        load(self, state, skip={"coverage"} - state.keys() if same else _OF_ONE_PLANT)
+        absent = {"coverage", "throughputs"} - state.keys()
+        load(self, state, skip=absent if same else {*absent, *_OF_ONE_PLANT})
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
             self._tracker.drop(fault, self.time_s or 0.0)
         sensors, pumps = set(self.plant.sensors), set(self.plant.pumps)

@@ -1,0 +1,64 @@
+"""The volumes that links have passed, kept up with the flows that the monitor estimates."""
+
+import numpy as np
+
+from pumptwin.sim.patterns import start_of
+from pumptwin.telemetry.codec import Floats, by_id
+from pumptwin.telemetry.estimation.measurement_model import Model
+
+LONGEST_HOLD_S = 3700.0
+"""Over a longer gap, the mean flow so far says more than the flows at its ends."""
+
+
+class Throughputs:
+    """They begin at the plant file's values with the first reading. Planned events reset them."""
+
+    SAVED = {"links": by_id("ids", "_table.T"), "time_s": "_time_s"}
+
+    def __init__(self, model: Model) -> None:
+        plant, self._model = model.plant, model
+        self.ids = [id_ for _, id_ in model.counted]
+        self.columns = [model.mapping.column(place, "throughput") for place in model.counted]
+        start = start_of(plant)
+        self._resets = sorted(
+            (
+                start.timestamp() + event.span_s(start, plant.run.timezone)[0],
+                self.ids.index(id_),
+                event.effect(plant, table)[1],
+            )
+            for event in plant.events.values()
+            if event.setting == "throughput" and not event.is_fault
+            for table, id_ in event.targets(plant)
+        )
+        self.forget()
+
+    def forget(self) -> None:
+        """Begin again, as if no reading had come."""
+        self._time_s: float | None = None
+        self._table = np.zeros((4, len(self.ids)))
+        """For each link: its volume and flow at that time, and all the volume and time counted."""
+        self._table[0] = self._model.design[self.columns]
+
+    def at(self, time_s: float, flows: Floats | None = None) -> Floats:
+        """The volumes at a later time, at which the flows are these or else the last."""
+        volumes, last, passed, counted_s = self._table
+        if self._time_s is None:
+            return np.array(volumes)
+        span_s = time_s - self._time_s
+        mean = last if flows is None else (last + flows) / 2
+        if span_s > LONGEST_HOLD_S:
+            mean = np.divide(passed, counted_s, out=mean.copy(), where=counted_s > span_s)
+        found: Floats = volumes + span_s * mean
+        for reset_s, k, volume in self._resets:
+            if self._time_s < reset_s <= time_s:
+                found[k] = volume + (time_s - reset_s) * mean[k]
+        return found
+
+    def advance(self, time_s: float, flows: Floats | None) -> None:
+        """Move on to a step with these mean flows; None if they are unknown."""
+        last = self._table[1]
+        flows = last if flows is None else np.maximum(flows, 0.0)
+        span_s = 0.0 if self._time_s is None else time_s - self._time_s
+        passed, counted_s = self._table[2] + span_s * (last + flows) / 2, self._table[3] + span_s
+        self._table = np.array([self.at(time_s, flows), flows, passed, counted_s])
+        self._time_s = time_s
