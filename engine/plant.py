@@ -10,6 +10,7 @@ from pydantic import PrivateAttr
 
 from pumptwin.engine import schema as s
 from pumptwin.engine.elements import common
+from pumptwin.engine.elements.filters import FILTERS, Filter
 from pumptwin.engine.elements.junctions import JUNCTIONS
 from pumptwin.engine.elements.kind import ElementKind, Quantity, Setting
 from pumptwin.engine.elements.pipes import PIPES
@@ -72,6 +73,7 @@ class HydraulicPlant(s.Table):
     pumps: Annotated[dict[str, Pump], PUMPS] = {}
     valves: Annotated[dict[str, Valve], VALVES] = {}
     wellbores: Annotated[dict[str, Wellbore], WELLBORES] = {}
+    filters: Annotated[dict[str, Filter], FILTERS] = {}
 
     _origin: Origin = PrivateAttr(Origin())
 

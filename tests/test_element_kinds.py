@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 import pytest
-from booster import booster, event
+from booster import FILTERED, booster, event
 
 import pumptwin
 from pumptwin.engine.elements.kind import Quantity
@@ -133,6 +133,15 @@ CASES = {
         ("extra_loss", 4 * PER_METRE),
         {"resistance_factor": 1.3},
         ("resistance", 30),
+    ),
+    "filters": Case(
+        "F",
+        FILTERED,
+        RESTRICTED,
+        "head_loss",
+        ("extra_loss", 4 * PER_METRE),
+        {"resistance_factor": 1.5},
+        ("resistance", 50),
     ),
 }
 SIZES = {"factor": 0.9, "flow_m3s": "10 m3/h", "position": 0.5, "pressure": "1 bar", "loss": "1 m"}

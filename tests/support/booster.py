@@ -64,6 +64,18 @@ IMPERFECT = {
     "pipes": {"rise": {"resistance_factor": 1.1}, "main": {"resistance_factor": 0.92}},
     "pumps": {"P1": {"head_factor": 0.96}, "P2": {"head_factor": 1.03}},
 }
+FILTERED = {
+    "junctions": {"filtered": {"elevation": "0 m"}},
+    "filters": {
+        "F": {"from": "outlet", "to": "filtered", "kind": "media", "flow": "200 m3/h"}
+        | {"clean_loss": "2 m", "dirty_loss": "6 m", "run_volume": "4000 m3"}
+    },
+    "pipes": {"rise": {"from": "filtered"}},
+    "sensors": {
+        "PT3": {"measures": "outlet.pressure", "unit": "bar", "accuracy": "0.02 bar"},
+        "PT4": {"measures": "filtered.pressure", "unit": "bar", "accuracy": "0.02 bar"},
+    },
+}
 
 
 def booster(*changes):
