@@ -61,7 +61,7 @@ def demo(
             with serve(service, "127.0.0.1", port) as url:
                 on_ready(url)
                 stretches = service.inspect(lambda monitor: monitor.snapshot().stretches)
-                chosen = show.stage.demo_faults(stretches)
+                chosen = show.faults.choose(stretches)
                 live = show.live(chosen, LIVE_DAYS)
                 for line in _programme(chosen, pace):
                     say(line)
@@ -75,13 +75,13 @@ class Show:
     def __init__(self, plant: Plant, start_s: float) -> None:
         healthy = changed(plant, {"run": {"start": datetime.fromtimestamp(start_s, UTC)}}).planned()
         run = prepare(healthy, duration_s=HISTORY_S + LONGEST_WAIT_S, step_s=STEP_S).run()
-        self.stage, self._start_s = DemoFaults(healthy, run, start_s + HISTORY_S), start_s
-        self.history = emulate(healthy, run).between(start_s, self.stage.opening_s)
+        self.faults, self._start_s = DemoFaults(healthy, run, start_s + HISTORY_S), start_s
+        self.history = emulate(healthy, run).between(start_s, self.faults.opening_s)
         self.model = calibrate(healthy, self.history).plant
 
-    def live(self, demo_faults: Sequence[DemoFault | None], days: int) -> Readings:
+    def live(self, faults: Sequence[DemoFault | None], days: int) -> Readings:
         """The days after the history, with these faults on each."""
-        plant, opening_s = self.stage.faulty(demo_faults, days), self.stage.opening_s
+        plant, opening_s = self.faults.faulty(faults, days), self.faults.opening_s
         measured = sorted({name for c in plant.channels.values() for _, name in c.targets})
         duration_s = opening_s - self._start_s + days * DAY_S
         run = prepare(plant, duration_s=duration_s, step_s=STEP_S, record=measured).run()

@@ -71,16 +71,14 @@ class DemoFaults:
         """Highest for the links that flow longest without a break."""
         self._gauged = [name for name in gauged if steady[name].iloc[row]]
 
-    def demo_faults(
-        self, stretches: Iterable[Stretch]
-    ) -> tuple[DemoFault | None, DemoFault | None]:
+    def choose(self, stretches: Iterable[Stretch]) -> tuple[DemoFault | None, DemoFault | None]:
         """A restriction, between gauges if it can be, and a pump short of NPSH."""
         restriction = self._restriction({link for each in stretches for link in each.links})
         return restriction, self._starving(restriction)
 
-    def faulty(self, demo_faults: Sequence[DemoFault | None], days: int = 1) -> Plant:
+    def faulty(self, faults: Sequence[DemoFault | None], days: int = 1) -> Plant:
         """The plant with these faults on each of so many days from the opening."""
-        plant, chosen = self._plant, list(filter(None, demo_faults))
+        plant, chosen = self._plant, list(filter(None, faults))
         opening_s = self.opening_s - self._run.start.timestamp()
         events = {
             f"demo {day}.{k}": each.event

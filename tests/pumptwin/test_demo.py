@@ -47,9 +47,9 @@ def test_the_demo_has_history_at_once_then_both_alarms_through_the_broker(monkey
 def test_both_faults_show_within_the_hour_and_nothing_else_does(name, elements):
     idle = town(tanks={"tower": {"demand": "30 m3/h", "area": "100 m2"}})
     show = Show(idle if name == "idle" else load(name), START_S)
-    monitor, opening_s = Monitor(show.model), show.stage.opening_s
+    monitor, opening_s = Monitor(show.model), show.faults.opening_s
     assert monitor.feed(show.history, opening_s).alarms == []
-    alarms = monitor.feed(show.live(show.stage.mishaps(monitor.snapshot().stretches), 1)).alarms
+    alarms = monitor.feed(show.live(show.faults.choose(monitor.snapshot().stretches), 1)).alarms
     soon = {each.kind for each in alarms if each.raised_s < opening_s + HOUR_S}
     assert soon >= {"head_loss", "cavitation"}
     assert {each.element for each in alarms} == elements
