@@ -24,12 +24,13 @@ from pumptwin.engine.errors import PlantError
 from pumptwin.engine.model.columns import Listing
 from pumptwin.engine.model.epanet import EpanetOptions
 from pumptwin.engine.model.fluid import Fluid, Hydraulics, Site
-from pumptwin.engine.model.links import Pipe, Valve
+from pumptwin.engine.model.links import Pipe
 from pumptwin.engine.model.nodes import Aquifer, Junction, Reservoir, Tank, Well
 from pumptwin.engine.model.properties import Properties
 from pumptwin.engine.model.pumps import Pump
 from pumptwin.engine.model.series import Curve, Pattern
 from pumptwin.engine.model.speeds import with_pump_speeds
+from pumptwin.engine.model.valves import Valve
 from pumptwin.engine.model.wellbores import Wellbore
 from pumptwin.engine.wording import choose, listed, nearest, shown
 

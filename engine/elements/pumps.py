@@ -56,7 +56,8 @@ def _of_pump(name: str, pump: Pump) -> Iterator[Limit]:
     )
     if least := pump.min_flow_m3s:
         detail, weights = f"below {least * 3600:.4g} m3/h", {"running": 2 * least, "flow": -1.0}
-        yield Limit(name, "low_flow", detail, weights, least, 0.01 * least)
+        # A pump that a recycle holds at just this flow is not below it.
+        yield Limit(name, "low_flow", detail, weights, least * (1 + 1e-6), 0.01 * least)
     if rating := pump.motor_power_w:
         detail = f"motor above its rating of {rating / 1e3:g} kW"
         yield Limit(name, "overload", detail, {"motor_output": 1.0}, rating * 1.0001, rating * 5e-5)

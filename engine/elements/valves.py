@@ -19,7 +19,7 @@ from pumptwin.engine.elements.kind import (
     Unknown,
 )
 from pumptwin.engine.elements.pipe_links import loss_curve, velocity_head
-from pumptwin.engine.model.links import Valve
+from pumptwin.engine.model.valves import Valve
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.wording import figure, with_unit
 
@@ -29,7 +29,10 @@ _KINDS = {
     "pressure_reducing": at.REDUCING,
     "pressure_sustaining": at.SUSTAINING,
     "pressure_breaker": at.BREAKING,
+    "float": at.FLOATING,
+    "recycle": at.RECYCLING,
 }
+_LAWS = {at.BREAKING: at.BREAKER, at.FLOATING: at.FLOAT}
 
 
 def build(builder: Builder) -> None:
@@ -40,13 +43,13 @@ def build(builder: Builder) -> None:
 def _add(builder: Builder, name: str, valve: Valve) -> None:
     first, second = builder.nodes[valve.from_], builder.arrival(valve.to)
     kind = _KINDS.get(valve.kind, at.THROTTLING)
-    law = at.BREAKER if kind == at.BREAKING else at.QUADRATIC
+    law = _LAWS.get(kind, at.QUADRATIC)
     rows = {
         at.START: typical_flow_m3s(valve.diameter_m),
         at.OPEN: valve.status != "closed",
         at.ONE_WAY: valve.kind == "check",
     }
-    open_loss, per_loss = valve.minor_loss, velocity_head(builder, valve.diameter_m)
+    open_loss, per_loss = valve.open_loss, velocity_head(builder, valve.diameter_m)
     capacities = at.NO_CURVE
     if valve.kind == "general":
         law, open_loss, per_loss = at.TABLE, 1.0, 1.0
@@ -57,24 +60,40 @@ def _add(builder: Builder, name: str, valve: Valve) -> None:
             zip(curve.position or (), curve.capacity or (), strict=True)
         )
         capacities = builder.curve(*zip(*sorted(points.items()), strict=True))
-    setting = valve.flow_m3s if kind == at.FLOW_CONTROL else valve.loss_coefficient
-    if valve.pressure is not None:
-        setting = valve.pressure.head_m(builder.fluid.weight_nm3)
     held = first if kind == at.SUSTAINING else second
     builder.links[name] = link = builder.link(law, first, second, rows)
-    builder.valves[name] = builder.record(
-        "valves",
-        link=link,
-        kind=kind,
-        node=held,
-        curve=capacities,
-        active=valve.status != "open",
-        setting=math.nan if setting is None else setting,
-        position=valve.position,
-        datum=builder.elevations[held],
-        open_loss=open_loss,
-        velocity_head=per_loss,
-    )
+    usual = {
+        "link": link,
+        "kind": kind,
+        "node": held,
+        "curve": capacities,
+        "active": valve.status != "open",
+        "setting": math.nan,
+        "factor": 1.0,
+        "position": valve.position,
+        "datum": builder.elevations[held],
+        "open_loss": open_loss,
+        "velocity_head": per_loss,
+    }
+    builder.valves[name] = index = builder.record("valves", **usual | _own_fields(builder, valve))
+    if valve.pattern is not None:
+        builder.drive(("valves", "factor", index), 1.0, valve.pattern)
+
+
+def _own_fields(builder: Builder, valve: Valve) -> dict[str, float]:
+    """Those of its record that say what it holds or follows."""
+    if valve.kind == "float":
+        closes_m, opens_m = valve.closes_m or 0.0, valve.opens_m or 0.0
+        store = builder.stores[valve.tank or ""]
+        return {"follows": store, "datum": closes_m, "band": closes_m - opens_m}
+    if valve.pump is not None:
+        pump = builder.plant.pumps[valve.pump]
+        least_m3s = pump.min_flow_m3s if valve.flow_m3s is None else valve.flow_m3s
+        return {"follows": builder.links[valve.pump], "node": at.GROUND, "setting": least_m3s or 0}
+    if valve.pressure is not None:
+        return {"setting": valve.pressure.head_m(builder.fluid.weight_nm3)}
+    setting = valve.flow_m3s if valve.kind == "flow_control" else valve.loss_coefficient
+    return {} if setting is None else {"setting": setting}
 
 
 def _no_effect(valve: Valve, event: Any, setting: str) -> str:
@@ -92,6 +111,12 @@ def _inputs(valve: Valve) -> dict[str, str]:
 def _parameters(valve: Valve, seen: Monitored) -> Iterator[Parameter | Unknown]:
     if valve.kind == "flow_control":
         yield Unknown("flow", {"flow": max(seen.design("flow"), seen.typical_flow_m3s())}, 0.3)
+    elif valve.kind == "recycle":
+        yield Unknown("flow", {"flow": seen.design("flow")}, 0.05)
+    elif valve.kind == "float":
+        yield Parameter("valve loss", {"loss_factor": 1.0}, 0.05, drift_sd=0.01, prior=0.2)
+        moves, alarm = {"closes": 1.0}, "unexplained"
+        yield Parameter("float", moves, 1e-3, 0.002, 0.005, 0.05, alarm, log_odds=6.0)
     elif valve.kind.startswith("pressure"):
         moves = {"pressure": seen.plant.properties.weight_nm3}
         if seen.controlled():
@@ -108,8 +133,9 @@ def _parameters(valve: Valve, seen: Monitored) -> Iterator[Parameter | Unknown]:
             )
     elif valve.kind != "general":
         capacity = max(valve.position, 0.05) if valve.loss_coefficient is None else 1.0
+        gravity = seen.plant.properties.gravity_ms2
         area_m2 = capacity * math.pi / 4 * valve.diameter_m**2
-        drag = (valve.loss_coefficient or valve.minor_loss) / (2 * 9.81 * area_m2**2)
+        drag = (valve.loss_coefficient or valve.open_loss) / (2 * gravity * area_m2**2)
         if seen.controlled() and valve.loss_coefficient is not None:
             yield Unknown("setting", {"extra_loss": drag}, 3.0)
         elif drag:
@@ -117,8 +143,16 @@ def _parameters(valve: Valve, seen: Monitored) -> Iterator[Parameter | Unknown]:
 
 
 def _loss(plant: Plant, valve: Valve, factor: float) -> Keys:
-    key = "minor_loss" if valve.loss_coefficient is None else "loss_coefficient"
-    return {key: figure(getattr(valve, key) * factor)}
+    key = next(key for key in ("loss_coefficient", "kv", "cv", "minor_loss") if getattr(valve, key))
+    return {key: figure(getattr(valve, key) * (factor**-0.5 if key in ("kv", "cv") else factor))}
+
+
+def _moved_float(plant: Plant, valve: Any, more_m: float) -> Keys:
+    """Both levels, kept within the tank."""
+    tank = plant.tanks[valve.tank]
+    more_m = min(max(more_m, tank.min_level_m - valve.opens_m), tank.max_level_m - valve.closes_m)
+    levels = {"opens": valve.opens_m, "closes": valve.closes_m}
+    return {key: with_unit(level_m + more_m, "m", 7) for key, level_m in levels.items()}
 
 
 def _held_m(plant: Plant, valve: Any) -> float:
@@ -151,6 +185,9 @@ VALVES = ElementKind(
         Setting("loss_coefficient", "-", _SETTING),
         Setting("flow", "m3/s", _SETTING, least_estimate=0.0),
         Setting("pressure", "Pa", _SETTING, -math.inf),
+        Setting("closes", "m", (("valves", "valves", "datum"),), public=False, carried=True),
+        Setting("pattern_factor", "-", (("valves", "valves", "factor"),), public=False),
+        common.RESISTANCE_FACTOR._replace(name="loss_factor", public=False),
         Setting("active", "-", (("valves", "valves", "active"),), most=1, public=False),
     ),
     events={"close": "", "open": "", "valve": "", "restriction": ""},
@@ -160,6 +197,7 @@ VALVES = ElementKind(
     parameters=_parameters,
     coefficients={
         "valve loss": Coefficient("valve loss", _loss),
+        "float": Coefficient("float level", _moved_float, "m"),
         "setting": Coefficient(
             "setting",
             lambda plant, valve, more_m: {
@@ -171,6 +209,12 @@ VALVES = ElementKind(
     },
     faults={
         **common.loss_faults("a throttled {}", "read the position of {}"),
+        "float": FaultKind(
+            "a moved float of {}",
+            "look at the float of {}",
+            "head",
+            "{} shuts at a level {size} {high}er than its baseline",
+        ),
         "setting": FaultKind(
             "a changed setting of {}", "read the setting of {}", "head", common.HIGHER_HEAD
         ),

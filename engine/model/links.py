@@ -1,4 +1,4 @@
-"""Pipes and valves."""
+"""Pipes, and what every link has."""
 
 import math
 from typing import Any, Literal
@@ -134,75 +134,3 @@ class Pipe(Link):
         for number, fitting in enumerate(self.fittings):
             for key, message in s.each(fitting.misfits(self.diameter_m)):
                 yield f"fittings.{number}.{key}", message
-
-
-ValveKind = Literal[
-    "check",
-    "isolating",
-    "throttling",
-    "flow_control",
-    "pressure_reducing",
-    "pressure_sustaining",
-    "pressure_breaker",
-    "general",
-]
-
-# The settings that each kind of valve needs, and those that it may have.
-_SETTINGS = {
-    "check": ((), ("position", "curve")),
-    "isolating": ((), ("position", "curve")),
-    "throttling": ((), ("loss_coefficient", "position", "curve")),
-    "flow_control": (("flow_m3s",), ()),
-    "pressure_reducing": (("pressure",), ()),
-    "pressure_sustaining": (("pressure",), ()),
-    "pressure_breaker": (("pressure",), ()),
-    "general": (("curve",), ()),
-}
-
-
-class Valve(Link):
-    """A valve. Its setting is `flow`, `pressure`, `loss_coefficient` or `position`, by kind."""
-
-    kind: ValveKind
-    diameter_m: s.Length = Field(gt=0)
-    minor_loss: float = Field(0.0, ge=0)
-    """K when wide open."""
-    flow_m3s: s.Flow | None = Field(None, ge=0)
-    """The most that a flow-control valve passes."""
-    pressure: s.Pressure | None = None
-    """Held downstream (reducing), upstream (sustaining) or across the valve (breaker)."""
-    loss_coefficient: float | None = Field(None, ge=0)
-    """K of a throttling valve, in place of `position`."""
-    position: s.Fraction = Field(1.0, ge=0, le=1)
-    """How far open. K is minor_loss / capacity^2."""
-    curve: s.Id | None = None
-    """`capacity` against `position` (equal if absent); for `general`, `loss` against `flow`."""
-    status: Literal["active", "open", "closed"] = "active"
-    """`open` holds it wide open, whatever its setting."""
-
-    @property
-    def own_setting(self) -> str:
-        if self.kind == "throttling" and self.loss_coefficient is not None:
-            return "loss_coefficient"
-        if self.kind.startswith("pressure"):
-            return "pressure"
-        return "flow" if self.kind == "flow_control" else "position"
-
-    def least_typical_flow_m3s(self, plant: Any) -> float:
-        return slow_flow_m3s(self.diameter_m)
-
-    def faults(self, plant: Any) -> s.Faults:
-        return s.each(self.end_faults(plant), self._setting_faults(plant))
-
-    def _setting_faults(self, plant: Any) -> s.Faults:
-        needed, allowed = _SETTINGS[self.kind]
-        reason = f'a valve of kind "{self.kind}"'
-        settings = ("flow_m3s", "pressure", "loss_coefficient", "position", "curve")
-        yield from self.needs(reason, *needed)
-        yield from self.refuses(reason, *(key for key in settings if key not in needed + allowed))
-        columns = ("flow_m3s", "loss_m") if self.kind == "general" else ("position", "capacity")
-        yield from plant.refer_curve("curve", self.curve, *columns)
-        if len(self.given("loss_coefficient", "position")) == 2:
-            yield "", "has loss_coefficient and position; keep only one"
-        elif "position" in allowed and 0 < self.position < 1 and not self.minor_loss:
-            yield "minor_loss", "is 0, so position has no effect; give K of the wide-open valve"

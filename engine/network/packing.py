@@ -155,12 +155,13 @@ def _connect(
     touching = store_at[ends[: at.TO + 1]]
     side, link = np.nonzero(touching >= 0)
     kinds = valves["kind"]
-    holding = (kinds == at.REDUCING) | (kinds == at.SUSTAINING)
+    holding = (kinds == at.REDUCING) | (kinds == at.SUSTAINING) | (kinds == at.RECYCLING)
     holds = np.flatnonzero(holding & (gates | (valves["gate"] == 0)))
     zone = np.zeros(nodes + links, np.uint32)
     zone[nodes:] = ends[at.TO] == at.GROUND
     zone[nodes + valves["link"][holds]] = 1
-    reach, reach_entries = reach_of(factor, ends[: at.TO + 1, valves["link"][holds]].ravel())
+    felt = np.r_[valves["link"][holds], valves["follows"][kinds == at.RECYCLING]]
+    reach, reach_entries = reach_of(factor, ends[: at.TO + 1, felt].ravel())
     topology = Topology(
         ends=ends,
         groups=np.array(builder.groups, np.uint32).reshape(-1, 3),

@@ -67,6 +67,7 @@ class Sensitivity:
         free, holding = state == at.FREE, state == at.HOLDING
         n, k = np.arange(nodes), nodes + np.arange(len(state))
         valves = arrays.valves[holding[arrays.valves["link"]]]
+        held = np.where(valves["kind"] == at.RECYCLING, nodes + valves["follows"], valves["node"])
         seeping = np.where(holding, 0.0, 1.0 / arrays.link[at.CONDUCTANCE])
         blocks = [
             (n, n, np.where(unknown, -1e-6 * SEEPAGE, 1.0)),
@@ -75,7 +76,7 @@ class Sensitivity:
             (k, k, -seeping),
             (k, first, 1.0 * ~holding),
             (k, second, -1.0 * ~holding),
-            (nodes + valves["link"], valves["node"], np.ones(len(valves))),
+            (nodes + valves["link"], held, np.ones(len(valves))),
         ]
         rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
         adjoint = splu(sparse.csc_array((values, (columns, rows)))).solve(self._weights).T

@@ -1,11 +1,13 @@
 """Before a solve, turn settings into bounds and draws; after it, flows into results."""
 
 import math
+from typing import Any
 
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Arrays
+from pumptwin.engine.solver.losses import LEAST_CAPACITY
 from pumptwin.engine.solver.tanks import prepare_tanks
 
 
@@ -25,6 +27,26 @@ def _prepare_pumps(net: Arrays) -> None:
 
 
 @compiled
+def _capacity(net: Arrays, valve: Any, position: float) -> tuple[float, float]:
+    """The share of its wide-open flow that a valve passes at a position, and the slope of that."""
+    if valve["curve"] == at.NO_CURVE:
+        return position, 1.0
+    return curve_at(net.curves, valve["curve"], position)
+
+
+@compiled
+def _prepare_float(net: Arrays, valve: Any) -> float:
+    """Give its law the capacity at the tank's level, and how that falls as more flows in a step."""
+    link, k, store = net.link, valve["link"], net.stores[valve["follows"]]
+    stroke = (valve["datum"] - store["level"]) / valve["band"] if valve["active"] else 1.0
+    position = min(max(stroke, 0.0), 1.0) * (valve["position"] if valve["active"] else 1.0)
+    capacity, slope = _capacity(net, valve, position)
+    link[at.SCALE, k] = slope * store["compliance"] / valve["band"] * (stroke < 1.0)
+    link[at.OFFSET, k] = capacity + link[at.SCALE, k] * valve["settled"]
+    return float(position)
+
+
+@compiled
 def _prepare_valves(net: Arrays) -> None:
     link = net.link
     for v in range(len(net.valves)):
@@ -34,22 +56,24 @@ def _prepare_valves(net: Arrays) -> None:
         if valve["gate"]:
             continue
         link[at.LOW, k], link[at.HIGH, k], link[at.OFFSET, k] = -math.inf, math.inf, 0.0
-        if not active:
+        valve["set_point"] = setting = valve["setting"] * valve["factor"]
+        if kind == at.FLOATING:
+            position = _prepare_float(net, valve)
+        elif not active:
             pass
         elif kind == at.THROTTLING:
-            loss = loss if math.isnan(valve["setting"]) else valve["setting"]
-            capacity = position = valve["position"]
-            if valve["curve"] != at.NO_CURVE:
-                capacity = curve_at(net.curves, valve["curve"], position)[0]
-            loss /= min(max(capacity, 1e-6), 1.0) ** 2
-            if position <= 0.0:
-                link[at.LOW, k] = link[at.HIGH, k] = 0.0
+            position = valve["position"] * (valve["factor"] if math.isnan(setting) else 1.0)
+            loss = loss if math.isnan(setting) else setting
+            position = min(max(position, 0.0), 1.0)
+            loss /= min(max(_capacity(net, valve, position)[0], LEAST_CAPACITY), 1.0) ** 2
         elif kind == at.FLOW_CONTROL:
-            link[at.HIGH, k] = math.inf if valve["released"] > 0 else valve["setting"]
+            link[at.HIGH, k] = math.inf if valve["released"] > 0 else setting
         elif kind == at.BREAKING:
-            link[at.OFFSET, k] = valve["setting"]
+            link[at.OFFSET, k] = setting
         else:
             link[at.LOW, k] = 0.0
+        if position <= 0.0:
+            link[at.LOW, k] = link[at.HIGH, k] = 0.0
         link[at.RESISTANCE, k] = loss * valve["velocity_head"]
         valve["opening"] = position * link[at.OPEN, k] * link[at.AVAILABLE, k]
 
@@ -115,6 +139,14 @@ def report_nodes(net: Arrays) -> None:
                     node[at.UNMET, n] += link[at.SCALE, k] - flow
                 elif link[at.VARIANT, k] == at.LEAKS:
                     node[at.LEAKED, n] += flow
+    for v in net.topology.holds:
+        valve, k = net.valves[v], net.valves[v]["link"]
+        if valve["kind"] == at.RECYCLING and link[at.STATE, k] != at.FREE:
+            spare_m = node[at.TRIAL_HEAD, net.topology.ends[at.FROM, k]]
+            spare_m -= node[at.TRIAL_HEAD, net.topology.ends[at.TO, k]]
+            valve["opening"] = link[at.FLOW, k] * math.sqrt(
+                link[at.RESISTANCE, k] / max(spare_m, 1e-9)
+            )
     sum_inflows(net)
     for s in range(len(net.stores)):
         store, inflow = net.stores[s], net.at_store[at.NET_INFLOW, s]

@@ -12,7 +12,9 @@ how far its head is on the side of the set point where it may open.
     HOLDING      room = 0          flow >= floor, and push >= 0
 
 Where a tank stands at a valve's set point, the room is the way that its level moves. The gate of a
-tank at a limit is such a valve. A starved part lies below every real head, and a part with a
+tank at a limit is such a valve. A recycle's room is the flow that its pump lacks.
+
+A starved part lies below every real head, and a part with a
 surplus above. An idle part stands at the highest head that a link can give it, as the least leak
 would leave it.
 
@@ -85,7 +87,7 @@ def wanted_by_bounds(net: Arrays, k: int, draining: bool) -> float:
 @compiled
 def room_at(net: Arrays, valve: Any, n: int) -> float:
     """A valve's room, if its head were that of node n."""
-    above = float(net.node[at.TRIAL_HEAD, n] - valve["datum"] - valve["setting"])
+    above = float(net.node[at.TRIAL_HEAD, n] - valve["datum"] - valve["set_point"])
     above = math.copysign(math.inf, imbalance(net, n)) if imbalance(net, n) != 0.0 else above
     return above if valve["kind"] == at.SUSTAINING else -above
 
@@ -109,7 +111,7 @@ def is_at_level(net: Arrays, valve: Any) -> bool:
     if s < 0 or not net.settings[0]["gates"]:
         return False
     store = net.stores[s]
-    off_m = abs(store["floor"] + store["level"] - valve["datum"] - valve["setting"])
+    off_m = abs(store["floor"] + store["level"] - valve["datum"] - valve["set_point"])
     within = store["levels"] > 0 and not (store["empty"] or store["full"])
     return bool(within and store["compliance"] == 0.0 and off_m < _HELD_LEVEL_M)
 
@@ -163,6 +165,23 @@ def wanted_by_gate(net: Arrays, gate: Any, wanted: float) -> float:
     can_hold = net.node[at.HOLDER, gate["node"]] == 0.0
     passes_limit = net.link[at.STATE, gate["link"]] != at.FREE or _gaining(net, gate) < 0.0
     return at.HOLDING if wanted == at.FREE and can_hold and passes_limit else wanted
+
+
+@compiled
+def wanted_by_recycle(net: Arrays, valve: Any, wanted: float) -> float:
+    """The same for a recycle. Its room is the flow that its pump lacks, while that runs."""
+    k, pump = valve["link"], valve["follows"]
+    state, lacking = net.link[at.STATE, k], valve["set_point"] - net.link[at.FLOW, pump]
+    if wanted == at.SHUT or wanted == at.AT_FLOOR:
+        return wanted
+    if not net.pumps[int(net.link[at.VARIANT, pump])]["running"]:
+        return at.AT_FLOOR
+    can_hold = net.link[at.STATE, pump] == at.FREE
+    if state == at.HOLDING:
+        return state if can_hold and _takes_head(net, k) else at.FREE
+    if not is_flow(net, (lacking if state == at.AT_FLOOR else -lacking) - STILL_M3S):
+        return float(state)
+    return at.HOLDING if can_hold else at.FREE
 
 
 @compiled

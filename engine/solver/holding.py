@@ -1,8 +1,10 @@
-"""The flows of the valves that hold a head, found within each linear step.
+"""The flows of the valves that hold a head, or a pump's flow, found within each linear step.
 
 Each must pass what its held node lacks, which changes its other side and so the other valves'
 nodes. That small dense system needs only the rows of the factor above the valves' ends: the reach.
 """
+
+from typing import Any
 
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
@@ -27,6 +29,16 @@ def _add_flow(net: Arrays, i: int, x: Floats, more: float) -> None:
 
 
 @compiled
+def _pump_excess(net: Arrays, valve: Any, x: Floats, whole: bool) -> float:
+    """The change in the flow of a recycle's pump; if `whole`, how far it ends above its least."""
+    link, ends, k = net.link, net.topology.ends, valve["follows"]
+    conductance = link[at.CONDUCTANCE, k] * (link[at.STATE, k] == at.FREE)
+    change = conductance * (x[ends[at.FROM_ROW, k]] - x[ends[at.TO_ROW, k]])
+    left = link[at.FLOW, k] - conductance * link[at.RESIDUAL, k] - valve["set_point"]
+    return float(change + left * whole)
+
+
+@compiled
 def _fill_column(net: Arrays, x: Floats, count: int, j: int) -> None:
     """How much too much each valve passes, given a vector that has been through `forward`."""
     topology = net.topology
@@ -34,7 +46,9 @@ def _fill_column(net: Arrays, x: Floats, count: int, j: int) -> None:
     for i in range(count):
         valve = net.valves[topology.holding[i]]
         excess = KNOWN * x[net.factor.position[valve["node"]]]
-        topology.dense[i, j] = excess if valve["kind"] == at.REDUCING else -excess
+        if valve["kind"] == at.RECYCLING:
+            excess = _pump_excess(net, valve, x, j == count)
+        topology.dense[i, j] = -excess if valve["kind"] == at.SUSTAINING else excess
     for k in topology.reach:
         x[k] = 0.0
 

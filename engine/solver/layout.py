@@ -83,7 +83,7 @@ GROUND = 0
 FREE, AT_FLOOR, AT_CEILING, HOLDING, SHUT = 0.0, 1.0, 2.0, 3.0, 4.0
 
 # Laws.
-HAZEN_WILLIAMS, DARCY, QUADRATIC, POWER, OUTLET, TABLE, PUMP, BREAKER, MUD = range(9)
+HAZEN_WILLIAMS, DARCY, QUADRATIC, POWER, OUTLET, TABLE, PUMP, BREAKER, MUD, FLOAT = range(10)
 # What an outlet's flow counts as, in its VARIANT.
 MEETS_DEMAND, DELIVERS, LEAKS = 0.0, 1.0, 2.0
 
@@ -113,7 +113,7 @@ LEVEL, NET_INFLOW, SPILL, STORE_ROWS = range(4)
 
 # Kinds of pump, and of valve.
 POWER_CURVE, TABULATED, CONSTANT_POWER, PISTON = range(4)
-THROTTLING, FLOW_CONTROL, REDUCING, SUSTAINING, BREAKING = range(5)
+THROTTLING, FLOW_CONTROL, REDUCING, SUSTAINING, BREAKING, FLOATING, RECYCLING = range(7)
 NO_CURVE = -1
 
 
@@ -143,11 +143,15 @@ PUMP_RECORD = records(
 
 # `setting` is a loss coefficient (NaN for `open_loss`), a flow or a pressure head, by kind.
 # `velocity_head` is 1 / (2 g A^2), `node` the one whose head it may hold, above `datum`.
+# `set_point` is the setting in this solve, times the `factor` of a pattern.
+# A float `follows` a store: it is shut at the level `datum`, and open `band` below. `settled` is
+# its flow at the end of the last step. A recycle `follows` a pump's link.
 # `twin` marks the second of a crest's two weirs, and `gate` a tank's gate.
 # `released`, `refused`, `remedy` and `shortfall` belong to `set_points.py`.
 VALVE = records(
-    "link kind node curve released refused lost tried twin gate",
-    "active setting position datum open_loss velocity_head opening remedy shortfall",
+    "link kind node curve follows released refused lost tried twin gate",
+    "active setting factor set_point position band settled datum open_loss velocity_head "
+    "opening remedy shortfall",
 )
 
 # With `gates`, a tank at a limit passes on what it gets. `floating`: some part has no known head.

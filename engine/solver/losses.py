@@ -13,6 +13,8 @@ from pumptwin.engine.solver.pumping import pump_loss
 
 # Far below anything measured; keeps logarithms and negative powers finite.
 _TRICKLE_M3S = 1e-14
+# Of a valve that is not shut, as a share of that when wide open.
+LEAST_CAPACITY = 1e-6
 
 
 @compiled
@@ -91,6 +93,11 @@ def _law(net: Arrays, law: int, k: int, flow: float) -> tuple[float, float]:
             variant,
         )
         return math.copysign(link[at.FACTOR, k] * loss, flow), link[at.FACTOR, k] * slope
+    if law == at.FLOAT:  # h = RESISTANCE (Q / c)^2, with a capacity c of OFFSET - SCALE Q.
+        capacity = max(offset - scale * flow, LEAST_CAPACITY, 0.01 * offset)
+        closing = scale * flow / capacity * (capacity == offset - scale * flow)
+        chord = resistance * size / capacity**2
+        return chord * flow, 2.0 * chord * max(1.0 + closing, 0.5)
     # BREAKER: h = OFFSET whichever way it flows, unless the open valve loses more.
     if offset > 0.0 and resistance * size * size <= offset:
         return offset, 0.0

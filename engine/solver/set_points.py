@@ -98,6 +98,6 @@ def note_lost(net: Arrays) -> None:
         if valve["released"] == _REFUSED and _remedy(net, v) == 0.0:
             valve["released"] = _UNTRIED
         elif valve["released"] == _RELEASED and valve["kind"] == at.FLOW_CONTROL:
-            valve["lost"] = flow > valve["setting"] + FLOW_MARGIN_M3S
+            valve["lost"] = flow > valve["set_point"] + FLOW_MARGIN_M3S
         elif valve["released"] == _RELEASED and flow > FLOW_MARGIN_M3S:
             valve["lost"] = room_at(net, valve, valve["node"]) < -HEAD_MARGIN_M

@@ -10,6 +10,7 @@ from pumptwin.engine.solver.conditions import (
     is_drawn,
     wanted_by_bounds,
     wanted_by_gate,
+    wanted_by_recycle,
     wanted_by_valve,
 )
 from pumptwin.engine.solver.layout import Arrays
@@ -71,9 +72,9 @@ def note_holders(net: Arrays) -> None:
         node[at.HOLDER, net.valves[v]["node"]] = 0.0
     for v in net.topology.holds:
         valve = net.valves[v]
-        if net.link[at.STATE, valve["link"]] == at.HOLDING:
+        if net.link[at.STATE, valve["link"]] == at.HOLDING and valve["kind"] != at.RECYCLING:
             node[at.HOLDER, valve["node"]] = v + 1
-            node[at.TRIAL_HEAD, valve["node"]] = valve["datum"] + valve["setting"]
+            node[at.TRIAL_HEAD, valve["node"]] = valve["datum"] + valve["set_point"]
 
 
 @compiled
@@ -85,7 +86,9 @@ def _change(net: Arrays, draining: bool, seed: int) -> bool:
         valve = net.valves[v]
         if valve["active"] != 0.0 and valve["released"] <= 0:
             k = valve["link"]
-            if valve["gate"]:
+            if valve["kind"] == at.RECYCLING:
+                wanted[k] = wanted_by_recycle(net, valve, wanted[k])
+            elif valve["gate"]:
                 wanted[k] = wanted_by_gate(net, valve, wanted[k])
             else:
                 wanted[k] = wanted_by_valve(net, valve, wanted[k], seed)

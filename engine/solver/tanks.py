@@ -85,7 +85,7 @@ def prepare_tanks(net: Arrays) -> None:
                 link[at.CEILING, k] = 0.0
         elif 0 <= gate < 2:
             valve = net.valves[net.stores[s]["gate_valves"] + gate]
-            valve["active"], valve["setting"] = _blocks(net, s, gate == 0), net.stores[s]["level"]
+            valve["active"], valve["set_point"] = _blocks(net, s, gate == 0), net.stores[s]["level"]
             least = min(net.node[at.DRAW, net.topology.ends[at.TO, k]], 0.0)
             link[at.FLOOR, k] = least if valve["active"] else -math.inf
         else:

@@ -14,7 +14,7 @@ _OBJECTS = {"wells": "JUNCTION"} | {
 
 def write_controls(sheet: Sheet, plant: OperatedPlant) -> Names:
     """Write the plant's own controls and rules, and give the rule ids that are then taken."""
-    for control in plant.controls.values():
+    for control in plant.all_controls(("altitude", "float")):
         disabled = [] if control.enabled else ["DISABLED"]
         link, value = _action(sheet, control)
         sheet.add("CONTROLS", "LINK", sheet.links[link], value, *_when(sheet, control), *disabled)

@@ -17,7 +17,7 @@ from pumptwin.sim.patterns import start_of
 
 _STATION_KEYS = (
     "pumps valves standby tank source_tank measures start_when timetable "
-    "stages running max_running speed variable_speed"
+    "stages running max_running speed variable_speed optimize"
 )
 _TESTABLE = ("level", "head", "pressure", "flow", "demand")
 

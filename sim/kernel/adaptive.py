@@ -67,6 +67,8 @@ def _note_flows(sim: RunState) -> None:
     net = sim.net
     sim.clock[0]["power"] = total_power(sim)
     keep_refusals(net)
+    for v in range(len(net.valves)):
+        net.valves[v]["settled"] = net.link[at.FLOW, net.valves[v]["link"]]
     for s in range(len(net.stores)):
         net.stores[s]["expected"] = net.at_store[at.NET_INFLOW, s]
         net.stores[s]["previous"] = -net.at_store[at.NET_INFLOW, s]

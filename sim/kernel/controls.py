@@ -29,7 +29,7 @@ def act(net: Arrays, action: Any, really: bool) -> bool:
         net.link[at.OPEN, action["link"]] = opened
     if action["valve"] >= 0 and opened:
         valve, active = net.valves[action["valve"]], 1.0 * (action["status"] == run.ACTIVATE)
-        by_position = valve["kind"] == at.THROTTLING and math.isnan(valve["setting"])
+        by_position = math.isnan(valve["setting"])
         held = valve["position"] if by_position else valve["setting"]
         setting = held if math.isnan(setting) else setting
         changes |= valve["active"] != active or held != setting
@@ -56,9 +56,9 @@ def status_of(net: Arrays, subject: Any) -> int:
     if subject["valve"] >= 0 and net.valves[subject["valve"]]["active"] != 0.0:
         valve = net.valves[subject["valve"]]
         if valve["kind"] == at.FLOW_CONTROL:
-            if state == at.AT_CEILING and net.link[at.FLOW, k] == valve["setting"]:
+            if state == at.AT_CEILING and net.link[at.FLOW, k] == valve["set_point"]:
                 return run.ACTIVATE
-        elif valve["kind"] == at.THROTTLING or valve["kind"] == at.BREAKING:
+        elif valve["kind"] in (at.THROTTLING, at.BREAKING, at.FLOATING):
             status = run.ACTIVATE
     if state == at.FREE:
         return status

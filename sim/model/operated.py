@@ -6,7 +6,7 @@ from pumptwin.sim.model.plant import OperatedPlant
 def controlled_links(plant: OperatedPlant) -> set[str]:
     """Those that simple controls or rules act on."""
     actions = [action for rule in plant.rules.values() for action in (*rule.then, *rule.else_)]
-    return {action.link for action in (*actions, *plant.controls.values())}
+    return {action.link for action in (*actions, *plant.all_controls())}
 
 
 def switched_links(plant: OperatedPlant) -> set[str]:

@@ -1,5 +1,6 @@
 """A plant with its way of operating."""
 
+from collections.abc import Collection
 from datetime import datetime
 from typing import Any, Self
 from zoneinfo import ZoneInfo
@@ -33,6 +34,19 @@ class OperatedPlant(HydraulicPlant):
     def clock(self) -> tuple[str, datetime]:
         start, zone = self.run.start, self.run.timezone
         return zone, start.replace(tzinfo=start.tzinfo or ZoneInfo(zone))
+
+    def all_controls(self, kinds: Collection[str] = ("altitude",)) -> list[Control]:
+        """The simple controls, after two for each valve of these kinds that a level switches."""
+        own = []
+        for name, valve in self.valves.items():
+            if valve.kind in kinds and valve.status == "active":
+                opens, closes = (
+                    s.Quantity(x or 0, "length") for x in (valve.opens_m, valve.closes_m)
+                )
+                keys: dict[str, Any] = {"link": name, "measures": f"node/{valve.tank}.level"}
+                own.append(Control.model_construct(**keys, status="active", below=opens))
+                own.append(Control.model_construct(**keys, status="closed", above=closes))
+        return [*own, *self.controls.values()]
 
     def planned(self) -> Self:
         """The plant without the faults of its scenario."""

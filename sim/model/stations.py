@@ -122,6 +122,8 @@ class Station(Duty):
     standby_delay_s: s.Duration = Field(0.0, ge=0)
     """How long after a trip another unit takes over."""
     trips: tuple[Trip, ...] = ()
+    optimize: bool = True
+    """If false, `optimize` leaves it as it is."""
 
     @property
     def units(self) -> tuple[tuple[str, ...], ...]:

@@ -48,7 +48,7 @@ class Logic(NamedTuple):
 
 def pack_controls(plant: OperatedPlant, network: Network, local_s: float, late_s: float) -> Logic:
     """For a run that begins at `local_s` on the wall clock, `late_s` after the plant's start."""
-    controls = [control for control in plant.controls.values() if control.enabled]
+    controls = [control for control in plant.all_controls() if control.enabled]
     triggers = [_trigger(plant, network, control, local_s, late_s) for control in controls]
     actions = [_action(plant, network, control, 0) for control in controls]
     rules, clauses, leaders = [], list[tuple[float, ...]](), dict[str, int]()

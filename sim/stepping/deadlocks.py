@@ -12,7 +12,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pumptwin.engine.model.links import Link, Pipe, Valve
+from pumptwin.engine.model.links import Link, Pipe
+from pumptwin.engine.model.valves import Valve
 from pumptwin.sim.model.operated import controlled_links, switched_links
 from pumptwin.sim.model.plant import OperatedPlant
 

@@ -53,7 +53,7 @@ class LevelSwitches:
         mapping, plant = model.mapping, model.plant
         switches = {each.place[1]: k for k, each in enumerate(mapping.switches)}
         self._controls = []
-        for control in plant.controls.values():
+        for control in plant.all_controls():
             switch = control.level_switch(plant)
             if switch and (gauge := mapping.imposes(("tanks", switch[0]), "level")):
                 margin_m = 2 * mapping.floor(gauge.sensor) * gauge.scale

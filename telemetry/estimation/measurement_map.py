@@ -23,7 +23,7 @@ _STATE_SIGNS = ("running", "speed", "position", "power", "shaft_power", "flow")
 def actions_of(plant: Plant) -> list[Action]:
     """All that the plant's controls and rules may do."""
     ruled = [each for rule in plant.rules.values() for each in (*rule.then, *rule.else_)]
-    return [*plant.controls.values(), *ruled]
+    return [*plant.all_controls(), *ruled]
 
 
 class Imposed(NamedTuple):
@@ -127,7 +127,11 @@ class MeasurementMap:
         names += [action.link.removeprefix("link/") for action in actions_of(plant)]
         for channel in self.channels:
             if len(channel.targets) == 1 and channel.quantity in ("running", "position"):
-                names += [] if self._key(channel) else [channel.element]
+                valve = (
+                    plant.valves.get(channel.element) if channel.quantity == "position" else None
+                )
+                modulates = valve and valve.kind in ("float", "recycle")
+                names += [] if self._key(channel) or modulates else [channel.element]
         places = [(links[id_], id_) for id_ in dict.fromkeys(names)]
         return [
             Switch(place, self.column(place, "open"), self.sensors_on(place, *_STATE_SIGNS))

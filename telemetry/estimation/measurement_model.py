@@ -178,6 +178,7 @@ class Model:
     def _drives(self) -> list[tuple[int, float, str | None]]:
         mapping, plant = self.mapping, self.plant
         keys = {"reservoirs": ["head"]} | {k: ["demand", "inflow"] for k in ("junctions", "tanks")}
+        keys["valves"] = ["pattern_factor"]
         places = [((t, k), key) for t in keys for k in getattr(plant, t) for key in keys[t]]
         found = self.network.patterned([(mapping.topology.name(at), key) for at, key in places])
         timed = (k for k, terms in enumerate(found) if any(pattern for _, pattern in terms))

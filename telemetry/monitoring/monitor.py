@@ -138,7 +138,7 @@ class Monitor:
         if position is not None and not 0 <= position <= 1:
             raise InputError(f"the position {position:g} is not from 0 to 1; give a fraction")
         by_position = entry.kind in ("throttling", "isolating") and entry.loss_coefficient is None
-        if position and position < 1 and not (by_position and entry.minor_loss):
+        if position and position < 1 and not (by_position and entry.open_loss):
             raise InputError(
                 f"the loss of {shown(id_)} does not follow its position; log 0 or 1, or make it "
                 "a throttling valve with a minor_loss and no loss_coefficient"

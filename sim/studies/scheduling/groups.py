@@ -49,7 +49,7 @@ def groups_of(plant: OperatedPlant) -> tuple[list[Group], list[str]]:
     """The groups, and a notice for each station or pump that is left as it is."""
     groups, notices = [], []
     for name, station in plant.stations.items():
-        if reason := _why_kept(station):
+        if reason := _why_kept(plant, station):
             notices.append(f"The station {name} is left as it is: {reason}.")
         elif station.pumps or (station.valves and (station.tank or station.source_tank)):
             groups.append(_of_station(plant, name, station))
@@ -73,8 +73,12 @@ def replaced(plant: OperatedPlant, groups: Iterable[Group]) -> list[str]:
     ]
 
 
-def _why_kept(station: Station) -> str:
+def _why_kept(plant: OperatedPlant, station: Station) -> str:
     duties = (station, *station.timetable)
+    if not station.optimize:
+        return "its `optimize` is false"
+    if any(link in plant.valves and plant.valves[link].is_mechanical for link in station.links):
+        return "it has a mechanical valve"
     if station.pumps and station.measures:
         return f"it follows {station.measures}"
     if station.links and station.running == 0 and not station.timetable:

@@ -6,10 +6,11 @@ from pumptwin.engine import schema as s
 from pumptwin.engine.files.inp.links import VALVE_KINDS
 from pumptwin.engine.files.inp.writing import parts
 from pumptwin.engine.files.inp.writing.sheet import Sheet
-from pumptwin.engine.model.links import Valve
+from pumptwin.engine.model.valves import Valve
 
 _CODES = {kind: code for code, kind in VALVE_KINDS.items()}
-_KEYS = "from to vertices kind diameter minor_loss flow pressure loss_coefficient position curve"
+_KEYS = "from to vertices kind diameter minor_loss kv cv"
+_SETTINGS = "flow pressure loss_coefficient position curve tank opens closes pump"
 _REGULATORS = ("PRV", "PSV", "FCV")
 _RIVALS = {
     # The end whose pressure a valve holds (0 is its inlet), and the ends that may not meet it.
@@ -22,7 +23,7 @@ def code_of(valve: Valve) -> str:
     """EPANET's type for a valve; CV is a kind of pipe there."""
     if valve.kind == "check":
         return "CV"
-    if valve.kind == "isolating" and not valve.given("position", "curve"):
+    if valve.is_mechanical or (valve.kind == "isolating" and not valve.given("position", "curve")):
         return "TCV"
     if valve.kind in ("throttling", "isolating"):
         return "PCV" if valve.loss_coefficient is None else "TCV"
@@ -34,8 +35,10 @@ def valve_setting(sheet: Sheet, valve: Valve, value: s.Quantity | None = None) -
     code = code_of(valve)
     own = next(x for x in (valve.flow_m3s, valve.loss_coefficient, valve.position) if x is not None)
     value = value or valve.pressure or s.Quantity(own)
+    if valve.kind == "recycle":
+        return valve.open_loss
     if code == "TCV" and valve.loss_coefficient is None:
-        return valve.minor_loss / max(value.value, 1e-6) ** 2
+        return valve.open_loss / max(value.value, 1e-6) ** 2
     if code in ("TCV", "PCV"):
         return value.value * (100 if code == "PCV" else 1)
     return sheet.flow(value.value) if code == "FCV" else sheet.pressure(value)
@@ -76,8 +79,8 @@ def _check_valve(sheet: Sheet, name: str, valve: Valve, ends: list[str]) -> None
     else:
         ends[0] = parts.check_valve(sheet, name, ends[0])
     written, bore_m = sheet.links[name], valve.diameter_m
-    parts.stub(sheet, written, ends, status, bore_m=bore_m, minor_loss=valve.minor_loss)
-    sheet.leave_out("valves.", valve, "from to vertices kind diameter minor_loss status", name)
+    parts.stub(sheet, written, ends, status, bore_m=bore_m, minor_loss=valve.open_loss)
+    sheet.leave_out("valves.", valve, f"{_KEYS} status", name)
 
 
 def _valve(sheet: Sheet, name: str, valve: Valve, ends: list[str]) -> None:
@@ -95,7 +98,12 @@ def _valve(sheet: Sheet, name: str, valve: Valve, ends: list[str]) -> None:
         points = parts.points_of(curve, curve.position, curve.capacity)
         capacity = [sheet.curve(valve.curve, "VALVE", [(100 * x, 100 * y) for x, y in points])]
     bore = valve.diameter_m / sheet.units.bore_m
-    sheet.add("VALVES", written, *ends, bore, code, setting, valve.minor_loss, *capacity)
+    sheet.add("VALVES", written, *ends, bore, code, setting, valve.open_loss, *capacity)
     if valve.status != "active":
         sheet.add("STATUS", written, valve.status.title())
-    sheet.leave_out("valves.", valve, f"{_KEYS} status", name)
+    elif valve.kind == "recycle":
+        sheet.add("STATUS", written, "Closed")
+        sheet.note("A minimum-flow recycle is left shut", name)
+    elif valve.kind == "float":
+        sheet.note("A float valve is shut or wide open, and switches at its two levels", name)
+    sheet.leave_out("valves.", valve, f"{_KEYS} {_SETTINGS} status", name)
