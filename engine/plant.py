@@ -21,11 +21,12 @@ from pumptwin.engine.elements.valves import VALVES
 from pumptwin.engine.elements.wellbores import WELLBORES
 from pumptwin.engine.elements.wells import WELLS
 from pumptwin.engine.errors import PlantError
+from pumptwin.engine.model.aquifers import Aquifer, Well
 from pumptwin.engine.model.columns import Listing
 from pumptwin.engine.model.epanet import EpanetOptions
 from pumptwin.engine.model.fluid import Fluid, Hydraulics, Site
 from pumptwin.engine.model.links import Pipe
-from pumptwin.engine.model.nodes import Aquifer, Junction, Reservoir, Tank, Well
+from pumptwin.engine.model.nodes import Junction, Reservoir, Tank
 from pumptwin.engine.model.properties import Properties
 from pumptwin.engine.model.pumps import Pump
 from pumptwin.engine.model.series import Curve, Pattern

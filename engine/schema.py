@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
@@ -59,6 +59,15 @@ class Table(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", alias_generator=key_of, allow_inf_nan=False, defer_build=True
     )
+
+    LATER_KEYS: ClassVar[tuple[str, ...]] = ()
+    """Attributes added since the first release. The monitor's saved state holds a hash of the
+    tables' reprs, so these are shown only where a file sets them."""
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        for name, value in super().__repr_args__():
+            if name not in self.LATER_KEYS or name in self.__pydantic_fields_set__:
+                yield name, value
 
     if not TYPE_CHECKING:
 

@@ -20,10 +20,11 @@ from pumptwin.engine.elements.kind import (
     Setting,
     Symbol,
 )
-from pumptwin.engine.laws.aquifer import RATES_PER_S, exponential_terms
-from pumptwin.engine.model.nodes import Well
+from pumptwin.engine.laws.aquifer import FITTED_TIMES_S, RATES_PER_S, exponential_terms
+from pumptwin.engine.model.aquifers import Aquifer, Well
 from pumptwin.engine.schema import key_of
 from pumptwin.engine.solver import layout as at
+from pumptwin.engine.solver.wells import DEWATERED
 from pumptwin.engine.wording import with_unit
 
 _LEAST_WELL_FUNCTION = 0.01
@@ -34,43 +35,58 @@ def build(builder: Builder) -> None:
     if not plant.wells:
         return
     for name, well in plant.wells.items():
-        node, static_m = builder.nodes[name], well.static_head_m
-        builder.elevations[node] = static_m
-        screen = builder.node(static_m)
-        least = _LEAST_WELL_FUNCTION * plant.aquifers[well.aquifer].unit_response_sm2
-        store = builder.record(
-            "stores",
-            node=screen,
-            level=static_m,
-            low=-math.inf,
-            high=math.inf,
-            least_response=least,
-        )
-        rows = {at.RESISTANCE: well.well_loss_si, at.SCALE: well.skin_loss_si, at.START: 0.01}
-        link = builder.link(at.QUADRATIC, screen, node, rows)
-        builder.stores[name] = store
-        builder.setters[name, "well_loss"] = [(("link", at.RESISTANCE, link), 1.0, 0.0)]
-        builder.setters[name, "skin_loss"] = [(("link", at.SCALE, link), 1.0, 0.0)]
-        builder.readings[name, "drawdown"] = Reading([(("node", at.HEAD, node), -1.0)], static_m)
-        builder.readings[name, "demand"] = Reading([(("at_store", at.NET_INFLOW, store), 1.0)])
-    wells = list(plant.wells.values())
-    builder.aquifer_terms = np.zeros((len(RATES_PER_S), len(wells), len(wells)))
-    for name, aquifer in plant.aquifers.items():
-        members = [i for i, well in enumerate(wells) if well.aquifer == name]
-        places = np.array([complex(wells[i].x_m, wells[i].y_m) for i in members])
-        radii = np.array([wells[i].radius_m for i in members])
-        distances = np.maximum(abs(places - places[:, None]), np.maximum.outer(radii, radii))
-        terms = exponential_terms(aquifer.response, distances)
-        down, across = np.ix_(members, members)
-        builder.aquifer_terms[:, down, across] = np.moveaxis(terms, -1, 0)
+        _add(builder, name, well, plant.aquifers[well.aquifer])
+    numbers = {name: i for i, name in enumerate(plant.wells)}
+    builder.aquifer_terms = np.zeros((len(RATES_PER_S), len(numbers), len(numbers)))
+    for aquifer in plant.aquifers.values():
+        if members := [numbers[name] for name in aquifer.wells(plant)]:
+            terms = exponential_terms(aquifer.responses(plant, FITTED_TIMES_S))
+            down, across = np.ix_(members, members)
+            builder.aquifer_terms[:, down, across] = np.moveaxis(terms, -1, 0)
+    for i, well in enumerate(plant.wells.values()):
+        if well.past_flow_m3s:
+            felt = -np.expm1(-RATES_PER_S * (plant.aquifers[well.aquifer].pumped_for_s or 0.0))
+            past = enumerate((well.past_flow_m3s * felt).tolist())
+            builder.cells += [(("history", k, i), flow_m3s) for k, flow_m3s in past]
+
+
+def _add(builder: Builder, name: str, well: Well, aquifer: Aquifer) -> None:
+    node, static_m, fluid = builder.nodes[name], well.static_head_m, builder.fluid
+    builder.elevations[node] = static_m
+    screen, followed = builder.node(static_m), builder.stores.get(aquifer.follows or "", 0)
+    builder.stores[name] = store = builder.record(
+        "stores",
+        node=screen,
+        level=static_m,
+        low=-math.inf,
+        high=math.inf,
+        least_response=_LEAST_WELL_FUNCTION * aquifer.unit_response_sm2,
+        follows=followed,
+        share=aquifer.follows_share if aquifer.follows else 0.0,
+        usual=builder.records["stores"][followed]["level"] if aquifer.follows else 0.0,
+        viscosity=fluid.viscosity_pas / fluid.density_kgm3 if aquifer.temperature_k else 0.0,
+    )
+    if aquifer.rise_m:
+        builder.drive(("stores", "rise", store), aquifer.rise_m, aquifer.pattern)
+    rows = {at.RESISTANCE: well.well_loss_si, at.SCALE: well.skin_loss_si, at.START: 0.01}
+    law, thickness_m = at.QUADRATIC, aquifer.saturated_thickness_m
+    if thickness_m:
+        law, rows = at.UNCONFINED, rows | {at.SHAPE: thickness_m, at.VARIANT: store}
+    link = builder.link(law, screen, node, rows)
+    builder.setters[name, "well_loss"] = [(("link", at.RESISTANCE, link), 1.0, 0.0)]
+    builder.setters[name, "skin_loss"] = [(("link", at.SCALE, link), 1.0, 0.0)]
+    builder.readings[name, "drawdown"] = Reading([(("node", at.HEAD, node), -1.0)], static_m)
+    builder.readings[name, "demand"] = Reading([(("at_store", at.NET_INFLOW, store), 1.0)])
 
 
 def _limits(plant: Plant) -> Iterator[Limit]:
+    down = {"drawdown": 1.0}
     for name, well in plant.wells.items():
         if (most := well.max_drawdown_m) is not None:
-            yield Limit(
-                name, "drawdown", f"beyond {most:g} m", {"drawdown": 1.0}, most, common.BAND_M
-            )
+            yield Limit(name, "drawdown", f"beyond {most:g} m", down, most, common.BAND_M)
+        if thickness_m := plant.aquifers[well.aquifer].saturated_thickness_m:
+            detail = f"all but dry, in a saturated thickness of {thickness_m:g} m; pump less"
+            yield Limit(name, "drawdown", detail, down, DEWATERED * thickness_m, common.BAND_M)
 
 
 def _no_effect(well: Well, event: Any, setting: str) -> str:
@@ -116,6 +132,7 @@ WELLS = ElementKind(
     ),
     settings=(
         Setting("static_head", "m", common.STORE_LEVEL, -math.inf, carried=True),
+        Setting("table_rise", "m", (("stores", "stores", "rise"),), -math.inf, public=False),
         Setting("well_loss", "s2/m5", carried=True),
         Setting("skin_loss", "s/m2", least=-math.inf, carried=True),
     ),

@@ -1,6 +1,5 @@
 """Drawdown around a pumped well, and its form as a sum of exponentials."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -10,7 +9,7 @@ Floats = NDArray[np.float64]
 
 # Four rates a decade cover 0.01 s to 100 years to about 1e-5 of a well's own drawdown.
 RATES_PER_S = np.logspace(-10.5, 3.0, 55)
-_FITTED_TIMES_S = np.logspace(-2.0, 9.5, 240)
+FITTED_TIMES_S = np.logspace(-2.0, 9.5, 240)
 
 
 def step_response(
@@ -43,23 +42,23 @@ def _hantush(u: Floats, leakage: Floats) -> Floats:
     low = np.log(np.maximum(u, leakage / tail))
     half = (np.log(u + tail) - low) / 2
     total = np.zeros_like(half)
-    for point, weight in _quadrature():
+    for point, weight in quadrature():
         y = np.exp(low + half * (point + 1))
         total += weight * np.exp(-y - leakage / y)
     return np.asarray(total * half)
 
 
 @cache
-def _quadrature() -> list[tuple[float, float]]:
+def quadrature() -> list[tuple[float, float]]:
     return list(zip(*np.polynomial.legendre.leggauss(96), strict=True))
 
 
-def exponential_terms(response: Callable[[Floats, Floats], Floats], distances_m: Floats) -> Floats:
-    """c[..., k] such that each step response is the sum of c (1 - exp(-RATES_PER_S[k] t))."""
-    return np.asarray(response(distances_m[..., None], _FITTED_TIMES_S) @ _fit().T)
+def exponential_terms(responses: Floats) -> Floats:
+    """c[..., k] such that each response at FITTED_TIMES_S is the sum of c (1 - exp(-rate_k t))."""
+    return np.asarray(responses @ _fit().T)
 
 
 @cache
 def _fit() -> Floats:
-    basis = -np.expm1(-np.outer(_FITTED_TIMES_S, RATES_PER_S))
+    basis = -np.expm1(-np.outer(FITTED_TIMES_S, RATES_PER_S))
     return np.asarray(np.linalg.pinv(basis, rcond=1e-8), dtype=np.float64)

@@ -19,6 +19,8 @@ _ELEVATION_TOLERANCE_M = 5.0
 class Profile(s.Table):
     """A pipe's elevation along its route, from `from` to `to`, straight between points."""
 
+    LATER_KEYS = ("encoding",)
+
     distance_m: s.Lengths
     """Rising. They may be a longer line's kilometre posts, which need not begin at zero."""
     elevation_m: s.Lengths

@@ -1,13 +1,10 @@
-"""Junctions, reservoirs, tanks, and wells in their aquifers."""
+"""Junctions, reservoirs and tanks."""
 
-import math
 from typing import Any
 
-from numpy.typing import ArrayLike
 from pydantic import Field
 
 from pumptwin.engine import schema as s
-from pumptwin.engine.laws.aquifer import Floats, step_response
 
 _NEARLY = 1 - 1e-9
 """Allows for rounding between two lengths in different units."""
@@ -163,48 +160,3 @@ class Tank(Consumer):
         if levels and (min(levels) > self.min_level_m or max(levels) < self.max_level_m * _NEARLY):
             span = f"{min(levels):g} to {max(levels):g} m"
             yield "curve", f"covers only {span}; extend it from min_level to max_level"
-
-
-class Aquifer(s.Table):
-    """An infinite aquifer, at rest at the start: confined, or leaky if it has a `resistance`."""
-
-    transmissivity_m2s: s.Transmissivity = Field(gt=0)
-    storativity: float = Field(gt=0, lt=1)
-    resistance_s: s.Duration | None = Field(None, gt=0)
-    """Of the leaky layer: its thickness over its vertical conductivity."""
-
-    @property
-    def unit_response_sm2(self) -> float:
-        """1 / (4 pi T): the drawdown per unit of flow and of the well function."""
-        return 1 / (4 * math.pi * self.transmissivity_m2s)
-
-    def response(self, distance_m: ArrayLike, time_s: ArrayLike) -> Floats:
-        """Drawdown per unit of flow, at a distance from a well that starts at time zero."""
-        properties = self.transmissivity_m2s, self.storativity, self.resistance_s
-        return step_response(distance_m, time_s, *properties)
-
-
-class Well(Node):
-    """A node whose head is `static_head` less drawdown."""
-
-    aquifer: s.Id
-    x_m: s.Length
-    y_m: s.Length
-    radius_m: s.Length = Field(gt=0)
-    static_head_m: s.Length
-    """The water level at rest, on the datum of `elevation`."""
-    well_loss_si: s.QuadraticLoss = Field(0.0, ge=0)
-    """C in the extra drawdown C Q^2."""
-    skin_loss_si: s.LinearLoss = 0.0
-    """B in the extra drawdown B Q, beyond the aquifer's own."""
-    max_drawdown_m: s.Length | None = Field(None, gt=0)
-    """An event is recorded beyond this."""
-
-    def faults(self, plant: Any) -> s.Faults:
-        yield from plant.refer("aquifer", self.aquifer, "aquifers")
-        for name, other in plant.wells.items():
-            if other is self:
-                return
-            apart_m = math.hypot(self.x_m - other.x_m, self.y_m - other.y_m)
-            if other.aquifer == self.aquifer and apart_m < self.radius_m + other.radius_m:
-                yield "", f"overlaps the well {name}, {apart_m:g} m away; check x and y of both"

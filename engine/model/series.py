@@ -82,6 +82,8 @@ class Curve(s.Table):
 class Pattern(s.Table):
     """Factors that repeat in time, or a series from a file. Each holds until the next."""
 
+    LATER_KEYS = ("encoding",)
+
     factors: tuple[float, ...] = ()
     step_s: s.Step | None = None
     """How long each factor holds."""

@@ -56,6 +56,8 @@ def _coefficient(unit: str) -> s.Read:
 class Valve(Link):
     """A valve. Its setting is `flow`, `pressure`, `loss_coefficient` or `position`, by kind."""
 
+    LATER_KEYS = ("kv", "cv", "pattern", *_LEVELS, "pump")
+
     kind: ValveKind
     diameter_m: s.Length = Field(gt=0)
     minor_loss: float = Field(0.0, ge=0)

@@ -54,6 +54,20 @@ def _fill_column(net: Arrays, x: Floats, count: int, j: int) -> None:
 
 
 @compiled
+def _lets_go(net: Arrays, valve: Any, excess_m3s: float) -> bool:
+    """A valve with no grip would open or shut without end, unless there is nothing to mend.
+
+    A gate then stands open. Another valve is tried shut, and holds on if that led back here.
+    """
+    k, nothing = valve["link"], abs(excess_m3s) <= at.FLOW_MARGIN_M3S
+    if nothing and valve["tried"] and abs(net.link[at.FLOW, k]) <= at.FLOW_MARGIN_M3S:
+        return False
+    valve["tried"] = not valve["gate"]
+    put(net, k, at.FREE if (valve["gate"] if nothing else excess_m3s < 0.0) else at.AT_FLOOR)
+    return True
+
+
+@compiled
 def balance_valves(net: Arrays) -> bool:
     """Correct the valves' flows, and with them the first vector, which is through `forward`.
 
@@ -76,10 +90,9 @@ def balance_valves(net: Arrays) -> bool:
         _fill_column(net, trial, count, j)
     for p in range(count):
         if abs(matrix[p, p]) < _NO_GRIP:
-            # It would open or shut without end. A gate with nothing to mend stands open.
-            slack = at.FLOW_MARGIN_M3S * net.valves[topology.holding[p]]["gate"]
-            put(net, _link(net, p), at.FREE if matrix[p, count] < slack else at.AT_FLOOR)
-            return False
+            if _lets_go(net, net.valves[topology.holding[p]], matrix[p, count]):
+                return False
+            matrix[p, p] = 1.0
         for i in range(count):
             share = matrix[i, p] / matrix[p, p]
             if i != p and share != 0.0:

@@ -83,7 +83,9 @@ GROUND = 0
 FREE, AT_FLOOR, AT_CEILING, HOLDING, SHUT = 0.0, 1.0, 2.0, 3.0, 4.0
 
 # Laws.
-HAZEN_WILLIAMS, DARCY, QUADRATIC, POWER, OUTLET, TABLE, PUMP, BREAKER, MUD, FLOAT = range(10)
+HAZEN_WILLIAMS, DARCY, QUADRATIC, POWER, OUTLET, TABLE, PUMP, BREAKER, MUD, FLOAT, UNCONFINED = (
+    range(11)
+)
 # What an outlet's flow counts as, in its VARIANT.
 MEETS_DEMAND, DELIVERS, LEAKS = 0.0, 1.0, 2.0
 
@@ -126,11 +128,14 @@ def records(whole: str, real: str) -> np.dtype[Any]:
 
 # A node whose head is floor + level + compliance * (net inflow - expected inflow).
 # Wells come last, and take their heads from the aquifer.
+# A well's water `table` is its level, `rise`, and a `share` of how far the store that it `follows`
+# is above `usual`. Its drawdown goes with the fluid's viscosity over its own, unless that is zero.
 # A tank's links `gates` and `gates` + 1 lead out and in, and have the valves from `gate_valves`.
 # `volumes` is the curve of volume against level, and `levels` its inverse.
 STORE = records(
-    "node empty full spills volumes levels gates gate_valves",
-    "floor level low high compliance expected previous least_response before_trial",
+    "node empty full spills volumes levels gates gate_valves follows",
+    "floor level low high compliance expected previous least_response before_trial "
+    "rise share usual table viscosity",
 )
 
 # `curve`, `efficiencies`, `powers` and `npshs` are rows of `curves`. The head is

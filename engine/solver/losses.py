@@ -10,6 +10,7 @@ from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Arrays, Floats
 from pumptwin.engine.solver.power import fast_power
 from pumptwin.engine.solver.pumping import pump_loss
+from pumptwin.engine.solver.wells import thinning_loss
 
 # Far below anything measured; keeps logarithms and negative powers finite.
 _TRICKLE_M3S = 1e-14
@@ -64,6 +65,9 @@ def _law(net: Arrays, law: int, k: int, flow: float) -> tuple[float, float]:
         return factor * resistance * size * flow, factor * resistance * size * (2.0 + elasticity)
     if law == at.QUADRATIC:  # h = RESISTANCE Q^2 + SCALE Q
         return (resistance * size + scale) * flow, 2.0 * resistance * size + scale
+    if law == at.UNCONFINED:  # The same, for the well VARIANT in a saturated thickness SHAPE.
+        loss, slope = thinning_loss(net, variant, shape)
+        return loss + (resistance * size + scale) * flow, slope + 2.0 * resistance * size + scale
     if law == at.POWER or law == at.OUTLET:  # h = OFFSET + RESISTANCE (Q / SCALE)^SHAPE
         chord = resistance * (size / max(scale, _TRICKLE_M3S)) ** shape / size
         return offset + chord * flow, shape * chord

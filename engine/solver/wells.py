@@ -14,6 +14,8 @@ from pumptwin.engine.solver.layout import Arrays
 
 # The fit of the exponentials begins here.
 SHORTEST_TIME_S = 0.01
+# Beyond this share of an unconfined aquifer's thickness, drawdown grows along its tangent.
+DEWATERED = 0.9
 
 
 @compiled
@@ -34,7 +36,7 @@ def respond(net: Arrays) -> None:
     for i in range(count):
         for j in range(count):
             matrix[i, j] = 0.0
-        matrix[i, count] = wells[i]["level"]
+        matrix[i, count] = 0.0
     for k in range(len(aquifer.rates)):
         kept, previous, new = history_shares(aquifer.rates[k], step_s, settings["linear"])
         for j in range(count):
@@ -42,6 +44,13 @@ def respond(net: Arrays) -> None:
             for i in range(count):
                 matrix[i, j] += aquifer.terms[k, j, i] * new
                 matrix[i, count] -= aquifer.terms[k, j, i] * past
+    for i in range(count):
+        well = wells[i]
+        moved_m = well["share"] * (net.stores[well["follows"]]["level"] - well["usual"])
+        well["table"] = well["level"] + well["rise"] + moved_m
+        for j in range((count + 1) * (well["viscosity"] > 0.0)):
+            matrix[i, j] *= settings["viscosity"] / well["viscosity"]
+        matrix[i, count] += well["table"]
     if settings["step"] == 0.0:
         return
     for p in range(count):  # Gauss-Jordan in place.
@@ -68,3 +77,20 @@ def remember(net: Arrays, step_s: float) -> None:
         for j in range(settings["wells"]):
             past = kept * aquifer.history[k, j] + previous * net.stores[first + j]["previous"]
             aquifer.history[k, j] = past - new * net.at_store[at.NET_INFLOW, first + j]
+
+
+@compiled
+def thinning_loss(net: Arrays, s: int, thickness_m: float) -> tuple[float, float]:
+    """What an unconfined aquifer adds to a well's drawdown, and its slope with the well's flow.
+
+    With a saturated thickness b, s - s^2 / 2b obeys the law of a confined aquifer (Jacob, 1944).
+    """
+    well, settings = net.stores[s], net.settings[0]
+    confined_m = well["table"] - net.node[at.TRIAL_HEAD, well["node"]]
+    thickness_m = max(thickness_m + well["table"] - well["level"], 0.01 * thickness_m)
+    squared = 1.0 - 2.0 * confined_m / thickness_m
+    left = max(squared, (1.0 - DEWATERED) ** 2) ** 0.5
+    drawdown_m = thickness_m * (1.0 - left + 0.5 * (left * left - squared) / left)
+    i = s - (len(net.stores) - settings["wells"])
+    own = 1.0 / net.aquifer.response[i, i] if settings["step"] > 0.0 else 0.0
+    return float(drawdown_m - confined_m), float(own * (1.0 / left - 1.0))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pumptwin.engine.elements.kind import Coefficient
-from pumptwin.engine.model.nodes import Aquifer
+from pumptwin.engine.model.aquifers import Aquifer
 from pumptwin.engine.plant import KINDS
 from pumptwin.engine.wording import figure, with_unit
 from pumptwin.sim.patterns import factors_at, start_of

@@ -135,8 +135,8 @@ class Aquifers:
         self.forget()
 
     def forget(self) -> None:
-        """Put the aquifers at rest."""
-        self.history: Floats = np.zeros_like(self.model.network.drawdown_history)
+        """Put the aquifers as the plant file starts them."""
+        self.history: Floats = self.model.first_history.copy()
         self.flows = np.zeros(len(self.wells))
         self.time_s: float | None = None
         self._unseen: list[list[float]] = []

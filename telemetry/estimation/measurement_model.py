@@ -64,6 +64,7 @@ class Model:
 
     def __init__(self, plant: Plant) -> None:
         self.plant, self.network = plant, Network(_at_known_speeds(plant))
+        self.first_history = self.network.drawdown_history
         self._solve_design()
         self.mapping = mapping = MeasurementMap(plant, self.network)
         self.parameters = catalogue(mapping)
@@ -178,7 +179,7 @@ class Model:
     def _drives(self) -> list[tuple[int, float, str | None]]:
         mapping, plant = self.mapping, self.plant
         keys = {"reservoirs": ["head"]} | {k: ["demand", "inflow"] for k in ("junctions", "tanks")}
-        keys["valves"] = ["pattern_factor"]
+        keys |= {"valves": ["pattern_factor"], "wells": ["table_rise"]}
         places = [((t, k), key) for t in keys for k in getattr(plant, t) for key in keys[t]]
         found = self.network.patterned([(mapping.topology.name(at), key) for at, key in places])
         timed = (k for k, terms in enumerate(found) if any(pattern for _, pattern in terms))

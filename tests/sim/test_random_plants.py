@@ -12,6 +12,10 @@ def test_every_row_keeps_the_laws_and_the_totals_do_not_depend_on_the_step(seed)
     check_plant(seed)
 
 
+def test_a_valve_in_a_dry_loop_may_hold_with_no_flow():
+    check_plant(20788, plain=True)
+
+
 @pytest.mark.parametrize("first", range(0, 40, 10))
 def test_the_states_are_those_that_trying_every_combination_finds(first):
     runs = [check_plant(seed, plain=True) for seed in range(first, first + 10)]

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from pumptwin.engine.laws.aquifer import RATES_PER_S, exponential_terms, step_response
+from pumptwin.engine.laws.aquifer import (
+    FITTED_TIMES_S,
+    RATES_PER_S,
+    exponential_terms,
+    step_response,
+)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +29,7 @@ def test_leaky_well_function_is_hantushs(u, ratio, tabled):
 @pytest.mark.parametrize("aquifer", [(5e-3, 1e-3, None), (1e-4, 0.1, None), (1e-2, 1e-4, 3e7)])
 def test_exponentials_follow_the_response_from_a_second_to_fifty_years(aquifer):
     distances, times = np.array([0.2, 30.0, 2500.0]), np.geomspace(1, 1.6e9, 77)
-    terms = exponential_terms(lambda r, t: step_response(r, t, *aquifer), distances)
+    terms = exponential_terms(step_response(distances[:, None], FITTED_TIMES_S, *aquifer))
     summed = terms @ -np.expm1(-np.outer(RATES_PER_S, times))
     exact = step_response(distances[:, None], times, *aquifer)
     assert summed == pytest.approx(exact, abs=2e-5 * exact.max())

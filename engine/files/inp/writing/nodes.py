@@ -3,9 +3,12 @@
 import math
 from collections import Counter
 
+import numpy as np
+
 from pumptwin.engine.files.inp.writing import parts
 from pumptwin.engine.files.inp.writing.sheet import Sheet
-from pumptwin.engine.model.nodes import Consumer, Junction, Node, Reservoir, Tank, Well
+from pumptwin.engine.model.aquifers import Well
+from pumptwin.engine.model.nodes import Consumer, Junction, Node, Reservoir, Tank
 
 _CONSUMER_KEYS = "x y demand pattern demands inflow inflow_pattern"
 _PUMPING_TIME_S = 86400.0
@@ -131,7 +134,11 @@ def _top_inlet(sheet: Sheet, name: str, height_m: float) -> None:
 
 def write_well(sheet: Sheet, name: str, well: Well) -> None:
     aquifer = sheet.plant.aquifers[well.aquifer]
-    linear = float(aquifer.response(well.radius_m, _PUMPING_TIME_S)) + well.skin_loss_si
+    i = list(aquifer.wells(sheet.plant)).index(name)
+    own = aquifer.responses(sheet.plant, np.array([_PUMPING_TIME_S]))[i, i, 0]
+    linear = float(own) + well.skin_loss_si
+    keys = "kind transmissivity storativity resistance boundaries temperature"
+    sheet.leave_out("aquifers.", aquifer, keys, well.aquifer)
     flows = _WELL_FLOWS_M3S if well.well_loss_si else (0.0, 1.0)
     losses = [(flow, flow * (linear + well.well_loss_si * flow)) for flow in flows]
     intakes = [p.elevation_m for p in sheet.plant.pumps.values() if p.from_ == name]

@@ -127,6 +127,9 @@ def _computed(
     )
     for home in np.unique(homes):
         own = plant.aquifers[home] if plant else None
+        keys = ("saturated_thickness_m", "boundaries", "temperature_k", "pumped_for_s")
+        if own and (left := own.given(*keys)):
+            notes.append(f"This leaves out the {', '.join(left)} of {home}; `simulate` does not.")
         storativity = given.fraction("storativity", own.storativity if own else 0.0)
         if not storativity:
             raise InputError("--storativity is missing; give it, such as 0.001")
