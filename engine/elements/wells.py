@@ -24,7 +24,6 @@ from pumptwin.engine.laws.aquifer import FITTED_TIMES_S, RATES_PER_S, exponentia
 from pumptwin.engine.model.aquifers import Aquifer, Well
 from pumptwin.engine.schema import key_of
 from pumptwin.engine.solver import layout as at
-from pumptwin.engine.solver.wells import DEWATERED
 from pumptwin.engine.wording import with_unit
 
 _LEAST_WELL_FUNCTION = 0.01
@@ -86,7 +85,7 @@ def _limits(plant: Plant) -> Iterator[Limit]:
             yield Limit(name, "drawdown", f"beyond {most:g} m", down, most, common.BAND_M)
         if thickness_m := plant.aquifers[well.aquifer].saturated_thickness_m:
             detail = f"all but dry, in a saturated thickness of {thickness_m:g} m; pump less"
-            yield Limit(name, "drawdown", detail, down, DEWATERED * thickness_m, common.BAND_M)
+            yield Limit(name, "drawdown", detail, down, at.DEWATERED * thickness_m, common.BAND_M)
 
 
 def _no_effect(well: Well, event: Any, setting: str) -> str:

@@ -12,7 +12,8 @@ import numba
 TESTED_NUMBA = ("0.68",)
 
 try:
-    if os.environ.get("PUMPTWIN_PLAIN_JIT") or numba.__version__[:4] not in TESTED_NUMBA:
+    plain = os.environ.get("PUMPTWIN_PLAIN_JIT") or numba.config.DISABLE_JIT
+    if plain or numba.__version__[:4] not in TESTED_NUMBA:
         raise ImportError
     from pumptwin.engine.jit.address import address_of, by_address, call_at
     from pumptwin.engine.jit.private import compiled, kernel

@@ -145,8 +145,9 @@ def wanted_by_valve(net: Arrays, valve: Any, wanted: float, seed: int) -> float:
     if state == at.FREE:
         if room >= -HEAD_MARGIN_M:
             return at.FREE
-        # With no flow to hold back, a sustaining valve makes a head up: a last resort.
-        fed = valve["kind"] == at.REDUCING or is_flow(net, net.link[at.FLOW, k]) or seed % 2 == 1
+        # With neither a source nor a flow to hold back, a valve makes a head up: a last resort.
+        fed = valve["kind"] == at.REDUCING and not _is_idle(net, far)
+        fed = fed or is_flow(net, net.link[at.FLOW, k]) or seed % 2 == 1
         return at.HOLDING if can_hold and fed else at.AT_FLOOR
     if valve["kind"] == at.REDUCING and _is_idle(net, n) and is_anchored(net, far):
         room = math.inf

@@ -21,6 +21,8 @@ STILL_M3S = 1e-9
 # A tank is at a limit from this close, and until it is the band away.
 LIMIT_TOLERANCE_M = 1e-9
 LIMIT_BAND_M = 1e-3
+# Beyond this share of an unconfined aquifer's thickness, drawdown grows along its tangent.
+DEWATERED = 0.9
 
 # Rows of the node table. Node 0 is the ground: head zero, and the far end of every outlet.
 GROUND = 0

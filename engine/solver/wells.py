@@ -10,12 +10,10 @@ import numpy as np
 
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
-from pumptwin.engine.solver.layout import Arrays
+from pumptwin.engine.solver.layout import DEWATERED, Arrays
 
 # The fit of the exponentials begins here.
 SHORTEST_TIME_S = 0.01
-# Beyond this share of an unconfined aquifer's thickness, drawdown grows along its tangent.
-DEWATERED = 0.9
 
 
 @compiled

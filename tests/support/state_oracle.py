@@ -129,7 +129,7 @@ class Oracle:
         for k, each in enumerate(self.branches):
             row, opened, active = count + k, states[:, k] == OPEN, states[:, k] == ACTIVE
             matrix[opened, row, :count], target[opened, row] = incidence[k], -each.lift
-            matrix[:, row, row] = np.where(opened, -1e-4, 1.0)
+            matrix[:, row, row] = np.where(opened, -1e-6, 1.0)
             target[active, row] = each.setting
             if each.kind == "gate":
                 matrix[active, row, count:] = incidence[:, nodes[each.held]]
