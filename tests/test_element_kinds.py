@@ -145,6 +145,7 @@ CASES = {
     ),
 }
 SIZES = {"factor": 0.9, "flow_m3s": "10 m3/h", "position": 0.5, "pressure": "1 bar", "loss": "1 m"}
+SIZES |= {"area_m2": "20 mm2"}
 
 every_kind = pytest.mark.parametrize("table", KINDS)
 
@@ -194,7 +195,7 @@ def test_what_it_declares_exists(table):
 def test_it_takes_the_events_that_it_names_and_refuses_the_rest(table):
     plant, name = plant_with(table), CASES[table].id
     for word in EVENTS.keys() - {"set"}:
-        keys = {key.removesuffix("_m3s"): SIZES[key] for key in list(EVENTS[word].sizes)[-1:]}
+        keys = {key.split("_")[0]: SIZES[key] for key in list(EVENTS[word].sizes)[-1:]}
         keys |= {"flow": FLOW} if "loss" in keys else {}
         keys = {"position": 0.5} if word == "valve" else keys
         tables = event(word, name, 0.1, **keys)

@@ -1,11 +1,13 @@
 """Pipes."""
 
+import math
 from collections.abc import Iterator
 
 from pumptwin.engine.elements import common, lines, pipe_links
-from pumptwin.engine.elements.builder import Builder
+from pumptwin.engine.elements.builder import Builder, Plant
 from pumptwin.engine.elements.kind import (
     ElementKind,
+    Limit,
     Monitored,
     Parameter,
     Symbol,
@@ -16,6 +18,15 @@ from pumptwin.engine.model.links import Pipe
 def build(builder: Builder) -> None:
     pipe_links.build(builder)
     lines.build(builder)
+
+
+def _limits(plant: Plant) -> Iterator[Limit]:
+    for name in plant.listing.pipes.having("max_velocity_ms"):
+        pipe = plant.pipes[name]
+        most_m3s = (pipe.max_velocity_ms or 0.0) * math.pi / 4 * pipe.diameter_m**2
+        detail = f"above {pipe.max_velocity_ms:g} m/s"
+        for sign in (1.0, -1.0):
+            yield Limit(name, "high_velocity", detail, {"flow": sign}, most_m3s, 0.01 * most_m3s)
 
 
 def _parameters(pipe: Pipe, seen: Monitored) -> Iterator[Parameter]:
@@ -38,7 +49,8 @@ PIPES = ElementKind(
         "restriction": "",
         "blocked_strainer": "extra_loss",
     },
-    limits=common.nothing,
+    limits=_limits,
+    warnings=("high_velocity", "low_velocity"),
     parameters=_parameters,
     coefficients={"resistance": common.RESISTANCE},
     faults=common.loss_faults(

@@ -43,11 +43,17 @@ def _add_well(builder: Builder, name: str, well: Wellbore) -> None:
             first, node = node, builder.node(well.elevation_m)
             rows |= {at.START: start_m3s, at.FACTOR: well.resistance_factor}
             links.append(builder.link(at.MUD, first, node, rows))
+            ends = [(("node", at.HEAD, first), 1.0), (("node", at.HEAD, node), -1.0)]
+            builder.readings[name, f"duct_{len(links) - 1}"] = Reading(ends)
             depth.extend((("link", row, links[-1]), *line) for row, line in moving.items())
         return node
 
-    above_bit = chain(builder.nodes[well.from_], well.bores)
-    outlet = chain(bottom, well.annuli)
+    # A washout joins the two ways at the foot of the top section, where drill pipe is most worn.
+    down, up = (sum(d.above_bit_m[1] == math.inf for d in way) for way in (well.bores, well.annuli))
+    inside = chain(builder.nodes[well.from_], well.bores[:down])
+    above_bit = chain(inside, well.bores[down:])
+    outside = chain(bottom, well.annuli[:-up])
+    outlet = chain(outside, well.annuli[-up:])
     resistance = drilling.nozzle_resistance(
         area_m2=well.bit.flow_area_m2,
         coefficient=well.bit.coefficient,
@@ -55,7 +61,10 @@ def _add_well(builder: Builder, name: str, well: Wellbore) -> None:
         handbook=law == "handbook",
     )
     rows = {at.RESISTANCE: resistance / fluid.weight_nm3, at.START: start_m3s}
-    builder.links[name] = builder.link(at.QUADRATIC, above_bit, bottom, rows)
+    builder.links[name] = bit = builder.link(at.QUADRATIC, above_bit, bottom, rows)
+    per_area = resistance / fluid.weight_nm3 * well.bit.flow_area_m2**2
+    hole = builder.link(at.POWER, inside, outside, {at.RESISTANCE: per_area, at.SHAPE: 2.0})
+    builder.setters[name, "washout"] = [(("link", at.SCALE, hole), 1.0, 0.0)]
     spill = builder.weir(outlet, builder.arrival(well.to), well.elevation_m, start_m3s)
     builder.keep_full(outlet, well.elevation_m)
     builder.setters[name, "depth"] = depth
@@ -68,6 +77,7 @@ def _add_well(builder: Builder, name: str, well: Wellbore) -> None:
     head, elevation = ("node", at.HEAD, bottom), ("node", at.ELEVATION, bottom)
     inlet, weight = ("node", at.HEAD, builder.nodes[well.from_]), fluid.weight_nm3
     builder.readings |= {
+        (name, "flow"): Reading([(("link", at.FLOW, bit), 1.0), (("link", at.FLOW, hole), 1.0)]),
         (name, "depth"): Reading([(elevation, -1.0)], well.elevation_m),
         (name, "ecd"): Reading([(head, 1.0), (elevation, 1.0)], function=ecd),
         (name, "return_flow"): Reading([(("link", at.FLOW, spill), 1.0)]),
@@ -121,9 +131,10 @@ WELLBORES = ElementKind(
     settings=(
         *common.LINK_SETTINGS,
         common.RESISTANCE_FACTOR,
+        Setting("washout", "m2", carried=True),
         Setting("depth", "m", public=False, missing_sd=30.0, carried=True),
     ),
-    events={"restriction": ""},
+    events={"restriction": "", "washout": ""},
     limits=common.nothing,
     inputs=lambda well: {"depth": "depth"},
     parameters=_parameters,

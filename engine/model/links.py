@@ -56,6 +56,8 @@ class Leakage(s.Table):
 class Pipe(Link):
     """A pipe. One of `roughness`, `hazen_williams`, `manning`, `friction_factor`, `curve`."""
 
+    LATER_KEYS = ("min_velocity_ms", "max_velocity_ms")
+
     length_m: s.Length = Field(gt=0)
     diameter_m: s.Length = Field(gt=0)
     """The bore."""
@@ -88,6 +90,10 @@ class Pipe(Link):
     """An event is recorded above this, anywhere along its profile."""
     steel: Steel | None = None
     """Gives the allowable pressure, by Barlow's formula."""
+    min_velocity_ms: s.Velocity | None = Field(None, gt=0)
+    """An event is recorded if it flows, but slower than this."""
+    max_velocity_ms: s.Velocity | None = Field(None, gt=0)
+    """An event is recorded above this, either way."""
 
     @property
     def posts_m(self) -> tuple[float, float]:
@@ -125,6 +131,8 @@ class Pipe(Link):
         yield from self.one_of(
             "roughness_m", "hazen_williams", "manning", "friction_factor", "curve"
         )
+        if (self.min_velocity_ms or 0) >= (self.max_velocity_ms or math.inf):
+            yield "min_velocity", "is not below max_velocity; lower it"
         # EPANET runs such pipes, and published models have them.
         as_epanet = (self.friction or plant.hydraulics.friction) == "epanet"
         if (self.roughness_m or 0) >= self.diameter_m and not as_epanet:

@@ -89,6 +89,7 @@ class Bit(s.Table):
 class Duct:
     """A bore or an annulus where a part of the string lies within a part of the hole."""
 
+    name: str
     outer_m: float
     inner_m: float
     share: float
@@ -131,32 +132,47 @@ class Wellbore(Link):
     def bores(self) -> list[Duct]:
         """The way down."""
         return [
-            Duct(inner_m, 0.0, share, span)
-            for section, span in self._spans()
-            for share, _, inner_m in section.bodies
+            Duct(f"{name}, tool joints" if joints else name, inner_m, 0.0, share, span)
+            for name, section, span in reversed(self._spans())
+            for joints, (share, _, inner_m) in enumerate(section.bodies)
         ]
 
     @property
     def annuli(self) -> list[Duct]:
         """The way up, at the starting depth and at any other."""
         ducts = []
-        for section, span in self._spans():
+        for name, section, span in self._spans():
             shares: dict[float, float] = {}
             for share, outer_m, _ in section.bodies:
                 shares[outer_m] = shares.get(outer_m, 0.0) + share
             ducts += [
-                Duct(wall_m, outer_m, share, span, depths)
+                Duct(
+                    f"annulus, {name} in {self._wall_name(wall_m)}",
+                    wall_m,
+                    outer_m,
+                    share,
+                    span,
+                    depths,
+                )
+                for wall_m, depths in reversed(self._walls())
                 for outer_m, share in shares.items()
-                for wall_m, depths in self._walls()
             ]
         return ducts
 
-    def _spans(self) -> list[tuple[StringSection, tuple[float, float]]]:
-        """Each section, with the heights of its ends above the bit."""
+    def _wall_name(self, wall_m: float) -> str:
+        cased = [each.inner_diameter_m for each in self.casing]
+        if wall_m not in cased:
+            return "open hole"
+        return f"casing {cased.index(wall_m) + 1}" if cased[1:] else "casing"
+
+    def _spans(self) -> list[tuple[str, StringSection, tuple[float, float]]]:
+        """From the bit up: each section's name, itself, and the heights of its ends."""
         spans, low_m = [], 0.0
-        for section in self.string[:0:-1]:
-            spans.append((section, (low_m, low_m := low_m + (section.length_m or 0.0))))
-        return [*spans, (self.string[0], (low_m, math.inf))]
+        for k, section in reversed(list(enumerate(self.string))):
+            high_m = low_m + (section.length_m or 0.0) if k else math.inf
+            spans.append((section.name or f"section {k + 1}", section, (low_m, high_m)))
+            low_m = high_m
+        return spans
 
     def _walls(self) -> list[tuple[float, tuple[float, float]]]:
         """The innermost wall between each pair of depths."""

@@ -64,5 +64,6 @@ KINDS = {
     "clogging": Kind(
         {"factor": Effect("scale", "well_loss"), "loss": Effect("add", "well_loss")}, fault=True
     ),
+    "washout": Kind({"area_m2": Effect("add", "washout")}, fault=True),
     "blocked_strainer": Kind({"loss": Effect("add", "suction_loss")}, fault=True),
 }

@@ -16,7 +16,7 @@ from pumptwin.sim.model.event_kinds import KINDS, Effect
 from pumptwin.sim.model.measures import Ids, convert
 from pumptwin.sim.model.stations import Duty
 
-_SIZES = ("factor", "flow_m3s", "pressure", "loss", "position", "value")
+_SIZES = ("factor", "flow_m3s", "pressure", "loss", "position", "area_m2", "value")
 _DUTIES = tuple(Duty.model_fields)
 
 
@@ -79,6 +79,8 @@ class Event(Timed, Duty):
     """Of a valve; or that at which a leak passes `flow`, if not that when it opens."""
     loss: s.Pressure | None = None
     position: s.Fraction | None = Field(None, ge=0, le=1)
+    area_m2: s.Area | None = Field(None, gt=0)
+    """Of a washout."""
     setting: Annotated[str, s.Read(_word, "setting")] | None = None
     """What an event of kind `set` changes."""
     value: s.AnyQuantity | None = None

@@ -17,8 +17,9 @@ from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.results.gauges import columns_of
 from pumptwin.sim.results.law_ranges import out_of_range
-from pumptwin.sim.results.lines import passed_limits
+from pumptwin.sim.results.lines import passed_limits, too_slow
 from pumptwin.sim.results.totals import Totals
+from pumptwin.sim.results.wellbores import section_losses
 from pumptwin.sim.stepping.event_log import EventLog
 
 
@@ -45,7 +46,25 @@ class Run:
 
     @cached_property
     def flow_m3s(self) -> pd.DataFrame:
-        return self._row_table("link", at.FLOW, self._network.index.links)
+        flows = self._row_table("link", at.FLOW, self._network.index.links)
+        for name, quantity in self._network.index.readings:
+            if quantity == "flow" and name in flows:
+                flows = flows.assign(**{name: self.series(f"link/{name}.flow")})
+        return flows
+
+    @cached_property
+    def velocity_ms(self) -> pd.DataFrame:
+        """In the bores of pipes and valves."""
+        bores = {k: link.diameter_m for k, link in (self.plant.pipes | self.plant.valves).items()}
+        bores_m = pd.Series(bores, dtype=float).reindex(self.flow_m3s.columns).dropna()
+        return self.flow_m3s[bores_m.index] / (np.pi / 4 * bores_m**2)
+
+    @cached_property
+    def reynolds(self) -> pd.DataFrame:
+        """For a mud, by its plastic viscosity."""
+        fluid, links = self.plant.properties, self.plant.pipes | self.plant.valves
+        bores_m = np.array([links[name].diameter_m for name in self.velocity_ms.columns.tolist()])
+        return self.velocity_ms.abs().mul(bores_m * fluid.density_kgm3 / fluid.viscosity_pas)
 
     @cached_property
     def pressure_pa(self) -> pd.DataFrame:
@@ -91,7 +110,7 @@ class Run:
     def events(self) -> pd.DataFrame:
         """With the columns time, element, event and detail."""
         lines = self._event_log.lines()
-        if seen := [*passed_limits(self), *out_of_range(self)]:
+        if seen := [*passed_limits(self), *out_of_range(self), *too_slow(self)]:
             lines += [(self._times_s[row], name, word, detail) for row, name, word, detail in seen]
             lines.sort(key=lambda line: round(line[0], 6))
         events = pd.DataFrame(lines, columns=["time", "element", "event", "detail"])
@@ -112,6 +131,8 @@ class Run:
             "flow": "flow_m3s",
             "pressure": "pressure_pa",
             "level": "level_m",
+            "velocity": "velocity_ms",
+            "reynolds": "reynolds",
         }
         return getattr(self, usual[quantity]) if quantity in usual else self._table(quantity)
 
@@ -121,6 +142,16 @@ class Run:
         if values is None:
             raise InputError(f"{measures} was not recorded; add its element to `record`")
         return pd.Series(values, self._index, name=measures)
+
+    def section_losses(self, wellbore: str, time: datetime | str | None = None) -> pd.DataFrame:
+        """A wellbore's `length_m` and `loss_pa`, by section; at its greatest loss if no time."""
+        return section_losses(self, wellbore, time)
+
+    def row_at(self, time: datetime | str) -> int:
+        """The last row recorded up to a time, which is local unless it has a zone."""
+        moment = pd.Timestamp(time)
+        moment = moment if moment.tzinfo else moment.tz_localize(self.start.tzinfo)
+        return max(int((self._index <= moment).sum()) - 1, 0)
 
     @cached_property
     def _index(self) -> pd.DatetimeIndex:

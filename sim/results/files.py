@@ -12,6 +12,8 @@ TABLES = (
     "level_m",
     "drawdown_m",
     "flow_m3s",
+    "velocity_ms",
+    "reynolds",
     "speed",
     "power_w",
     "npsh_margin_m",

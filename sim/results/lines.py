@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # A gradient this near to the least pressure touches it.
 _TOUCH_M = 0.02
+_STILL_MS = 1e-3
 
 
 def line_profile(run: "Run", pipe: str, time: datetime | str | None = None) -> pd.DataFrame:
@@ -34,9 +35,7 @@ def line_profile(run: "Run", pipe: str, time: datetime | str | None = None) -> p
     if time is None:
         row = int(np.argmax(np.nan_to_num(highest_pressure_pa(run, pipe), nan=-np.inf)))
     else:
-        moment = pd.Timestamp(time)
-        moment = moment if moment.tzinfo else moment.tz_localize(run.start.tzinfo)
-        row = max(int((times <= moment).sum()) - 1, 0)
+        row = run.row_at(time)
     parts = [(stretch, states[row]) for stretch, states in _states(run, pipe)]
     frames = [_frame(stretch, *state) for stretch, state in parts]
     frame = pd.concat([each.iloc[:-1] for each in frames] + [frames[-1][-1:]], ignore_index=True)
@@ -110,3 +109,13 @@ def _frame(stretch: Stretch, start_m: float, end_m: float, loss_m: float) -> pd.
     frame = pd.DataFrame(rows, columns=["distance_m", "head_m", "slack"])
     frame.insert(1, "ground_m", np.interp(frame.distance_m, posts_m, stretch.ground_m))
     return frame
+
+
+def too_slow(run: "Run") -> Iterator[tuple[int, str, str, str]]:
+    """The first row at which each pipe flows, but under its `min_velocity`."""
+    for name in run.plant.listing.pipes.having("min_velocity_ms"):
+        least_ms = run.plant.pipes[name].min_velocity_ms or 0.0
+        if name in run.velocity_ms:
+            speeds_ms = np.abs(run.velocity_ms[name].to_numpy())
+            if (slow := (speeds_ms > _STILL_MS) & (speeds_ms < least_ms)).any():
+                yield int(slow.argmax()), name, "low_velocity", f"below {least_ms:g} m/s"

@@ -53,6 +53,7 @@ def summarise(run: Run) -> dict[str, Any]:
         **{key: _extreme(plant, each, key) for key, each in pressures.items()},
         "pumps": pumps,
         "tanks": _tanks(run),
+        "injectors": _injectors(run),
         "wells": {
             name: {"max_drawdown_m": _plain(drawdown_m)}
             for name, drawdown_m in totals.most("drawdown").items()
@@ -124,6 +125,14 @@ def _volumes(run: Run) -> dict[str, float]:
         "stored_m3": totals.stored_m3,
         "balance_error_m3": totals.balance_error_m3,
     }
+
+
+def _injectors(run: Run) -> dict[str, dict[str, float]]:
+    names = run.plant.listing.junctions.having("injectivity_si")
+    if not names:
+        return {}
+    taken_m3 = run.totals.integral("demand") - run.totals.integral("leak")
+    return {name: {"volume_m3": float(taken_m3[name])} for name in names}
 
 
 def _tanks(run: Run) -> dict[str, dict[str, float]]:

@@ -45,6 +45,7 @@ def write_run_report(run: Run, path: str | Path) -> Path:
     if sheet.timed:
         network.pressures(sheet)
         lines.wellbores(sheet)
+        lines.injectors(sheet)
         pumps.cost(sheet)
     _events(sheet)
     return page.write(path)

@@ -95,3 +95,23 @@ def wellbores(sheet: Sheet) -> None:
         losses_m = table(loss="All", bit_loss="Bit", annulus_loss="Annulus")
         losses_pa = losses_m * sheet.plant.properties.weight_nm3
         sheet.lines(losses_pa, "Loss", "pressure", "Pressure losses", half=True)
+        sections = sheet.run.section_losses(name)
+        columns = {
+            sheet.display.title(words, kind): sheet.display.of(kind, sections[key]).round(2)
+            for key, words, kind in (
+                ("length_m", "Length", "head"),
+                ("loss_pa", "Loss", "pressure"),
+            )
+        }
+        when = shown(sections.attrs["time"])
+        sheet.page.section(f"Losses by section: {name}", f"When they are greatest, at {when}.")
+        sheet.page.table(pd.DataFrame(columns).rename_axis("Section"))
+
+
+def injectors(sheet: Sheet) -> None:
+    """What each injection well took."""
+    volumes = {name: each["volume_m3"] for name, each in sheet.run.summary["injectors"].items()}
+    if volumes:
+        sheet.page.section("Injection")
+        taken = pd.Series(volumes, name="Volume (m³)").sort_values(ascending=False).round(1)
+        sheet.page.table(taken.to_frame().rename_axis("Well"))

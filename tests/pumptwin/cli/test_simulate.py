@@ -42,7 +42,7 @@ def test_writes_the_files(command, plant, tmp_path):
     assert outcome.json == pumptwin.simulate(plant, duration="2 h", step="1 h").summary
     page = (Path(__file__).parents[3] / "docs" / "results.md").read_text(encoding="utf-8")
     names = [path.name for path in out.iterdir()]
-    assert len(names) == 11
+    assert len(names) == 13
     keys = [*outcome.json, *outcome.json["pumps"]["=P1"], *outcome.json["tanks"]["tower"]]
     assert [word for word in names + keys if f"`{word}`" not in page] == []
     assert (out / "speed.csv").read_text().splitlines()[:3] == [
