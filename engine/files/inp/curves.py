@@ -92,10 +92,11 @@ def _columns(draft: Draft, use: str, points: list[Point]) -> Entry:
     if use == "volume":
         return {"level": _column(x, units.length), "volume": _column(y, f"{units.length}3")}
     if use == "capacity":
-        x, y = _whole_travel(x, y)
+        x, y = _as_percentages(*_whole_travel(x, y))
         return {"position": _column(x, "%"), "capacity": _column(y, "%")}
     if use == "efficiency":
-        return {"flow": _column(x, units.flow), use: _column(_percentages(y), "%")}
+        x, y = _as_percentages(x, y)
+        return {"flow": _column(x, units.flow), use: _column(y, "%")}
     return {"flow": _column(x, units.flow), use: _column(y, units.length)}
 
 
@@ -105,11 +106,17 @@ def _whole_travel(x: list[float], y: list[float]) -> tuple[list[float], list[flo
         x, y = [0.0, *x], [0.0, *y]
     if x[-1] < 100:
         x, y = [*x, 100.0], [*y, 100.0]
-    return x, _percentages(y)
+    return x, y
 
 
-def _percentages(values: list[float]) -> list[float]:
-    return [min(max(value, 0.0), 100.0) for value in values]
+def _as_percentages(x: list[float], y: list[float]) -> tuple[list[float], list[float]]:
+    """The curve cut off at 0 and 100. EPANET cuts it after interpolating, so the slopes stay."""
+    points = dict(zip(x, y, strict=True))
+    for (x0, y0), (x1, y1) in pairwise(list(points.items())):
+        for bound in (0.0, 100.0):
+            if min(y0, y1) < bound < max(y0, y1):
+                points[x0 + (x1 - x0) * (bound - y0) / (y1 - y0)] = bound
+    return sorted(points), [min(max(points[at], 0.0), 100.0) for at in sorted(points)]
 
 
 def _column(values: list[float], unit: str) -> Entry:

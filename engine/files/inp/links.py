@@ -150,14 +150,17 @@ def _valve(draft: Draft, line: Line) -> None:
     code = line.choice(4, VALVE_KINDS, "valve type")
     valve["kind"] = VALVE_KINDS[code]
     valve["diameter"] = quantity(line.positive(3, "diameter"), draft.units.bore)
+    if len(line.words) > 6 and (loss := line.unsigned(6, "minor loss")):
+        valve["minor_loss"] = loss
+    elif code == "PCV":
+        notice = f"with no minor loss, valve {line.words[0]!r} is wide open unless it is shut"
+        draft.source.notices.append(f"Line {line.number}: as in EPANET, {notice}.")
     if code == "GPV":
         valve["curve"] = use_curve(draft, line.words[5], "loss")
     else:
         key = _SETTING_KEYS.get(code, "pressure")
         valve[key] = None
         valve[key] = setting(draft, draft.links[line.words[0]], line, 5)
-    if len(line.words) > 6 and (loss := line.unsigned(6, "minor loss")):
-        valve["minor_loss"] = loss
     if len(line.words) > 7 and code == "PCV":
         valve["curve"] = use_curve(draft, line.words[7], "capacity")
 
@@ -175,7 +178,7 @@ def setting(draft: Draft, link: Element, line: Line, index: int) -> str | float:
         return draft.units.as_head(line.value(index, "setting"))
     value = line.unsigned(index, "setting")
     if key == "position":
-        return quantity(min(value, 100), "%")
+        return quantity(min(value, 100) if "minor_loss" in link.entry else 100 * (value > 0), "%")
     return draft.units.as_flow(value) if key == "flow" else value
 
 

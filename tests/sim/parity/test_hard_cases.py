@@ -57,6 +57,20 @@ def test_a_sustaining_valve_that_cannot_hold_opens_and_says_so(simulate):
     assert len(events_of(run, "V")) == 1
 
 
+@pytest.mark.parametrize(("valve", "k"), [("50 0", 0), ("50 2 G", 2 / (1.2 * 40 / 90) ** 2)])
+def test_a_positional_valve_loses_what_its_line_says(simulate, valve, k):
+    """A capacity above 100 % is cut off after interpolating, and no loss means none at all."""
+    run = simulate(f"""
+        [RESERVOIRS]\nR 50
+        [JUNCTIONS]\nin 0\ntown 0 20
+        [PIPES]\nA R in 10 250 100
+        [VALVES]\nV in town 100 PCV {valve}
+        [CURVES]\nG 10 0\nG 100 120
+    """)
+    head, velocity_ms = run.head_m.iloc[0], 0.02 / (math.pi / 4 * 0.1**2)
+    assert head["in"] - head["town"] == pytest.approx(k * velocity_ms**2 / 19.62, abs=0.005)
+
+
 @pytest.mark.parametrize(("loss", "flow"), [(500, 0.02606), (0, 0.04)])
 def test_a_flow_control_valve_cannot_beat_its_own_loss(simulate, loss, flow):
     run = simulate(f"""

@@ -59,8 +59,8 @@ def test_extends_an_inp(save):
 
 
 def test_a_fault_in_an_inp_has_its_line(save):
-    lines = "[RESERVOIRS]\nR 9\n[JUNCTIONS]\n1 0\n[VALVES]\nV R 1 9 PCV 50\n"
-    assert faults_of(save("net.inp", lines))[0].startswith("net.inp:6: valves.V.minor_loss is 0")
+    lines = "[RESERVOIRS]\nR 9\n[JUNCTIONS]\n1 0\n[PUMPS]\nP R 1 POWER 5 SPEED 50\n"
+    assert faults_of(save("net.inp", lines))[0].startswith("net.inp:6: pumps.P.speed is 50")
 
 
 def test_a_cycle_is_shown(save):
