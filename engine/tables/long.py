@@ -63,12 +63,16 @@ def read_rows(
     """The names, their units, and each row's place among the names and its value."""
     names, codes = _sensors(table, sensor, wanted)
     rest = [c for c in table.columns if c != sensor and c not in when and c.header]
+    marks = [c for c in rest if quality.marks_bad(c)]
+    rest = [c for c in rest if c not in marks]
     judge, unit = _quality_column(table, rest), _unit_column(table, rest)
     rest = [c for c in rest if c not in (judge, unit)]
     value = _value_column(table, rest)
     if unused := [c.header for c in rest if c != value]:
         table.notes.append(f"{table.label}: read {value.header!r}, and left out {some(unused)}")
     good = codes >= 0
+    for column in marks:
+        good &= quality.unmarked_rows(table, column)
     if judge:
         good &= quality.good_rows(table, [judge], good)[judge]
         if not good.any():

@@ -8,6 +8,7 @@ from pumptwin.engine.tables.table import Table
 from pumptwin.engine.wording import key
 
 _PATH_MARK = re.compile(r"[/\\.:\]=|>]")
+_ITS_VALUE = re.compile(r"[/.](?:pv|value)$", re.IGNORECASE)
 
 
 class Names:
@@ -25,9 +26,10 @@ class Names:
         return next(exact, None) or next(filter(None, map(self._loose.get, map(key, texts))), None)
 
     def ending(self, path: str) -> str | None:
-        """The longest name at the end of a tag path, such as "[plant]North/PT1"."""
-        ends = (self.match(path[mark.end() :]) for mark in _PATH_MARK.finditer(path[:300]))
-        return next(filter(None, ends), None)
+        """The longest name at the end of a tag path, such as "[plant]North/PT1" or "PT1.PV"."""
+        ends = [path[mark.end() :] for mark in _PATH_MARK.finditer(path[:300])]
+        ends += [_ITS_VALUE.sub("", end) for end in (path, *ends) if _ITS_VALUE.search(end)]
+        return next(filter(None, map(self.match, ends)), None)
 
     def assign(self, table: Table, spellings: Sequence[tuple[str, ...]]) -> list[str | None]:
         """The name for each column or tag. A path counts only for a name that nothing spells."""

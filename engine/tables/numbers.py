@@ -17,6 +17,7 @@ _MISSING = frozenset(word.casefold() for word in MISSING)
 _STATES = {
     **dict.fromkeys(("true", "on", "yes", "run", "running", "open", "vrai", "wahr"), 1.0),
     **dict.fromkeys(("false", "off", "no", "stop", "stopped", "closed", "faux", "falsch"), 0.0),
+    "started": 1.0,
     **dict.fromkeys(("marche", "en marche", "ouvert", "ouverte", "oui", "ein"), 1.0),
     **dict.fromkeys(("arrêt", "arret", "arrêté", "fermé", "fermée", "non", "aus"), 0.0),
 }

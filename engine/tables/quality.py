@@ -15,7 +15,8 @@ from pumptwin.engine.wording import key
 _GOOD = re.compile(r"$|good|(?:ok|g|true|vrai|wahr|valide?|normal|bon|bonne|gut|192)(?:_|$)")
 _BAD = re.compile(
     r"(?:^|_)(?:bad|uncertain|incertain|invalid|questionable|mauvais|schlecht|fail|fault|err|stale"
-    r"|offline|timeout|not_(?:good|ok|valid|connected))|^(?:false|faux|falsch|b|nok)$"
+    r"|offline|timeout|out_of_serv|suspect|not_(?:good|ok|valid|connected))"
+    r"|^(?:false|faux|falsch|b|nok)$"
 )
 _OPC_DA_NOT_GOOD = {
     kind + limit for kind in (*range(0, 36, 4), 64, 68, 80, 84, 88) for limit in range(4)
@@ -58,6 +59,19 @@ def good_rows(
                 "these is good, list all that are with --good-quality"
             )
     return found
+
+
+def marks_bad(column: Column) -> bool:
+    """Whether a column is true for the readings that are not good, as PI's Questionable is."""
+    return bool(re.fullmatch(r"(?:is_?)?(?:questionable|bad|invalid)", key(column.name)))
+
+
+def unmarked_rows(table: Table, column: Column) -> NDArray[np.bool_]:
+    """The rows that such a column leaves good."""
+    good: NDArray[np.bool_] = np.nan_to_num(table.numbers(column, strict=False)) == 0
+    if count := int((~good).sum()):
+        table.notes.append(f"{table.label}: left out {count} rows that are {column.header!r}")
+    return good
 
 
 def _code(cell: str) -> int | None:

@@ -166,16 +166,21 @@ def _rests(channel: Channel, plant: Plant) -> tuple[float, float, float]:
     return 0.0, *(channel.range or (0.0, 0.0))
 
 
-def _most_pressure_pa(plant: Plant) -> float:
-    """Three times what the highest source and every pump in series could give the lowest node."""
+def _source_heads_m(plant: Plant) -> list[float]:
     weight = plant.properties.weight_nm3
-    if any(pump.curve is None for pump in plant.pumps.values()):
-        return np.inf
     heads = [each.elevation_m + each.max_level_m for each in plant.tanks.values()]
     heads += [each.static_head_m for each in plant.wells.values()]
     for each in plant.reservoirs.values():
         above_m = each.pressure.head_m(weight) if each.pressure else 0.0
         heads.append((each.elevation_m or 0.0) + above_m if each.head_m is None else each.head_m)
+    return heads
+
+
+def _most_pressure_pa(plant: Plant) -> float:
+    """Three times what the highest source and every pump in series could give the lowest node."""
+    if any(pump.curve is None for pump in plant.pumps.values()):
+        return np.inf
+    weight, heads = plant.properties.weight_nm3, _source_heads_m(plant)
     lifts = [max(plant.curves[each.curve or ""].head_m or (0.0,)) for each in plant.pumps.values()]
     lowest_m = min((each.elevation_m for each in plant.junctions.values()), default=0.0)
     return 3 * weight * max(max(heads, default=np.inf) - lowest_m + sum(lifts), 100.0)
@@ -191,6 +196,10 @@ def _credible(channel: Channel, plant: Plant, most_pa: float) -> tuple[float, fl
     elif channel.quantity == "level" and channel.element in plant.tanks:
         full_m = sum(plant.tanks[id_].max_level_m for _, id_ in channel.targets)
         least, most = -0.5 - abs(channel.height_si), 1.25 * full_m + 0.5 + abs(channel.height_si)
+    elif channel.quantity == "head" and len(channel.targets) == 1:
+        # As far from the plant's own heads as its greatest pressure: -9999 is no head.
+        heads_m, reach_m = _source_heads_m(plant) or [0.0], most_pa / plant.properties.weight_nm3
+        least, most = min(heads_m) - reach_m, max(heads_m) + reach_m
     if channel.range:
         low, high = channel.range
         margin = 0.02 * (high - low) + 6 * channel.accuracy[0]

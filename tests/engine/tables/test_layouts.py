@@ -30,6 +30,11 @@ def wide(head, row):
 PAIR = "{t:%d-%b-%y %H:%M},{p},{t:%d-%b-%y %H:%M},{f}"
 EXPORTS = {
     "paths": long("path,value,quality,t_stamp", "[plant]North/{tag},{v},192,{ms}"),
+    "paths to a value": long("Time,Tag,Value", "{t},North.{tag}.PV,{v}"),
+    "questionable": long("Time,Tag,Value,Questionable", "{t},{tag},{v},False")
+    + "\n2026-06-13 08:10Z,PT1,0,True",
+    "out of service": long("Time,Tag,Value,Status", "{t},{tag},{v},OK")
+    + "\n2026-06-13 08:10Z,PT1,0,Out of Service",
     "any language": long("Czas,Punkt,Pomiar,Jedn,Ocena", "{t},{tag},{v},{unit},Good"),
     "a second time": long("VarName;TimeString;VarValue;Validity;Time_ms", "{tag};{t};{v};1;{ms}"),
     "a logger's own row": long("VarName;Time;VarValue;Validity", "{tag};{t};{v};1")

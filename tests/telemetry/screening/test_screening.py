@@ -59,6 +59,14 @@ def test_a_lone_spike_raises_nothing(step_s):
     assert pumptwin.replay(booster(), readings).records == ()
 
 
+def test_a_head_of_minus_9999_m_is_not_believed():
+    (source,) = booster().reservoirs
+    plant = booster({"sensors": {"H": {"measures": f"{source}.head", "unit": "m"}}})
+    readings = observed(plant, 4)
+    readings.value[np.flatnonzero(readings.sensor == readings.sensors.index("H"))[17]] = -9999
+    assert pumptwin.replay(plant, readings).records == ()
+
+
 def test_what_a_silent_sensor_saw_is_not_monitored():
     silent = {k: {"sensor": k, "kind": "silence", "after": "1 h"} for k in ("PT1", "PT2", "PT0")}
     silent |= {k: {"sensor": k, "kind": "silence", "after": "1 h"} for k in ("FT1", "FT2", "LT")}
