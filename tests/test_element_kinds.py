@@ -191,6 +191,12 @@ def test_what_it_declares_exists(table):
     assert {each.outright for each in kind.faults.values()} <= {"", *kind.faults}
 
 
+@pytest.mark.parametrize("table", [name for name, kind in KINDS.items() if kind.side == "link"])
+def test_a_link_to_no_node_is_refused(table):
+    with pytest.raises(PlantError, match="nowhere"):
+        changed(plant_with(table), {table: {CASES[table].id: {"to": "nowhere"}}})
+
+
 @every_kind
 def test_it_takes_the_events_that_it_names_and_refuses_the_rest(table):
     plant, name = plant_with(table), CASES[table].id

@@ -99,10 +99,9 @@ class Aquifer(s.Table):
     def _key_faults(self, plant: Any) -> s.Faults:
         if self.kind == "unconfined":
             yield from self.needs("an unconfined aquifer", "saturated_thickness_m")
-        else:
-            yield from self.refuses(
-                'an aquifer whose kind is not "unconfined"', "saturated_thickness_m"
-            )
+        elif self.saturated_thickness_m is not None:
+            remedy = 'add kind = "unconfined", or remove it'
+            yield "saturated_thickness", f"does not apply to a confined aquifer; {remedy}"
         if self.given("rise_m", "pattern"):
             yield from self.needs("a water table that follows a pattern", "rise_m", "pattern")
         yield from plant.refer("pattern", self.pattern, "patterns")

@@ -32,6 +32,10 @@ class Link(s.Table):
         """A flow of the right order, for the monitor to scale by while the link is idle."""
         raise NotImplementedError
 
+    def faults(self, plant: Any) -> s.Faults:
+        """A kind with faults of its own gives `end_faults` too."""
+        return self.end_faults(plant)
+
     def end_faults(self, plant: Any) -> s.Faults:
         yield from plant.refer("from", self.from_, *plant.NODE_TABLES)
         yield from plant.refer("to", self.to, *plant.NODE_TABLES)

@@ -143,7 +143,8 @@ class Valve(Link):
         by_position = "position" in _KEYS[self.kind][1] and self.loss_coefficient is None
         moves = self.kind == "float" or (by_position and (0 < self.position < 1 or self.pattern))
         if moves and not sizes:
-            yield "minor_loss", "is 0, so position has no effect; give K of the wide-open valve"
+            remedy = "give K of the wide-open valve, or its kv or cv"
+            yield "minor_loss", f"is 0, so position has no effect; {remedy}"
 
     def _level_faults(self, plant: Any) -> s.Faults:
         yield from plant.refer("tank", self.tank, "tanks")
