@@ -13,6 +13,10 @@ from pumptwin.engine.wording import nearest, shown
 STANDARD_ATMOSPHERE_PA = 101325.0
 HOUR_S, DAY_S, WEEK_S = 3600.0, 86400.0, 604800.0
 KWH_J = 3.6e6
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _YEARS = range(1900, 2200)
 _DATE = re.compile(r"(\d{1,4}|[A-Z]{3,9})[-/. ]+(\d\d?|[A-Z]{3,9})[-/., ]+(\d{1,4})(?:[T, ]+(.+))?")
@@ -116,6 +120,15 @@ def weekday(text: object) -> int:
         if len(word) >= 2 and day.startswith(word):
             return number
     raise ValueError(f'{shown(text)} is not a day of the week; write it like "Mon"')
+
+
+def month(text: object) -> int:
+    """1 for January, up to 12 for December."""
+    word = str(text).strip().rstrip(".").lower()
+    for number, name in enumerate(_MONTH_NAMES, start=1):
+        if word == str(number) or (len(word) >= 3 and name.startswith(word)):
+            return number
+    raise ValueError(f'{shown(text)} is not a month; write it like "Jan" or 1')
 
 
 def date_time(text: object) -> datetime:

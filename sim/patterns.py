@@ -60,9 +60,26 @@ def steps_of(plant: OperatedPlant, name: str, start: datetime) -> Steps:
     return Steps(knots_s, factors, period_s, midnight.timestamp() - pattern.offset_s, True)
 
 
-def tariff_steps(tariff: Tariff) -> Steps:
-    """The price through a week."""
-    spans = [(*span, period.price) for period in tariff.periods for span in period.spans_s()]
+def tariff_steps(tariff: Tariff, start: datetime, duration_s: float) -> Steps:
+    """The price through a week; if it has seasons, through the months of a run."""
+    if all(len(set(period.months)) == 12 for period in tariff.periods):
+        return weekly_steps(tariff, start.month)
+    first = np.datetime64(start.date(), "D")
+    days = np.arange(first, first + math.ceil(duration_s / DAY_S) + 2)
+    weeks = [weekly_steps(tariff, month) for month in range(1, 13)]
+    clock_s = np.unique(np.concatenate([week.knots_s % DAY_S for week in weeks]))
+    knots_s = days.astype(float)[:, None] * DAY_S + clock_s
+    months, prices = days.astype("M8[M]").astype(int) % 12, np.empty_like(knots_s)
+    for month, week in enumerate(weeks):
+        into_s = (knots_s[months == month] - week.origin_s) % WEEK_S
+        prices[months == month] = week.factors[week.knots_s.searchsorted(into_s, "right") - 1]
+    return Steps(knots_s.ravel(), prices.ravel(), local=True)
+
+
+def weekly_steps(tariff: Tariff, month: int) -> Steps:
+    """The price through a week of a month."""
+    periods = [period for period in tariff.periods if month in period.months]
+    spans = [(*span, period.price) for period in periods for span in period.spans_s()]
     knots_s = np.unique([0.0, *(t % WEEK_S for at, length, _ in spans for t in (at, at + length))])
     prices = np.full(len(knots_s), tariff.price)
     for begin_s, length_s, price in spans:
@@ -129,7 +146,9 @@ def pack_patterns(
     origin = start_of(plant)
     steps = [Steps(np.zeros(1), np.ones(1))]
     steps += [
-        steps_of(plant, n, origin) if n else tariff_steps(tariff) for n in number if n is not None
+        steps_of(plant, n, origin) if n else tariff_steps(tariff, start, duration_s)
+        for n in number
+        if n is not None
     ]
     begin_s = start.timestamp()
     zone = clock_offsets(plant.run.timezone, begin_s, begin_s + duration_s)

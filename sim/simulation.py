@@ -20,6 +20,7 @@ from pumptwin.sim.kernel.advance import advance
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.patterns import pack_patterns, start_of
 from pumptwin.sim.results import Run
+from pumptwin.sim.results.abstraction import Meter
 from pumptwin.sim.results.gauges import Gauges
 from pumptwin.sim.results.totals import Totals
 from pumptwin.sim.stepping.controls import pack_controls, reschedule
@@ -243,8 +244,13 @@ class Simulation:
         return bool(flat_out and not abs(miss) <= _MISSED * loop["tolerance"])
 
     def run(self) -> Run:
+        meter = None
+        if self.plant.permits:
+            meter = Meter(self.plant.permits, self.gauges)
+            self.env.process(meter.read_daily(self.env, self.duration_s))
         self.env.run(self.env.process(self._drive()))
-        return Run(self.plant, self.network, self.start, self._state, self.event_log)
+        daily_m3 = meter.daily_m3() if meter else None
+        return Run(self.plant, self.network, self.start, self._state, self.event_log, daily_m3)
 
     def _watch_controls(self) -> None:
         """End a step where a control's level or head is reached."""

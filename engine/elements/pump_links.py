@@ -41,7 +41,7 @@ def add_pump(
         "head_factor": pump.head_factor,
         "check_valve": pump.check_valve,
         "efficiency": pump.efficiency,
-        "motor_efficiency": pump.motor_efficiency,
+        "motor_efficiency": pump.motor_efficiency * pump.drive_efficiency,
         "coupling": pump.coupling_speed or 0.0,
         "power_limit": (pump.limit_power and pump.motor_power_w) or math.inf,
         "elevation": builder.elevations[suction] if pump.elevation_m is None else pump.elevation_m,

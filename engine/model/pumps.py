@@ -28,6 +28,8 @@ PREFERRED_RANGE = (0.7, 1.2)
 class DrivenLink(Link):
     """What every kind of pump has: a motor, a speed and a price of energy."""
 
+    LATER_KEYS = ("drive_efficiency",)
+
     elevation_m: s.Length | None = None
     """Of the impeller, for NPSH; the suction node's if absent."""
     status: Literal["open", "closed"] = "open"
@@ -35,6 +37,8 @@ class DrivenLink(Link):
     speed_pattern: s.Id | None = None
     """Sets the relative speed; 0 stops the pump."""
     motor_efficiency: s.Fraction = Field(1.0, gt=0, le=1)
+    drive_efficiency: s.Fraction = Field(1.0, gt=0, le=1)
+    """Of a variable-frequency drive, which stands between the meter and the motor."""
     motor_power_w: s.Power | None = Field(None, gt=0)
     """The rated output; more is an overload."""
     price: float | None = None

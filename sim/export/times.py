@@ -136,7 +136,8 @@ def _prices(sheet: Sheet, plant: OperatedPlant, series: dict[str, Steps]) -> Non
     price, pattern = tariff.price, sheet.pattern(tariff.pattern)
     if tariff.periods:
         price, pattern = 1.0, [sheet.patterns.new("tariff")]
-        series[pattern[0]] = _from_start(plant, patterns.tariff_steps(tariff))
+        steps = patterns.tariff_steps(tariff, start_of(plant), plant.run.duration_s)
+        series[pattern[0]] = _from_start(plant, steps)
     if price < 0:
         sheet.note("A negative price is written as zero")
     sheet.add("ENERGY", "Global Price", max(price, 0))

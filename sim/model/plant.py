@@ -11,6 +11,7 @@ from pumptwin.engine.wording import shown
 from pumptwin.sim.model.controls import Control, Rule
 from pumptwin.sim.model.drilling import Drilling
 from pumptwin.sim.model.events import Event
+from pumptwin.sim.model.permits import Permit
 from pumptwin.sim.model.run import RunSettings, Tariff
 from pumptwin.sim.model.speeds import with_asked_speeds
 from pumptwin.sim.model.stations import Station
@@ -26,6 +27,7 @@ class OperatedPlant(HydraulicPlant):
     stations: dict[str, Station] = {}
     events: dict[str, Event] = {}
     drilling: dict[str, Drilling] = {}
+    permits: dict[str, Permit] = {}
 
     @classmethod
     def with_relative_speeds(cls, document: dict[str, Any]) -> dict[str, Any]:

@@ -70,11 +70,15 @@ class RunSettings(s.Table):
 class TariffPeriod(s.Table):
     """Hours with a price of their own. A period may run past midnight."""
 
+    LATER_KEYS = ("months",)
+
     start: s.ClockTime
     end: s.ClockTime
     price: float
     days: tuple[s.Weekday, ...] = (0, 1, 2, 3, 4, 5, 6)
     """The days on which it begins."""
+    months: tuple[s.Month, ...] = tuple(range(1, 13))
+    """Its season. The price changes with the month at midnight."""
     name: str = ""
 
     def spans_s(self) -> list[tuple[float, float]]:
@@ -84,7 +88,7 @@ class TariffPeriod(s.Table):
 
     def overlaps(self, other: "TariffPeriod") -> bool:
         week_s = 7 * DAY_S
-        return any(
+        return not set(self.months).isdisjoint(other.months) and any(
             (b - a) % week_s < a_length or (a - b) % week_s < b_length
             for a, a_length in self.spans_s()
             for b, b_length in other.spans_s()
@@ -94,6 +98,8 @@ class TariffPeriod(s.Table):
 class Tariff(s.Table):
     """The price of electricity."""
 
+    LATER_KEYS = ("standing_charge",)
+
     price: float = 0.0
     """Per kWh, outside the periods."""
     periods: tuple[TariffPeriod, ...] = ()
@@ -101,7 +107,16 @@ class Tariff(s.Table):
     """Multiplies the price, in place of periods."""
     demand_charge: float = Field(0.0, ge=0)
     """Per kW of the run's highest total power."""
+    standing_charge: float = Field(0.0, ge=0)
+    """Per day, whatever is drawn."""
     currency: str = ""
+
+    def standing_cost(self, duration_s: float) -> float:
+        return self.standing_charge * duration_s / DAY_S
+
+    def charges(self, peak_kw: float, duration_s: float) -> float:
+        """What a run costs beyond its energy."""
+        return self.demand_charge * peak_kw + self.standing_cost(duration_s)
 
     def faults(self, plant: Any) -> s.Faults:
         yield from plant.refer("pattern", self.pattern, "patterns")
@@ -110,5 +125,7 @@ class Tariff(s.Table):
         for k, period in enumerate(self.periods):
             if not period.days:
                 yield f"periods.{k}.days", "is empty; name the days, or remove it for all of them"
+            if not period.months:
+                yield f"periods.{k}.months", "is empty; name the months, or remove it for all"
             if any(period.overlaps(earlier) for earlier in self.periods[:k]):
                 yield f"periods.{k}", "overlaps an earlier period; give each hour one price"

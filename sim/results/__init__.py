@@ -33,7 +33,10 @@ class Run:
         start: datetime,
         state: RunState,
         event_log: EventLog,
+        abstraction_m3: Floats | None = None,
     ) -> None:
+        self.abstraction_m3 = np.zeros((1, 0)) if abstraction_m3 is None else abstraction_m3
+        """A row for each day of the run, and a column for each permit."""
         self.plant, self.start, self.totals = plant, start, Totals(network, state)
         self._network, self._event_log = network, event_log
         self._kept, self._rows = state.kept, state.kept.rows

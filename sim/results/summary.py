@@ -11,7 +11,7 @@ from pumptwin.engine.elements.derated import pump_curves
 from pumptwin.engine.model.pumps import Pump
 from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.quantities import HOUR_S, KWH_J
-from pumptwin.sim.results import Run
+from pumptwin.sim.results import Run, abstraction
 from pumptwin.sim.results.verdict import judge
 
 FORMAT = 1
@@ -28,6 +28,7 @@ def summarise(run: Run) -> dict[str, Any]:
     )
     peak_kw = totals.peak_power_w / 1e3
     demand_cost = plant.tariff.demand_charge * peak_kw
+    duration_s = (times[-1] - times[0]).total_seconds()
     volumes = _volumes(run)
     pressures = {
         "lowest_pressure": totals.least("pressure"),
@@ -38,12 +39,13 @@ def summarise(run: Run) -> dict[str, Any]:
         "plant": plant.name,
         "start": times[0].isoformat(),
         "end": times[-1].isoformat(),
-        "duration_s": (times[-1] - times[0]).total_seconds(),
+        "duration_s": duration_s,
         **judge(run, pumps),
         "energy_kwh": float(energy_kwh),
-        "cost": energy_cost + demand_cost,
+        "cost": energy_cost + plant.tariff.charges(peak_kw, duration_s),
         "energy_cost": float(energy_cost),
         "demand_cost": demand_cost,
+        "standing_cost": plant.tariff.standing_cost(duration_s),
         "currency": plant.tariff.currency,
         "peak_power_kw": peak_kw,
         "energy_kwh_per_m3": _ratio(energy_kwh, volumes["delivered_m3"]),
@@ -54,6 +56,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "pumps": pumps,
         "tanks": _tanks(run),
         "injectors": _injectors(run),
+        "permits": abstraction.summarise(plant.permits, run.abstraction_m3, duration_s),
         "wells": {
             name: {"max_drawdown_m": _plain(drawdown_m)}
             for name, drawdown_m in totals.most("drawdown").items()

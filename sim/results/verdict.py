@@ -1,12 +1,14 @@
 """Whether a run's schedule works: its problems and warnings, from its events."""
 
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from typing import Any
 
 from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.engine.plant import KINDS
 from pumptwin.engine.wording import listed
 from pumptwin.sim.results import Run
+from pumptwin.sim.results.abstraction import breaches
 
 PROBLEMS = {
     "unmet_demand": "demand is not met at {}",
@@ -19,6 +21,7 @@ PROBLEMS = {
     "high_pressure": "pressure is too high at {}",
     "low_pressure": "pressure is too low at {}",
     "drawdown": "{} is drawn down too far",
+    "over_permit": "the permit {} is exceeded",
     "lockout": "a protection trips at {}",
     "hunting": "{} hunts",
 }
@@ -34,6 +37,7 @@ WARNINGS = (
     "cut_off",
     "out_of_range",
     "off_best",
+    "permit_rate",
     *(event for kind in KINDS.values() for event in kind.warnings),
 )
 _SUCTION_PA = -100.0
@@ -43,7 +47,7 @@ _MOST_REASONS = 3
 
 def judge(run: Run, pumps: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
     """The summary's keys `works`, `verdict`, `problems` and `warnings`."""
-    found = [*_from_events(run), *_under_suction(run), *_off_best(run, pumps)]
+    found = [*_from_events(run), *_under_suction(run), *_off_best(run, pumps), *_of_permits(run)]
     order = [*PROBLEMS, *WARNINGS]
     found.sort(key=lambda each: order.index(each["event"]))
     problems = [each for each in found if _fails(run, each)]
@@ -88,6 +92,17 @@ def _under_suction(run: Run) -> Iterator[dict[str, Any]]:
             yield _finding(
                 "negative_pressure", name, first, f"down to {least_pa[name] / 1e5:.3g} bar"
             )
+
+
+def _of_permits(run: Run) -> Iterator[dict[str, Any]]:
+    times = run.level_m.index
+    duration_s = (times[-1] - times[0]).total_seconds()
+    for (name, permit), daily_m3 in zip(
+        run.plant.permits.items(), run.abstraction_m3.T, strict=False
+    ):
+        for event, days, detail in breaches(permit, daily_m3, duration_s):
+            first = times[0] + timedelta(days=days[0])
+            yield _finding(event, name, first, detail) | {"count": len(days)}
 
 
 def _off_best(run: Run, pumps: Mapping[str, Mapping[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -117,6 +117,7 @@ def _totals(summary: Mapping[str, Any]) -> Iterator[tuple[str, object, str]]:
     for label, key, unit, always in (
         ("Energy", "energy_kwh", "kWh", True),
         ("Cost", "cost", summary["currency"], False),
+        ("  of which standing charge", "standing_cost", summary["currency"], False),
         ("  of which for peak power", "demand_cost", summary["currency"], False),
         ("Peak power", "peak_power_kw", "kW", False),
         ("Delivered", "delivered_m3", "m3", True),

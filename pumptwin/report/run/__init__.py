@@ -16,6 +16,8 @@ __all__ = ["write_run_report"]
 _NAMES = {
     "short": "Too few pumps fit to run",
     "off_best": "Far from best efficiency",
+    "over_permit": "A permit is exceeded",
+    "permit_rate": "Too fast for the year's permit",
     "lockout": "A protection trips",
     "drawdown": "Drawn down too far",
 }
@@ -37,6 +39,7 @@ def write_run_report(run: Run, path: str | Path) -> Path:
         stores.levels(sheet)
         pumps.operation(sheet)
         stores.drawdowns(sheet)
+        stores.permits(sheet)
     else:
         network.steady_state(sheet)
     pumps.duty(sheet)

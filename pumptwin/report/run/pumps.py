@@ -89,8 +89,10 @@ def cost(sheet: Sheet) -> None:
         sheet.page.figure(bars, "The dearest pumps" if priced else "The largest users", half=True)
     facts = {
         "Energy per m³ (kWh)": summary["energy_kwh_per_m3"],
-        "For energy": summary["demand_cost"] and summary["energy_cost"],
+        "For energy": (summary["demand_cost"] or summary["standing_cost"])
+        and summary["energy_cost"],
         "For peak power": summary["demand_cost"],
+        "Standing charge": summary["standing_cost"],
         "Mean price per kWh": summary["cost"] / summary["energy_kwh"],
         "Volume balance error (m³)": summary["balance_error_m3"],
     }

@@ -44,3 +44,21 @@ def drawdowns(sheet: Sheet) -> None:
     )
     titled = shown.round(2).rename(columns=lambda words: sheet.display.title(words, "drawdown"))
     sheet.page.table(titled.rename_axis("Well"))
+
+
+def permits(sheet: Sheet) -> None:
+    """What was taken under each abstraction permit, beside what it allows."""
+    rows = {
+        name: {
+            "Taken (m³)": taken["volume_m3"],
+            "Most in a day (m³)": taken["most_per_day_m3"],
+            "Allowed in a day (m³)": sheet.plant.permits[name].per_day_m3,
+            "In a year at this rate (m³)": taken["per_year_m3"],
+            "Allowed in a year (m³)": sheet.plant.permits[name].per_year_m3,
+        }
+        for name, taken in sheet.run.summary["permits"].items()
+    }
+    if rows:
+        sheet.page.section("Abstraction permits")
+        table = pd.DataFrame(rows, dtype=float).T.dropna(axis=1, how="all")
+        sheet.page.table(table.round().rename_axis("Permit"))

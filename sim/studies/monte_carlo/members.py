@@ -98,7 +98,7 @@ class Members:
             return Outcome(np.empty(0), frozenset(), str(error))
         sim = self._sim
         unmet_m3 = self._unmet.integral()
-        cost = self._cost.integral().sum() + peak_kw * self._plant.tariff.demand_charge
+        cost = self._cost.integral().sum() + self._plant.tariff.charges(peak_kw, sim.duration_s)
         levels = self._levels.recorded(self._rows).clip(self._floors, self._tops)
         values = (
             (*drawn, len(broken), self._power.integral().sum() / KWH_J, cost, unmet_m3.sum()),

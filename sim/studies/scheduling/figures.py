@@ -46,6 +46,9 @@ class Figures(NamedTuple):
     """Of each station, with the times that it hunts."""
     missed: Floats
     """The share of the time for which each station, at its top speed, missed its target."""
+    daily_m3: Floats
+    """Under each permit, with a row for each day."""
+    abstracted_m3: Floats
 
 
 class Evaluator:
@@ -99,7 +102,8 @@ class Evaluator:
         extremes: list[Floats] = []
         if self.tanks:
             sim.env.process(self._watch_levels(extremes))
-        peak_kw = play(sim).totals.peak_power_w / 1e3
+        run = play(sim)
+        peak_kw = run.totals.peak_power_w / 1e3
         lowest_m, highest_m = np.stack([*extremes, gauges["level"].take_extremes()], axis=1)
         spells, passed_s = self.spells()
         days = [[on // DAY_S for on, _ in each] for each in spells]
@@ -107,7 +111,7 @@ class Evaluator:
         end_s, weights = sim.duration_s, self._peak_weights
         return Figures(
             cost=gauges["cost_rate"].integral().sum(keepdims=True)
-            + peak_kw * sim.plant.tariff.demand_charge,
+            + sim.plant.tariff.charges(peak_kw, end_s),
             energy_kwh=gauges["power"].integral().sum(keepdims=True) / KWH_J,
             lowest_m=lowest_m,
             highest_m=highest_m,
@@ -124,6 +128,8 @@ class Evaluator:
             ),
             lockouts=np.array([lockouts.count(name) for name in self.stations], float),
             missed=missed,
+            daily_m3=run.abstraction_m3,
+            abstracted_m3=run.abstraction_m3.sum(axis=0),
         )
 
     def spells(self) -> tuple[list[list[list[float]]], list[float]]:

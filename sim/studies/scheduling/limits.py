@@ -186,6 +186,7 @@ def _checks(
     words = "{} receives {} less than the {} that it does now"
     yield Check("received_m3", -1, evaluator.sinks, owed, per_m3, words, ("m3", 1), math.inf)
     yield from _of_hydraulics(evaluator, present, constraints)
+    yield from _of_permits(sim.plant, sim.duration_s, per_m3)
     words = "{} starts {} more than the {}times allowed in a day"
     yield Check("starts", 1, evaluator.pumps, starts, 0.02, words, ("", 1))
     words, least_s = "{} runs for {} less than the minimum of {}", constraints.min_run_s or 0.0
@@ -201,6 +202,17 @@ def _checks(
     excused = present.missed * (present.missed < _SELDOM_MISSED)
     allowed = np.where(exempt, np.inf, excused + _MOST_MISSED)
     yield Check("missed", 1, evaluator.stations, allowed, 2.0, words, ("%", 0.01))
+
+
+def _of_permits(plant: OperatedPlant, duration_s: float, per_m3: float) -> Iterator[Check]:
+    names, permits = list(plant.permits), plant.permits.values()
+    for field, bounds, span in (
+        ("daily_m3", [each.per_day_m3 for each in permits], "in a day"),
+        ("abstracted_m3", [each.share_m3(duration_s) for each in permits], "at its yearly rate"),
+    ):
+        words = "{} is exceeded by {}, where it allows {} " + span
+        most_m3 = [np.inf if bound is None else bound for bound in bounds]
+        yield Check(field, 1, names, most_m3, 2 * per_m3, words, ("m3", 1), math.inf)
 
 
 def _of_tanks(

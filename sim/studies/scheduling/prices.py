@@ -5,7 +5,7 @@ import numpy as np
 from pumptwin.engine.files.inp.units import time_of_day
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.model.plant import OperatedPlant
-from pumptwin.sim.patterns import factors_at, start_of, tariff_steps
+from pumptwin.sim.patterns import factors_at, start_of, weekly_steps
 
 DAY_S, DAY_MINUTES = 86400, 1440
 MOST_PERIODS = 4
@@ -22,10 +22,11 @@ def start_clock_s(plant: OperatedPlant) -> int:
 def weekly_prices(plant: OperatedPlant) -> Floats:
     """By weekday and minute of the wall clock, the sum of each pump's price over its mean.
 
-    A price that follows a pattern counts as its mean over the days of the run.
+    A price that follows a pattern counts as its mean over the days of the run. Of seasons, the
+    one in which the run starts is taken.
     """
     tariff, minutes_s = plant.tariff, np.arange(7 * DAY_MINUTES).reshape(7, -1) * 60.0 + 30
-    steps = tariff_steps(tariff)
+    steps = weekly_steps(tariff, start_of(plant).month)
     by_period = steps.factors[steps.knots_s.searchsorted(minutes_s, "right") - 1]
     days = np.arange(min(max(round(plant.run.duration_s / DAY_S), 1), 31))[:, None]
     times_s = start_of(plant).timestamp() + (minutes_s[0] - start_clock_s(plant)) % DAY_S

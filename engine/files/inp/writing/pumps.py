@@ -14,7 +14,7 @@ from pumptwin.engine.model.series import Curve
 _KEYS = (
     "from to vertices status speed speed_pattern curve power trim head_factor suction_loss "
     "efficiency efficiency_curve motor_efficiency speed_correction price price_pattern "
-    "rated_speed rated_frequency"
+    "drive_efficiency rated_speed rated_frequency"
 )
 _POWER_LAW_POINTS = 41
 _PISTON_SLIP, _PISTON_HEAD_M = 0.01, 10_000.0
@@ -106,7 +106,7 @@ def _efficiencies(sheet: Sheet, pump: Pump) -> Points:
 
 
 def _overall_percent(pump: Pump, efficiency: float) -> float:
-    return 100 * efficiency * pump.motor_efficiency * pump.head_factor
+    return 100 * efficiency * pump.motor_efficiency * pump.drive_efficiency * pump.head_factor
 
 
 def _efficiency_curve(sheet: Sheet, name: str, pump: Pump, points: Points) -> None:
