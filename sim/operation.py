@@ -4,6 +4,7 @@ from collections.abc import Collection, Generator, Iterable, Mapping, Sequence
 from datetime import datetime
 
 from pumptwin.engine.errors import InputError
+from pumptwin.sim.control.backwash import BackwashProcess
 from pumptwin.sim.control.drilling import DrillingProcess
 from pumptwin.sim.control.events import EventProcess
 from pumptwin.sim.control.panel import Controller, Panel
@@ -103,6 +104,11 @@ def operate(
         station.begin()
     for name, event in plant.events.items():
         sim.env.process(EventProcess(sim, settings, stations, name, event).play())
+    under_way: dict[str, float] = {}
+    for name, unit in plant.filters.items():
+        if unit.backwash:
+            washing = BackwashProcess(sim, settings, stations, name, unit.backwash, under_way)
+            sim.env.process(washing.play())
     for name in plant.drilling:
         sim.env.process(DrillingProcess(sim, settings, stations, name).play())
     for controller in controllers:

@@ -170,6 +170,11 @@ class Simulation:
         names = [measures] if isinstance(measures, str) else measures
         return self._when({name: sign * names.count(name) for name in names}, sign * value)
 
+    def when_passed(self, limit: Limit) -> Watch:
+        """An event at the moment when a limit is passed."""
+        weights = {f"{limit.element}.{quantity}": w for quantity, w in limit.weights.items()}
+        return self._when(weights, limit.threshold)
+
     def _when(self, weights: Mapping[str, float], value: float) -> Watch:
         terms, offset = self._watches.weighted(weights)
         threshold = value - offset - 1e-12 * abs(value - offset)

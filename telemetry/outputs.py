@@ -1,6 +1,6 @@
 """What the monitor hands out besides alarms. Everything is in SI."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -103,6 +103,8 @@ class Snapshot:
     """What operators logged and have not withdrawn, by link: `position`, `out_of_service`."""
     failed_solves: int
     notices: tuple[str, ...]
+    planned: dict[tuple[str, str, str], float] = field(default_factory=dict)
+    """By table, id and setting: how far planned events and washes have moved it in `network`."""
 
 
 class Detectable(NamedTuple):

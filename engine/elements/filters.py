@@ -35,6 +35,34 @@ _CURVE_SHARES = (0.0, *(0.05 * 1.2**power for power in range(25)))
 """Of `flow`, up to four times it. Chords between them miss a quadratic loss by 0.9 % at most."""
 
 
+class Backwash(s.Table):
+    """When a filter is washed, and with what. It needs `every`, `loss` or both."""
+
+    every_s: s.Duration | None = Field(None, ge=1)
+    """The interval between washes by the clock, as for a recurring event."""
+    at: s.DateTime | None = None
+    """The first wash by the clock."""
+    after_s: s.Duration | None = Field(None, ge=0)
+    """Since the start of the run, in place of `at`. With neither, after one `every`."""
+    loss: s.Pressure | None = None
+    """It is washed when it loses this much."""
+    duration_s: s.Duration = Field(ge=1)
+    """How long it is out of service."""
+    flow_m3s: s.Flow = Field(gt=0)
+    """Of wash water, which leaves the plant."""
+    source: s.Id
+    """The tank or junction that gives the wash water."""
+    leeway_s: s.Duration | None = Field(None, ge=0)
+    """How early or late the monitor lets it begin and end, as for an event."""
+
+    def faults(self, plant: Any) -> s.Faults:
+        yield from plant.refer("source", self.source, "tanks", "junctions")
+        if self.every_s is None:
+            yield from self.refuses("a backwash without `every`", "at", "after_s")
+            if self.loss is None:
+                yield "", "never begins; add `every`, `loss` or both"
+
+
 class Filter(Link):
     """A filter or a strainer, whose loss builds in proportion to the volume that it has passed."""
 
@@ -55,12 +83,19 @@ class Filter(Link):
     buildup_factor: float = Field(1.0, gt=0)
     """Multiplies the loss that has built up: dirtier water, or a calibration."""
     status: Literal["open", "closed"] = "open"
+    backwash: Backwash | None = None
 
     def losses_m(self, plant: Plant) -> tuple[float, float]:
         """At `flow`: the clean loss, and what each m3 adds."""
         weight = plant.properties.weight_nm3
         clean_m = self.clean_loss.head_m(weight)
         return clean_m, (self.dirty_loss.head_m(weight) - clean_m) / self.run_volume_m3
+
+    def loss_m(self, plant: Plant, flow_m3s: float, throughput_m3: float) -> float:
+        """At a forward flow, with the file's factors."""
+        clean_m, per_m3 = self.losses_m(plant)
+        rated_m = self.resistance_factor * clean_m + self.buildup_factor * per_m3 * throughput_m3
+        return float(rated_m * (flow_m3s / self.flow_m3s) ** _EXPONENTS[self.kind])
 
     def least_typical_flow_m3s(self, plant: Any) -> float:
         return 0.05 * self.flow_m3s
@@ -76,6 +111,8 @@ class Filter(Link):
             yield "dirty_loss", f"is {self.dirty_loss}, not above clean_loss {clean}; raise it"
         if self.max_loss is not None and self.max_loss.value <= 0:
             yield "max_loss", f"is {self.max_loss}; give a loss above zero"
+        if (wash := self.backwash) and wash.loss and not plant.exceeds(wash.loss, clean):
+            yield "backwash.loss", f"is {wash.loss}, not above clean_loss {clean}; raise it"
 
 
 def build(builder: Builder) -> None:
@@ -105,16 +142,18 @@ def _add(builder: Builder, name: str, unit: Filter) -> None:
     builder.readings[name, "in_service"] = Reading(switches, -1.0)  # 1, or else 0 or less.
 
 
+def loss_limit(plant: Plant, name: str, loss: s.Quantity) -> Limit:
+    """Passed while a filter is in service and loses this much."""
+    # A shut filter holds back any head, and that is no loss of its own.
+    weights = {"loss": 1.0, "in_service": _SHUT_M}
+    most_m = loss.head_m(plant.properties.weight_nm3)
+    return Limit(name, "high_loss", f"above {loss}", weights, most_m + _SHUT_M, common.BAND_M)
+
+
 def _limits(plant: Plant) -> Iterator[Limit]:
     for name, each in plant.filters.items():
         if each.max_loss is not None:
-            most_m, detail = (
-                each.max_loss.head_m(plant.properties.weight_nm3),
-                f"above {each.max_loss}",
-            )
-            # A shut filter holds back any head, and that is no loss of its own.
-            weights = {"loss": 1.0, "in_service": _SHUT_M}
-            yield Limit(name, "high_loss", detail, weights, most_m + _SHUT_M, common.BAND_M)
+            yield loss_limit(plant, name, each.max_loss)
 
 
 def _parameters(unit: Filter, seen: Monitored) -> Iterator[Parameter]:
@@ -125,10 +164,9 @@ def _parameters(unit: Filter, seen: Monitored) -> Iterator[Parameter]:
 
 
 def _in_epanet(plant: Plant, unit: Filter) -> LossCurve:
-    clean_m, per_m3 = unit.losses_m(plant)
-    loss_m = unit.resistance_factor * clean_m + unit.buildup_factor * per_m3 * unit.throughput_m3
+    flows_m3s = [share * unit.flow_m3s for share in _CURVE_SHARES]
     return LossCurve(
-        [(x * unit.flow_m3s, loss_m * x ** _EXPONENTS[unit.kind]) for x in _CURVE_SHARES],
+        [(each, unit.loss_m(plant, each, unit.throughput_m3)) for each in flows_m3s],
         "A filter is a general purpose valve that keeps the loss it has at the start",
         "kind flow clean_loss dirty_loss run_volume throughput resistance_factor buildup_factor",
     )

@@ -11,6 +11,7 @@ from pumptwin.sim.control.settings import Settings
 from pumptwin.sim.control.stations.station import START_ROUNDS, StationProcess
 from pumptwin.sim.model.event_kinds import KINDS, How
 from pumptwin.sim.model.events import Event
+from pumptwin.sim.model.timing import Timed
 from pumptwin.sim.patterns import start_of
 from pumptwin.sim.simulation import Simulation
 
@@ -32,6 +33,16 @@ def ramp(begin_s: float, ramp_s: float) -> Iterator[tuple[float, float]]:
     yield begin_s + ramp_s, 1.0
 
 
+def spans_in_run(sim: Simulation, timed: Timed, place: str) -> Iterator[tuple[float, float]]:
+    """Each beginning and end on the run's own clock, which may start later than the plant's."""
+    for key, fault in timed.repeat_faults(sim.duration_s):
+        raise PlantError(f"{place}.{key}: {fault}")
+    origin = start_of(sim.plant)
+    late_s = sim.start.timestamp() - origin.timestamp()
+    spans = timed.spans_s(origin, sim.plant.run.timezone, late_s, late_s + sim.duration_s)
+    return ((begin_s - late_s, end_s - late_s) for begin_s, end_s in spans)
+
+
 class EventProcess:
     """Makes an event's changes at its beginning, and takes them back at its end."""
 
@@ -50,11 +61,12 @@ class EventProcess:
 
     def play(self) -> ProcessGenerator:
         sim, event = self._sim, self._event
-        origin = start_of(sim.plant)
-        late_s = sim.start.timestamp() - origin.timestamp()
-        begin_s, end_s = (t - late_s for t in event.span_s(origin, sim.plant.run.timezone))
-        if end_s <= 0 or (event.is_instant and begin_s < 0):
-            return
+        for begin_s, end_s in spans_in_run(sim, event, f"events.{self._name}"):
+            if end_s > 0 or event.is_instant:
+                yield from self._play_once(begin_s, end_s)
+
+    def _play_once(self, begin_s: float, end_s: float) -> ProcessGenerator:
+        sim, event = self._sim, self._event
         yield from self._until(begin_s)
         if begin_s <= 0 and event.kind == "leak" and event.pressure is None:
             for _ in range(START_ROUNDS + 1):
@@ -62,9 +74,9 @@ class EventProcess:
         self._log("fault" if event.is_fault else "event")
         self._find_changes()
         for time_s, share in ramp(begin_s, event.ramp_s):
-            yield from self._until(time_s)
+            yield from self._until(min(time_s, end_s))
             self._apply(share)
-        if end_s < inf:
+        if end_s < inf and not event.is_instant:
             yield from self._until(end_s)
             self._log("end")
             self.end()

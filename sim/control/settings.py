@@ -6,6 +6,12 @@ from pumptwin.sim.model.event_kinds import How
 from pumptwin.sim.simulation import Simulation
 
 
+def changed_value(value: float, how: How, size: float, share: float) -> float:
+    """A setting under an event that has this share of its full size."""
+    full = {"set": size, "scale": value * size, "add": value + size}.get(how, value - size)
+    return full if share == 1 else value + share * (full - value)
+
+
 @dataclass
 class _Setting:
     commanded: float
@@ -16,8 +22,7 @@ class _Setting:
     def value(self) -> float:
         value = self.commanded
         for how, size, share in self.changes.values():
-            full = {"set": size, "scale": value * size, "add": value + size}.get(how, value - size)
-            value = full if share == 1 else value + share * (full - value)
+            value = changed_value(value, how, size, share)
         return value
 
 

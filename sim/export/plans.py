@@ -1,7 +1,7 @@
 """What stations and events ask of each link through a run."""
 
 from collections import defaultdict
-from itertools import takewhile
+from itertools import islice, takewhile
 from math import inf
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ _STATION_KEYS = (
     "pumps valves standby tank source_tank measures start_when timetable "
     "stages running max_running speed variable_speed optimize"
 )
+_MOST_REPEATS = 1000
 _TESTABLE = ("level", "head", "pressure", "flow", "demand")
 
 
@@ -68,15 +69,23 @@ def plans(sheet: Sheet, plant: OperatedPlant) -> dict[str, Plan]:
 
 
 def _spells(sheet: Sheet, plant: OperatedPlant) -> dict[str, list[Spell]]:
-    spells = defaultdict(list)
+    spells: dict[str, list[Spell]] = defaultdict(list)
     for name, event in plant.events.items():
-        spell = Spell(*event.span_s(start_of(plant), plant.run.timezone), event)
+        times = [event.span_s(start_of(plant), plant.run.timezone)]
+        if event.every_s:
+            whole = event.spans_s(start_of(plant), plant.run.timezone, 0.0, plant.run.duration_s)
+            times = list(islice(whole, _MOST_REPEATS + 1))
+        if len(times) > _MOST_REPEATS:
+            sheet.note(f"Left out, as it comes over {_MOST_REPEATS:,} times: an event", name)
+            continue
         for table, element in event.targets(plant):
             if not _switches(plant, event, table, element):
                 sheet.note(f"Left out, as no control can do it: event of kind {event.kind}", name)
                 continue
             for link in plant.stations[element].links if table == "stations" else (element,):
-                spells[link].append(spell)
+                spells[link] += [Spell(*span, event) for span in times]
+            if event.every_s:
+                sheet.note("A recurring event is written for the run's duration only", name)
             if event.ramp_s:
                 sheet.note("An event takes its full size at once, with no ramp", name)
     for link_spells in spells.values():

@@ -1,9 +1,7 @@
 """Dated events: planned operations and faults."""
 
-from datetime import UTC, datetime
 from math import inf
 from typing import Annotated, Any
-from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
@@ -15,6 +13,7 @@ from pumptwin.engine.wording import choose, listed, shown
 from pumptwin.sim.model.event_kinds import KINDS, Effect
 from pumptwin.sim.model.measures import Ids, convert
 from pumptwin.sim.model.stations import Duty
+from pumptwin.sim.model.timing import Timed
 
 _SIZES = ("factor", "flow_m3s", "pressure", "loss", "position", "area_m2", "value")
 _DUTIES = tuple(Duty.model_fields)
@@ -25,45 +24,6 @@ def _word(text: object) -> str:
     if not isinstance(text, str):
         raise ValueError(f"{shown(text)} is not a name; write one in quotes")
     return "_".join(text.lower().replace("-", " ").split())
-
-
-class Timed(s.Table):
-    """Something that begins `at` a date or `after` a time, and may end."""
-
-    at: s.DateTime | None = None
-    """Local time, unless it has an offset."""
-    after_s: s.Duration | None = Field(None, ge=0)
-    """Since the start of the run, in place of `at`. With neither, it holds from the start."""
-    until: s.DateTime | None = None
-    """When it ends; with no `duration` either, never."""
-    duration_s: s.Duration | None = Field(None, gt=0)
-    ramp_s: s.Duration = Field(0.0, ge=0)
-    """How long it takes to reach its full size; a step if absent."""
-
-    def span_s(self, start: datetime, timezone: str) -> tuple[float, float]:
-        """Seconds from the run's `start` to its beginning and to its end, which may be inf."""
-
-        def utc(time: datetime) -> datetime:
-            return time.replace(tzinfo=time.tzinfo or ZoneInfo(timezone)).astimezone(UTC)
-
-        begin_s = (utc(self.at) - utc(start)).total_seconds() if self.at else self.after_s or 0.0
-        if self.until:
-            return begin_s, (utc(self.until) - utc(start)).total_seconds()
-        return begin_s, begin_s + (self.duration_s or inf)
-
-    def faults(self, plant: Any) -> s.Faults:
-        for pair in (("at", "after_s"), ("until", "duration_s")):
-            if len(keys := self.given(*pair)) == 2:
-                yield "", f"has {listed(keys, 'and')}; keep only one"
-        try:
-            begin_s, end_s = self.span_s(plant.run.start, plant.run.timezone)
-        except OverflowError:
-            yield "", "is dated outside the calendar; check the year"
-            return
-        if end_s <= begin_s:
-            yield "until", "is no later than the beginning; give a later time"
-        elif self.ramp_s > end_s - begin_s:
-            yield "ramp", "is longer than the event lasts; shorten it or end the event later"
 
 
 class Event(Timed, Duty):
@@ -86,6 +46,8 @@ class Event(Timed, Duty):
     value: s.AnyQuantity | None = None
     fault: bool | None = None
     """Whether it is a fault or planned, if not as its kind has it."""
+    leeway_s: s.Duration | None = Field(None, ge=0)
+    """How early or late the monitor lets it begin and end: 10 min, or 5 % of `every` if less."""
 
     @property
     def is_fault(self) -> bool:

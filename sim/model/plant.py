@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pumptwin.engine import schema as s
 from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.wording import shown
+from pumptwin.sim.model.backwash import wash_events
 from pumptwin.sim.model.controls import Control, Rule
 from pumptwin.sim.model.drilling import Drilling
 from pumptwin.sim.model.events import Event
@@ -15,6 +16,7 @@ from pumptwin.sim.model.permits import Permit
 from pumptwin.sim.model.run import RunSettings, Tariff
 from pumptwin.sim.model.speeds import with_asked_speeds
 from pumptwin.sim.model.stations import Station
+from pumptwin.sim.model.timing import Timed
 
 
 class OperatedPlant(HydraulicPlant):
@@ -56,7 +58,13 @@ class OperatedPlant(HydraulicPlant):
         return self.model_copy(update={"events": events})
 
     def faults(self, plant: Any) -> s.Faults:
-        return s.each(super().faults(plant), self._shared_unit_faults())
+        return s.each(super().faults(plant), self._shared_unit_faults(), self._wash_faults())
+
+    def _wash_faults(self) -> s.Faults:
+        for name, unit in self.filters.items():
+            if unit.backwash and unit.backwash.every_s:
+                for key, fault in Timed.faults(wash_events(name, unit.backwash).shut, self):
+                    yield f"filters.{name}.backwash.{key}".rstrip("."), fault
 
     def _shared_unit_faults(self) -> s.Faults:
         owners: dict[tuple[bool, str], str] = {}

@@ -19,6 +19,7 @@ from pumptwin.sim.results.gauges import columns_of
 from pumptwin.sim.results.law_ranges import out_of_range
 from pumptwin.sim.results.lines import passed_limits, too_slow
 from pumptwin.sim.results.totals import Totals
+from pumptwin.sim.results.wash_water import wash_water_m3
 from pumptwin.sim.results.wellbores import section_losses
 from pumptwin.sim.stepping.event_log import EventLog
 
@@ -41,6 +42,11 @@ class Run:
         self._network, self._event_log = network, event_log
         self._kept, self._rows = state.kept, state.kept.rows
         self._times_s = state.kept.times[:-1]
+
+    @property
+    def wash_water_m3(self) -> float:
+        """All that the filters' backwashes took."""
+        return wash_water_m3(self._event_log.washes, self.totals, float(self._times_s[-1]))
 
     @cached_property
     def head_m(self) -> pd.DataFrame:

@@ -118,10 +118,12 @@ def _pumps(run: Run) -> dict[str, dict[str, Any]]:
 def _volumes(run: Run) -> dict[str, float]:
     totals, plant = run.totals, run.plant
     leaked_m3 = float(totals.integral("leak").sum())
+    washed_m3 = run.wash_water_m3
     # A junction's outflow includes its leak; a negative demand is a source.
     drawn_m3 = totals.integral("demand").drop(list(plant.wells)).clip(lower=0.0)
     return {
-        "delivered_m3": float(drawn_m3.sum()) - leaked_m3,
+        "delivered_m3": float(drawn_m3.sum()) - leaked_m3 - washed_m3,
+        "wash_water_m3": washed_m3,
         "unmet_m3": float(totals.integral("unmet").sum()),
         "leaked_m3": leaked_m3,
         "spilled_m3": float(totals.integral("spill").sum()),

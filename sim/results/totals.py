@@ -27,6 +27,10 @@ class Totals:
         """
         return self._by_element(quantity, Gauges.integral)
 
+    def integral_of(self, measures: str) -> float:
+        """Of one such result, such as "town.demand"."""
+        return float(Gauges(self._network, self._kept, [measures]).integral()[0])
+
     def least(self, quantity: str) -> "pd.Series[float]":
         """Of a head, pressure or drawdown, or a pump's or a store's results; NaN if it had none."""
         return self._by_element(quantity, Gauges.least)

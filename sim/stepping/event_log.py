@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from math import inf
+from typing import NamedTuple
 
 from pumptwin.engine.elements.kind import Limit
 from pumptwin.engine.network.network import Network
@@ -18,6 +20,17 @@ _OF_NODES = {
 }
 
 
+class Wash(NamedTuple):
+    """One backwash, with all that its source had drawn and gone without, before it and after."""
+
+    source: str
+    flow_m3s: float
+    begin_s: float
+    before_m3: tuple[float, float]
+    end_s: float = inf
+    after_m3: tuple[float, float] | None = None
+
+
 class EventLog:
     """Collects cheaply during the run, and words the events when they are asked for."""
 
@@ -26,10 +39,12 @@ class EventLog:
         self.rows: list[Floats] = []
         self.notes: list[Line] = []
         self.limits: dict[int, Limit] = {}
+        self.washes: list[Wash] = []
 
     def copy(self) -> "EventLog":
         other = EventLog(self._network)
         other.rows, other.notes, other.limits = list(self.rows), list(self.notes), dict(self.limits)
+        other.washes = list(self.washes)
         return other
 
     def noted(self, event: str) -> list[str]:

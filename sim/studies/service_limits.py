@@ -12,6 +12,7 @@ NO_VOLUME_M3 = 1e-3
 def consumers(plant: OperatedPlant) -> list[str]:
     """The junctions and tanks that have a demand, of their own or from an event."""
     named = {name for event in plant.events.values() for name in event.element}
+    named |= {unit.backwash.source for unit in plant.filters.values() if unit.backwash}
     return [
         name
         for name, node in (*plant.junctions.items(), *plant.tanks.items())

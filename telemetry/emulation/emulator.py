@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from pumptwin.engine.errors import InputError
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.model.sensor_faults import SensorFault
 from pumptwin.telemetry.readings import Readings
 
 if TYPE_CHECKING:
@@ -123,20 +124,26 @@ def _with_faults(plant: Plant, channel: Channel, read: Floats, elapsed_s: Floats
     for fault in sorted(
         faults, key=lambda each: ("gain", "drift", "frozen", "silence").index(each.kind)
     ):
-        begin_s, end_s = fault.span_s(start, zone)
-        during = (elapsed_s >= begin_s) & (elapsed_s < end_s)
-        grown = np.minimum((elapsed_s[during] - begin_s) / fault.ramp_s, 1) if fault.ramp_s else 1.0
-        if fault.kind == "gain":
-            read[during] += grown * fault.size_si(channel) * (read[during] - channel.to_si(0.0))
-        elif fault.kind == "drift":
-            read[during] += grown * fault.size_si(channel)
-        else:
-            read[during] = read[during][:1] if fault.kind == "frozen" else np.nan
+        for key, problem in fault.repeat_faults(elapsed_s[-1]):
+            raise InputError(f"the fault of sensor {channel.id}: {key} {problem}")
+        for begin_s, end_s in fault.spans_s(start, zone, 0.0, elapsed_s[-1]):
+            during = slice(*np.searchsorted(elapsed_s, (begin_s, end_s)))
+            _spoil(read[during], elapsed_s[during] - begin_s, fault, channel)
     if channel.resolution:
         zero = channel.to_si(0.0)
         read = zero + np.round((read - zero) / channel.resolution) * channel.resolution
     ends = channel.range or ((0.0, 1.0) if channel.quantity == "position" else None)
     return np.clip(read, *ends) if ends else read
+
+
+def _spoil(read: Floats, age_s: Floats, fault: SensorFault, channel: Channel) -> None:
+    grown = np.minimum(age_s / fault.ramp_s, 1) if fault.ramp_s else 1.0
+    if fault.kind == "gain":
+        read += grown * fault.size_si(channel) * (read - channel.to_si(0.0))
+    elif fault.kind == "drift":
+        read += grown * fault.size_si(channel)
+    else:
+        read[:] = read[:1] if fault.kind == "frozen" else np.nan
 
 
 def _gaps(random: np.random.Generator, time_s: Floats, errors: Errors) -> NDArray[np.bool_]:

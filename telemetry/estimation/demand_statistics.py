@@ -56,5 +56,6 @@ class DemandStatistics:
         model = self._model
         expected = model.design.copy()
         self._patterns.apply(expected, time_s)
+        model.planned.apply(expected, time_s)
         moved = model.moves @ (sizes * model.estimated)
         return inputs[self._columns] + moved[self._columns], expected[self._columns]

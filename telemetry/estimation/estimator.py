@@ -67,7 +67,17 @@ class Estimator:
             if best.chi_square > fit.chi_square - SWITCH_GAIN:
                 break
             fit = best
-        return fit
+        return self._with_wash(fit, faults) if fit and self.model.washes.ids else fit
+
+    def _with_wash(self, fit: Fit, faults: dict[int, float]) -> Fit | None:
+        """A filter that is due is taken to be washed, if that explains the step much better."""
+        if fit.chi_square < SWITCH_GAIN + 0.5 * len(fit.residual):
+            return fit
+        trials = (self._fit(each, faults) for each in self.boundary.possible_washes(fit.frame))
+        best = min(filter(None, trials), key=lambda each: each.chi_square, default=fit)
+        if best.chi_square > min(fit.chi_square - SWITCH_GAIN, fit.chi_square / 2):
+            return fit
+        return self._fit(self.boundary.during_wash(best.frame), faults)
 
     def accept(self, frame: Frame, fit: Fit | None) -> None:
         """Move on from a step."""

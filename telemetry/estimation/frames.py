@@ -1,6 +1,7 @@
 """A step's readings, turned into the network's inputs and the rows to compare."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,6 +41,8 @@ class Frame:
     """The zones that are unsettled because a tank may have shut."""
     switched: Flags
     """The zones in which a switch has moved since the step before."""
+    wash: tuple[int, float] | None = None
+    """A wash by loss that this step shows: its filter's place in `LossWashes`, and its end."""
 
 
 class BoundaryConditions:
@@ -84,6 +87,7 @@ class BoundaryConditions:
         self._time_s: float | None = None
         self.aquifers.forget()
         self.throughputs.forget()
+        self.model.washes.forget()
 
     def corrected(self, values: Floats) -> Floats:
         """Readings as the network would give them: without bias, gain or a gauge's height."""
@@ -93,7 +97,11 @@ class BoundaryConditions:
         """What the step imposes. If `isolated`, it has no steps around it and all is settled."""
         values = self.corrected(step.values)
         inputs = self._inputs.copy()
+        inputs[list(self.model.held)] = self.model.unplanned
         self.patterns.apply(inputs, step.time_s)
+        self.model.planned.apply(inputs, step.time_s)
+        if not isolated:
+            self.model.washes.apply(inputs, step.time_s)
         if self.model.counted and not isolated:
             inputs[self.throughputs.columns] = self.throughputs.at(step.time_s)
         given = self._impose(inputs, values)
@@ -106,6 +114,7 @@ class BoundaryConditions:
         unsettled[self.switch_zones[(on > 0) & (on < 1)]] = True
         step_s = self.model.plant.monitor.step_s
         unsettled |= self._settled_s > step.end_s - step_s
+        unsettled[self._zones_in_change(step)] = True
         switched = inputs[self._switch_columns] != self._inputs[self._switch_columns]
         if self._time_s is not None and step.first_s - self._time_s < LONG_GAP_S + step_s:
             unsettled[self.switch_zones[switched & ~reported]] = True
@@ -147,6 +156,31 @@ class BoundaryConditions:
         measured[first:][self.row_zones[first:, zones].any(axis=1)] = np.nan
         return replace(frame, point=point, on=on, measured=measured)
 
+    def possible_washes(self, frame: Frame) -> Iterator[Frame]:
+        """For each filter that is due: the frame with its wash under way, and with it over."""
+        washes, counts, step = self.model.washes, self.throughputs, frame.step
+        for k, id_ in enumerate(washes.ids):
+            link = counts.ids.index(id_)
+            column, inputs = counts.columns[link], frame.point.inputs.copy()
+            flow_m3s = max(counts.flows[link], self.mapping.typical_flow(id_))
+            if step.time_s > washes.ends_s[k] and washes.is_due(k, flow_m3s, inputs[column]):
+                washes.begin(inputs, k)
+                # It began between the last step's readings and this one's.
+                end_s = step.first_s - self.model.plant.monitor.step_s / 2 + washes.durations_s[k]
+                point = replace(frame.point, inputs=inputs)
+                yield replace(frame, point=point, wash=(k, max(end_s, step.first_s)))
+                yield replace(
+                    frame, point=frame.point.with_input(column, 0), wash=(k, step.first_s)
+                )
+
+    def during_wash(self, frame: Frame) -> Frame:
+        """One of `possible_washes`, with the parts that its wash changes left unjudged."""
+        assert frame.wash is not None
+        unsettled, zones = frame.unsettled.copy(), self.mapping.topology.zones
+        unsettled[[zones[place] for place in self.model.washes.places(frame.wash[0])]] = True
+        measured = np.where(self.row_zones @ unsettled, np.nan, frame.measured)
+        return replace(frame, measured=measured, unsettled=unsettled)
+
     def plain(self, frame: Frame) -> InputPoint:
         """A frame's point without the faults that were written into its inputs."""
         inputs = frame.point.inputs.copy()
@@ -173,8 +207,21 @@ class BoundaryConditions:
         inputs[ramping] = self._inputs[ramping]
         self._inputs, self._time_s = inputs, step.time_s
         self.aquifers.advance(step.end_s, frame.on, values, solution)
+        if frame.wash:
+            self.model.washes.ends_s[frame.wash[0]] = frame.wash[1]
         if self.model.counted:
             self.throughputs.advance(step.time_s, solution and self._mean_flows(frame, solution))
+
+    def _zones_in_change(self, step: Step) -> list[int]:
+        """Where an event or a wash may have begun or ended, as far back as a balance reaches."""
+        since_s, model = step.first_s, self.model
+        if self._time_s is not None and step.time_s - self._time_s <= LONGEST_BALANCE_S:
+            since_s = self._time_s
+        places = *model.planned.changing(since_s, step.end_s), *model.washes.changing(since_s)
+        topology = self.mapping.topology
+        # What a tank gives or takes moves its own balance alone; a source's head moves its links.
+        zones = ({topology.zones[k]} if k[0] == "tanks" else topology.zones_at(k) for k in places)
+        return [zone for each in zones for zone in each]
 
     def _mean_flows(self, frame: Frame, solution: Solution) -> Floats:
         """Through the counted links. The solve has every switch on that was on at all."""

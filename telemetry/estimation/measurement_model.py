@@ -15,7 +15,9 @@ from pumptwin.engine.plant import SETTINGS
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.catalogue import catalogue
 from pumptwin.telemetry.estimation.measurement_map import FLOWS, MeasurementMap
+from pumptwin.telemetry.estimation.planned import PlannedEvents
 from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.estimation.washes import LossWashes
 from pumptwin.telemetry.model.plant import Plant
 
 MISPLACED = 0.25
@@ -84,6 +86,10 @@ class Model:
         """The links whose state follows their throughput."""
         for place in self.counted:
             mapping.column(place, "throughput")
+        self.planned = PlannedEvents(mapping)
+        self.washes = LossWashes(plant, self.planned)
+        self.held = self.planned.held | {c.column: c for cs in self.washes.changes for c in cs}
+        """By column, the inputs that events and washes may change for a time."""
         if mapping.temperature is not None:
             for key in ("viscosity", "vapour_pressure"):
                 mapping.inputs.setdefault(("fluid", key), len(mapping.inputs))
@@ -105,6 +111,8 @@ class Model:
             if entry.get("position") == 0 or ("out_of_service" in entry and id_ not in switches):
                 network.set(f"link/{id_}", "available", 0)
         self._cold = NetworkState(network)
+        self.unplanned = [self.mapping.design(c.place, c.key) for c in self.held.values()]
+        """The `held` inputs between events."""
 
     def column_of(self, attribute: str) -> Floats:
         """One attribute of every parameter."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pumptwin.sim.patterns import start_of
 from pumptwin.telemetry.codec import Floats, by_id
 from pumptwin.telemetry.estimation.measurement_model import Model
 
@@ -11,25 +10,14 @@ LONGEST_HOLD_S = 3700.0
 
 
 class Throughputs:
-    """They begin at the plant file's values with the first reading. Planned events reset them."""
+    """They begin at the plant file's values with the first reading. Each wash resets them."""
 
     SAVED = {"links": by_id("ids", "_table.T"), "time_s": "_time_s"}
 
     def __init__(self, model: Model) -> None:
-        plant, self._model = model.plant, model
+        self._model = model
         self.ids = [id_ for _, id_ in model.counted]
         self.columns = [model.mapping.column(place, "throughput") for place in model.counted]
-        start = start_of(plant)
-        self._resets = sorted(
-            (
-                start.timestamp() + event.span_s(start, plant.run.timezone)[0],
-                self.ids.index(id_),
-                event.effect(plant, table)[1],
-            )
-            for event in plant.events.values()
-            if event.setting == "throughput" and not event.is_fault
-            for table, id_ in event.targets(plant)
-        )
         self.forget()
 
     def forget(self) -> None:
@@ -38,6 +26,11 @@ class Throughputs:
         self._table = np.zeros((4, len(self.ids)))
         """For each link: its volume and flow at that time, and all the volume and time counted."""
         self._table[0] = self._model.design[self.columns]
+
+    @property
+    def flows(self) -> Floats:
+        """In the last step."""
+        return np.asarray(self._table[1])
 
     def at(self, time_s: float, flows: Floats | None = None) -> Floats:
         """The volumes at a later time, at which the flows are these or else the last."""
@@ -49,8 +42,10 @@ class Throughputs:
         if span_s > LONGEST_HOLD_S:
             mean = np.divide(passed, counted_s, out=mean.copy(), where=counted_s > span_s)
         found: Floats = volumes + span_s * mean
-        for reset_s, k, volume in self._resets:
+        planned = self._model.planned.resets(self._time_s, time_s)
+        for reset_s, id_, volume in sorted([*planned, *self._model.washes.resets()]):
             if self._time_s < reset_s <= time_s:
+                k = self.ids.index(id_)
                 found[k] = volume + (time_s - reset_s) * mean[k]
         return found
 

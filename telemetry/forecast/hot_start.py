@@ -61,7 +61,9 @@ class InitialState:
         for table, kind in KINDS.items():
             keys = [setting.name for setting in kind.settings if setting.carried]
             for name, key in ((name, key) for name in getattr(plant, table) for key in keys):
-                network.set(name, key, seen.get(name, key))
+                # The run plays the planned events itself, and takes them back when they end.
+                by_events = snapshot.planned.get((table, name, key), 0.0)
+                network.set(name, key, seen.get(name, key) - by_events)
         for name in plant.tanks:
             network.set(name, "level", self._level_m(name))
         network.drawdown_history = seen.drawdown_history
@@ -96,8 +98,8 @@ class InitialState:
         elapsed_s, nodes = self.time.timestamp() - start_of(plant).timestamp(), set()
         for event in plant.events.values():
             if event.kind == "demand" or event.setting == "demand_factor":
-                begin_s, end_s = event.span_s(start_of(plant), plant.run.timezone)
-                if begin_s < elapsed_s + duration_s and end_s > elapsed_s:
+                ahead = elapsed_s, elapsed_s + duration_s
+                if any(event.spans_s(start_of(plant), plant.run.timezone, *ahead)):
                     nodes |= {name for _, name in event.targets(plant)}
         return nodes
 

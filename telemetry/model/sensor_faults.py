@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pumptwin.engine import schema as s
 from pumptwin.engine import units
 from pumptwin.engine.wording import choose, shown
-from pumptwin.sim.model.events import Timed
+from pumptwin.sim.model.timing import Timed
 from pumptwin.telemetry.model.channels import Channel, ChannelError
 from pumptwin.telemetry.model.sensors import Amount
 

@@ -53,6 +53,7 @@ class Monitor:
         "screen": "_screen",
         "aquifers": "_twin.boundary.aquifers",
         "throughputs": "_twin.boundary.throughputs",
+        "washes": "_twin.model.washes",
         "provisional": "_online",
         "twin": "_twin",
         "tracker": "_tracker",
@@ -229,7 +230,7 @@ class Monitor:
                 f"release reads {STATE_VERSION}; use the release that wrote it, or a new folder"
             )
         same = state["fingerprint"] == self._fingerprint
-        absent = {"coverage", "throughputs"} - state.keys()
+        absent = {"coverage", "throughputs", "washes"} - state.keys()
         load(self, state, skip=absent if same else {*absent, *_OF_ONE_PLANT})
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
             self._tracker.drop(fault, self.time_s or 0.0)

@@ -110,9 +110,16 @@ class Views:
             demands=self._demands(),
             run_hours=dict(zip(model.plant.pumps, self._run.hours.tolist(), strict=True)),
             logged={id_: dict(entry) for id_, entry in model.logged.items()},
+            planned=self._planned(),
             failed_solves=self.failed_solves,
             notices=self._notices(),
         )
+
+    def _planned(self) -> dict[tuple[str, str, str], float]:
+        if (point := self._point) is None:
+            return {}
+        held = zip(self.model.held.values(), self.model.unplanned, strict=True)
+        return {(*c.place, c.key): float(point.inputs[c.column]) - usual for c, usual in held}
 
     @property
     def _point(self) -> InputPoint | None:

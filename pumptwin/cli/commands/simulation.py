@@ -60,11 +60,11 @@ def simulate(
 def _unplayed(run: Any) -> Iterator[str]:
     """A slip in a date would otherwise give a healthy run, with no word of why."""
     plant = run.plant
-    spans = {
-        name: each.span_s(run.start, plant.run.timezone) for name, each in plant.events.items()
-    }
+    whole = run.start, plant.run.timezone, 0.0, run.summary["duration_s"]
     missed = [
-        n for n, (begin, end) in spans.items() if end <= 0 or begin > run.summary["duration_s"]
+        name
+        for name, each in plant.events.items()
+        if not any(end > 0 or each.is_instant for _, end in each.spans_s(*whole))
     ]
     if missed:
         yield f"dated outside this run, so not played: {listed(missed, 'and')}"
@@ -123,11 +123,12 @@ def _totals(summary: Mapping[str, Any]) -> Iterator[tuple[str, object, str]]:
         ("Delivered", "delivered_m3", "m3", True),
         ("Energy per m3 delivered", "energy_kwh_per_m3", "kWh", False),
         ("Demand not met", "unmet_m3", "m3", False),
+        ("Wash water", "wash_water_m3", "m3", False),
         ("Leaked", "leaked_m3", "m3", False),
         ("Spilled", "spilled_m3", "m3", False),
         ("Volume balance error", "balance_error_m3", "m3", True),
     ):
-        if always or abs(summary[key] or 0.0) > 1e-6:
+        if always or abs(summary.get(key) or 0.0) > 1e-6:
             yield label, summary[key], unit
 
 

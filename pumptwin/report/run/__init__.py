@@ -67,6 +67,7 @@ def _answer(sheet: Sheet, summary: dict[str, Any]) -> None:
         "Delivered (m³)": summary["delivered_m3"],
         "Pump starts": summary["starts"],
         "Unmet demand (m³)": summary["unmet_m3"],
+        "Wash water (m³)": summary["wash_water_m3"],
         "Leaked (m³)": summary["leaked_m3"],
         "Spilled (m³)": summary["spilled_m3"],
     }
