@@ -46,6 +46,7 @@ def write_run_report(run: Run, path: str | Path) -> Path:
     lines.gradients(sheet)
     network.losses(sheet)
     if sheet.timed:
+        network.filters(sheet)
         network.pressures(sheet)
         lines.wellbores(sheet)
         lines.injectors(sheet)

@@ -104,6 +104,20 @@ def losses(sheet: Sheet) -> None:
         sheet.page.figure(figures.bars(worst.to_dict(), sheet.display.title("Head loss", "loss")))
 
 
+def filters(sheet: Sheet) -> None:
+    """The loss of each recorded filter, while water passes through it."""
+    run = sheet.run
+    losses = {
+        name: run.series(f"link/{name}.loss").where(run.flow_m3s[name] != 0)
+        for name in sheet.plant.filters
+        if name in run.flow_m3s
+    }
+    if losses:
+        table = pd.DataFrame(losses)
+        sheet.page.section("Filters")
+        sheet.lines(table[least(-table.max())], "Head loss", "loss", "")
+
+
 def pressures(sheet: Sheet) -> None:
     """The junctions with the lowest and the highest pressures."""
     table = _at_junctions(sheet)
