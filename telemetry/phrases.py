@@ -18,7 +18,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def reading(channel: Channel, value: float) -> str:
     """An SI value as the sensor would show it."""
-    return f"{rounded(channel.from_si(float(value)), 4)} {channel.unit}".strip()
+    return f"{rounded(channel.from_si(float(value)), 4)} {channel.compared_unit}".strip()
 
 
 def percent(share: float) -> str:

@@ -1,14 +1,16 @@
 """Pumps and their drives."""
 
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from pumptwin.engine import schema as s
+from pumptwin.engine import units
 from pumptwin.engine.model.links import Link
 from pumptwin.engine.model.pistons import Piston
 from pumptwin.engine.model.speeds import Speed
+from pumptwin.engine.wording import shown
 
 _CENTRIFUGAL = (
     "trim",
@@ -25,10 +27,20 @@ PREFERRED_RANGE = (0.7, 1.2)
 """Of a pump's flow over that of best efficiency: the usual preferred operating region."""
 
 
+def _volts(text: object) -> float:
+    number, name = units.split(text)
+    if (scale := {"v": 1.0, "kv": 1000.0}.get(name.lower())) is None:
+        raise ValueError(f'{shown(text)} is not a voltage; write it like "400 V" or "3.3 kV"')
+    return number * scale
+
+
+Voltage = Annotated[float, s.Read(_volts, "voltage")]
+
+
 class DrivenLink(Link):
     """What every kind of pump has: a motor, a speed and a price of energy."""
 
-    LATER_KEYS = ("drive_efficiency",)
+    LATER_KEYS = ("drive_efficiency", "voltage", "power_factor", "phases")
 
     elevation_m: s.Length | None = None
     """Of the impeller, for NPSH; the suction node's if absent."""
@@ -41,6 +53,12 @@ class DrivenLink(Link):
     """Of a variable-frequency drive, which stands between the meter and the motor."""
     motor_power_w: s.Power | None = Field(None, gt=0)
     """The rated output; more is an overload."""
+    voltage: Voltage | None = Field(None, gt=0)
+    """Between the supply's lines, such as "400 V"; for a sensor of `current`."""
+    power_factor: s.Fraction | None = Field(None, gt=0, le=1)
+    """At the usual load; for a sensor of `current`."""
+    phases: Literal[1, 3] = 3
+    """Of the supply; for a sensor of `current`."""
     price: float | None = None
     """Per kWh, in place of the tariff's."""
     price_pattern: s.Id | None = None

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -58,6 +59,11 @@ def check(plant: PlantLike, *, encoding: str | None = None) -> dict[str, Any]:
             detectable = [each._asdict() for each in smallest_faults(loaded)]
         except PumptwinError as error:
             notices.append(f"the detectable faults are not listed: {error}")
+    if loaded.sensors:
+        from pumptwin.telemetry.monitoring.sensor_notices import sensor_notices
+
+        with suppress(PumptwinError):  # A plant that cannot be modelled has its notice above.
+            notices += sensor_notices(loaded)
     found = {"name": loaded.name, "counts": counts, "calibrated": loaded.baseline is not None}
     return {"ok": True, "faults": [], **found, "notices": notices, "detectable": detectable}
 

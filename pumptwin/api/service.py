@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 MOST_EMULATED = 50_000_000
 """Readings in one emulation."""
+_INTEGRATION_STEP_S, _MOST_INTEGRATED = 10.0, 100_000
+"""Means and counters are summed from records this far apart, or from about so many in all."""
 _FINEST_DEFAULT_STEP_S = 60.0
 _NOT_CSV = (".toml", ".inp", ".xlsx", ".xls", ".ods", ".gz")
 """A plant would be lost, and the others would not be what their names say."""
@@ -129,17 +131,24 @@ def emulate(
     losses = (each for each in plant.channels.values() if each.quantity == "loss")
     links = [getattr(plant, table)[name] for each in losses for table, name in each.targets]
     measured |= {end for link in links for end in (link.from_, link.to)}
+    stride = 1
+    if step_s > 0 and any(each.averaged for each in plant.channels.values()):
+        stride = math.ceil(step_s / max(_INTEGRATION_STEP_S, duration_s / _MOST_INTEGRATED))
     run = simulate(
-        plant, duration=f"{duration_s!r} s", step=f"{step_s!r} s", record=sorted(measured)
+        plant, duration=f"{duration_s!r} s", step=f"{step_s / stride!r} s", record=sorted(measured)
     )
     usual = emulator.Errors()
     sizes = {key: noise * getattr(usual, key) for key in ("noise", "bias", "wander")}
     readings = emulator.emulate(
-        plant, run, seed=seed, errors=emulator.Errors(gaps=gaps, bias_seed=0, **sizes)
+        plant,
+        run,
+        seed=seed,
+        errors=emulator.Errors(gaps=gaps, bias_seed=0, **sizes),
+        stride=stride,
     )
     frame = readings.frame().tz_convert(plant.run.timezone)
     for name, channel in plant.channels.items():
-        frame.loc[:, name] = channel.from_si(frame[name])
+        frame.loc[:, name] = channel.from_si(frame[name]) + 0.0  # never -0
     if out is not None:
         Path(out).parent.mkdir(parents=True, exist_ok=True)
         write_frame(Path(out), frame)

@@ -71,8 +71,12 @@ def cost_title(plant: OperatedPlant) -> str:
 def subject(channel: Channel) -> str:
     """What a sensor measures, in words."""
     names = [name for _, name in channel.targets]
-    of = " + ".join(names) if len(names) < 4 else f"{len(names)} elements"
-    words = channel.quantity.replace("_", " ")
+    of = (
+        (" - " if channel.sensor.minus else " + ").join(names)
+        if len(names) < 4
+        else f"{len(names)} elements"
+    )
+    words = channel.signal or channel.quantity.replace("_", " ")
     return f"{of or 'fluid'} {words}" if words else channel.element
 
 
@@ -90,7 +94,8 @@ def pretty(unit: str) -> str:
 
 
 def _chosen(plant: Plant, kind: str) -> Unit:
-    measured = [c.unit for c in plant.channels.values() if _KIND_OF.get(c.quantity) == kind]
+    direct = [c for c in plant.channels.values() if not c.signal and not c.of_span]
+    measured = [c.unit for c in direct if _KIND_OF.get(c.quantity) == kind]
     written = [name for key, name in _written(plant) if _KIND_OF.get(key) == kind]
     for names in (measured, _of_epanet(plant, kind), written):
         for name, _ in Counter(names).most_common():

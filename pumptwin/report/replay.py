@@ -146,9 +146,9 @@ def _sensors(
     page.table(_statistics(plant, name, by_sensor[name]) for name in ranked)
     if max(map(len, by_sensor.values())) < 3:
         for unit in dict.fromkeys(
-            plant.channels[name].unit for name in ranked if strays[name] > 1e-3
+            plant.channels[name].compared_unit for name in ranked if strays[name] > 1e-3
         ):
-            alike = [name for name in by_sensor if plant.channels[name].unit == unit]
+            alike = [name for name in by_sensor if plant.channels[name].compared_unit == unit]
             means = {name: by_sensor[name]["residual"].mean() for name in alike[:100]}
             page.figure(figures.bars(means, f"Residual ({pretty(unit)})"))
         return
@@ -169,7 +169,7 @@ def _statistics(plant: Plant, name: str, rows: pd.DataFrame) -> dict[str, object
     found: dict[str, object] = {
         "Sensor": name,
         "Measures": subject(channel),
-        "Unit": pretty(channel.unit),
+        "Unit": pretty(channel.compared_unit),
         "Samples": len(rows),
         "Mean reading": rows["measured"].mean(),
         "Mean residual": residual.mean(),
@@ -182,7 +182,7 @@ def _statistics(plant: Plant, name: str, rows: pd.DataFrame) -> dict[str, object
 
 def _pair(page: Page, plant: Plant, name: str, rows: pd.DataFrame, alarms: list[Alarm]) -> None:
     """Two figures side by side: the values, and their difference."""
-    frame = figures.axes("", pretty(plant.channels[name].unit))
+    frame = figures.axes("", pretty(plant.channels[name].compared_unit))
     frame |= {"height": 240, "hovermode": "x unified", "showlegend": True}
     frame["shapes"] = [_shading(alarm, rows) for alarm in alarms]
     dotted = {"color": "#4c5560", "width": 1, "dash": "dot"}

@@ -164,7 +164,7 @@ def _bias(channel: Channel) -> Coefficient:
     def keys(plant: Any, sensor: Any, more: float) -> Document:
         return {"bias": with_unit(channel.bias / channel.gain + more, channel.unit, 5)}
 
-    return Coefficient("bias", keys, channel.unit, scale=lambda *_: 1 / channel.gain)
+    return Coefficient("bias", keys, channel.compared_unit, scale=lambda *_: 1 / channel.gain)
 
 
 _AQUIFER = Coefficient("transmissivity", _aquifer)

@@ -81,6 +81,7 @@ def calibrate(
     steps = list(screen.steps(readings, np.inf))
     margins = head_margins(twin.model)
     notices = check_readings(twin, screen, readings, steps, margins, trust_units=trust_units)
+    notices += screen.intervals.notices()
     coefficients = Coefficients(twin.model)
     sizes, spread = np.zeros(len(twin.model.parameters)), dict[str, float]()
     frame: Document = {"baseline": _span(design, steps)}

@@ -86,7 +86,7 @@ def nothing_to_fit() -> InputError:
 
 def _out_of_range(screen: Screen, readings: Readings, typical: Floats) -> Iterator[str]:
     for k, channel in enumerate(screen.channels):
-        if channel.id in readings.sensors and channel.targets:
+        if channel.id in readings.sensors and channel.targets and not channel.counts:
             values = readings.value[readings.sensor == readings.sensors.index(channel.id)]
             least: float = screen.rules["least"].item(k)
             most: float = screen.rules["most"].item(k)

@@ -42,7 +42,9 @@ def misses(replayed: Replay, mapping: MeasurementMap, margins: dict[str, float])
         least = margins.get(channel.id, AT_REST * typical[channel.id])
         share = miss / (least if channel.quantity == "head" else max(usual, least))
         gross = share > GROSS and miss > 3 * channel.sigma(usual)
-        found.append(Miss(channel.id, miss / abs(channel.gain), channel.unit, share, gross))
+        found.append(
+            Miss(channel.id, miss / abs(channel.gain), channel.compared_unit, share, gross)
+        )
     return sorted(found, key=lambda each: -each.share)
 
 

@@ -60,8 +60,8 @@ class Messages:
     def __init__(self, twin: Estimator) -> None:
         self.twin, self.model = twin, twin.model
         self.plant, mapping = twin.model.plant, twin.model.mapping
-        meters = [c for c in mapping.channels if c.quantity in ("flow", "demand")]
-        self.flow_unit = meters[0].unit if meters else "m3/h"
+        meters = [c for c in mapping.channels if c.quantity in ("flow", "demand") and not c.of_span]
+        self.flow_unit = meters[0].compared_unit if meters else "m3/h"
         self.flow_scale = meters[0].gain if meters else units.unit("m3/h").scale
         self.typical_flow = max(map(mapping.typical_flow, mapping.topology.links), default=1.0)
 
@@ -85,7 +85,7 @@ class Messages:
             per_unit, unit, serious = 1 / self.flow_scale, self.flow_unit, serious / self.flow_scale
         elif kind.size == "reading":
             channel = self.plant.channels[id_]
-            per_unit, unit, serious = 1 / channel.gain, channel.unit, np.inf
+            per_unit, unit, serious = 1 / channel.gain, channel.compared_unit, np.inf
         else:
             per_unit, unit, serious = {"share": (100.0, "%", 15.0), "head": (1.0, "m", np.inf)}[
                 kind.size

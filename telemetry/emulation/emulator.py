@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
 from pumptwin.engine.errors import InputError
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.model.sensor_faults import SensorFault
+from pumptwin.telemetry.model.signals import HOUR_S
 from pumptwin.telemetry.readings import Readings
 
 if TYPE_CHECKING:
@@ -43,22 +45,27 @@ class Errors:
     """The mean length of a gap."""
 
 
-def emulate(plant: Plant, run: "Run", *, seed: int = 0, errors: Errors | None = None) -> Readings:
+def emulate(
+    plant: Plant, run: "Run", *, seed: int = 0, errors: Errors | None = None, stride: int = 1
+) -> Readings:
     """Readings at the run's recorded times, or each sensor's period if that is longer.
 
     A sensor's errors depend on the seed and its id alone, so adding another changes none.
     One that the model does not predict is silent unless it has `typical`, limits or a range.
+    With a `stride`, only every so many times are read, and the rest serve means and counters.
     """
     errors = errors or Errors()
     time_s = run.flow_m3s.index.to_numpy("M8[us]").view("i8") / 1e6
+    records, time_s = len(time_s), time_s[::stride]
     step_s = float(time_s[1] - time_s[0]) if len(time_s) > 1 else 1.0
     common = ~_gaps(np.random.default_rng([seed]), time_s, errors)
     columns = {}
     for channel in plant.channels.values():
-        if (true := _true_values(plant, channel, run, len(time_s))) is None:
+        if (true := _true_values(plant, channel, run, records)) is None:
             continue
         every = max(round((channel.sensor.period_s or step_s) / step_s), 1)
-        at_s, true = time_s[::every], true[::every]
+        at_s = time_s[::every]
+        true = _means(true, every * stride) if channel.averaged else true[:: every * stride]
         random = _generator(channel, seed)
         read = _with_errors(channel, true, every * step_s, random, errors)
         read = _with_faults(plant, channel, read, at_s - time_s[0])
@@ -69,13 +76,23 @@ def emulate(plant: Plant, run: "Run", *, seed: int = 0, errors: Errors | None = 
     return Readings.of_columns(plant.sensors, columns)
 
 
+def _means(values: Floats, count: int) -> Floats:
+    """The first value, and then the mean over each `count` intervals."""
+    sums = cumulative_trapezoid(np.nan_to_num(values), initial=0)[::count]
+    means = np.concatenate([values[:1], np.diff(sums) / count])
+    return np.where(np.isnan(values[::count]), np.nan, means)
+
+
 def _generator(channel: Channel, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 1 + zlib.crc32(channel.id.encode())])
 
 
 def _true_values(plant: Plant, channel: Channel, run: "Run", count: int) -> Floats | None:
+    if channel.signal in ("open", "shut"):
+        return np.asarray(run.series(f"link/{channel.element}.position") > 0, np.float64)
     if channel.measures:
-        parts = [run.series(measure).to_numpy(np.float64) for measure in channel.measures]
+        terms = zip(channel.signs, channel.measures, strict=True)
+        parts = [sign * run.series(measure).to_numpy(np.float64) for sign, measure in terms]
         for table, id_ in channel.targets if channel.quantity in ("flow", "demand") else ():
             if table == "junctions":  # A customer's meter does not count a leak beside it.
                 with suppress(InputError):  # A large network's are recorded only on request.
@@ -118,22 +135,37 @@ def _correlated(random: np.random.Generator, count: int, step: float) -> Floats:
 
 def _with_faults(plant: Plant, channel: Channel, read: Floats, elapsed_s: Floats) -> Floats:
     """The scenario's faults, and the instrument's own range and resolution. Silence is NaN."""
+    _apply_faults(plant, channel, read, elapsed_s, "gain", "drift")
+    if channel.counts:
+        read = _counted(channel, read, elapsed_s)
+    _apply_faults(plant, channel, read, elapsed_s, "frozen", "silence")
+    if channel.resolution and not channel.counts:
+        zero = channel.to_si(0.0)
+        read = zero + np.round((read - zero) / channel.resolution) * channel.resolution
+    ends = channel.range or ((0.0, 1.0) if channel.quantity == "position" else None)
+    return np.clip(read, *ends) if ends else read
+
+
+def _counted(channel: Channel, rates: Floats, elapsed_s: Floats) -> Floats:
+    """What a counter shows that starts at zero, and counts forwards only."""
+    counts = np.cumsum(np.fmax(rates, 0.0) * np.diff(elapsed_s, prepend=0.0)) / HOUR_S
+    if channel.least_count:
+        counts = np.floor(counts / channel.least_count) * channel.least_count
+    return np.asarray(counts % (channel.rollover or math.inf))
+
+
+def _apply_faults(
+    plant: Plant, channel: Channel, read: Floats, elapsed_s: Floats, *kinds: str
+) -> None:
     zone, start = plant.clock()
     assert start is not None
     faults = [fault for fault in plant.sensor_faults.values() if fault.sensor == channel.id]
-    for fault in sorted(
-        faults, key=lambda each: ("gain", "drift", "frozen", "silence").index(each.kind)
-    ):
+    for fault in (each for kind in kinds for each in faults if each.kind == kind):
         for key, problem in fault.repeat_faults(elapsed_s[-1]):
             raise InputError(f"the fault of sensor {channel.id}: {key} {problem}")
         for begin_s, end_s in fault.spans_s(start, zone, 0.0, elapsed_s[-1]):
             during = slice(*np.searchsorted(elapsed_s, (begin_s, end_s)))
             _spoil(read[during], elapsed_s[during] - begin_s, fault, channel)
-    if channel.resolution:
-        zero = channel.to_si(0.0)
-        read = zero + np.round((read - zero) / channel.resolution) * channel.resolution
-    ends = channel.range or ((0.0, 1.0) if channel.quantity == "position" else None)
-    return np.clip(read, *ends) if ends else read
 
 
 def _spoil(read: Floats, age_s: Floats, fault: SensorFault, channel: Channel) -> None:

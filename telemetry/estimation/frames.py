@@ -134,6 +134,8 @@ class BoundaryConditions:
             unsettled[:] = False
         else:
             self.aquifers.catch_up(step)
+            if step.since_s is not None:
+                measured[self._mixed_rows(step.since_s, moved)] = np.nan
         measured[self.row_zones @ unsettled] = np.nan
         point = InputPoint(
             inputs, given, self.aquifers.history, self.aquifers.initial_sd(step.time_s)
@@ -231,6 +233,18 @@ class BoundaryConditions:
         ]
         means = [each.mean() if len(each) else 1.0 for each in shares]
         return np.asarray(solution.features[self.model.counted_features] * means)
+
+    def _mixed_rows(self, since_s: Floats, switched: Flags) -> Flags:
+        """The rows that rest on a mean of two states of the plant, which fits neither."""
+        settled_s = np.where(switched, math.inf, self._settled_s)
+        settings = self.model.plant.monitor
+        settled_s += settings.step_s - settings.settling_s  # the end of the switch's step
+        mixed = (self._sensor_zones & (since_s[:, None] < settled_s)).any(axis=1)
+        mixed |= since_s == -math.inf
+        imposed = self.model.imposed_sensors
+        rows = self.row_zones @ self._sensor_zones[imposed[mixed[imposed]]].any(axis=0)
+        rows[: len(self._predicted)] |= mixed[self._predicted]
+        return np.asarray(rows)
 
     def _impose(self, inputs: Floats, values: Floats) -> Floats:
         model = self.model

@@ -88,7 +88,8 @@ class Differentiator:
             locked[list(suspects)] = shut_in(model.network, list(suspects.values()), least_m3s)
         jacobian = np.zeros((rows.shape[1], len(sizes)))
         if self._sensitivity:
-            by_input = np.add.reduceat(self._sensitivity.to_settings(), model.row_starts)
+            terms = self._sensitivity.to_settings() * model.signs[:, None]
+            by_input = np.add.reduceat(terms, model.row_starts)
             jacobian[:, self._adjoint] = (self._adjoint_moves @ by_input.T).T
         jacobian[:, self._direct] += self._offsets + self._gains * true_observations.T
         drawdowns = self._aquifer_drawdowns()

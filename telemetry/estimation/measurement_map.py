@@ -98,6 +98,13 @@ class MeasurementMap:
         """The sensor that gives an input, if any."""
         return next((each for each in self.imposed if (each.place, each.key) == (place, key)), None)
 
+    def roles(self) -> dict[int, str]:
+        """Whether each sensor that the model uses is imposed or predicted."""
+        imposed = [each.sensor for each in self.imposed]
+        imposed += [k for switch in self.switches for k in switch.signs]
+        imposed += [] if self.temperature is None else [self.temperature]
+        return dict.fromkeys(imposed, "imposed") | dict.fromkeys(self.predicted, "predicted")
+
     def floor(self, sensor: int) -> float:
         """A sensor's accuracy at a reading of zero."""
         channel = self.channels[sensor]
@@ -173,4 +180,4 @@ class MeasurementMap:
             least = 10 * self.plant.properties.weight_nm3 * self.typical_flow(channel.element)
         elif channel.quantity in PRESSURES:
             least = 1e5
-        return max(abs(float(np.nansum(reads))), least)
+        return max(abs(float(np.nansum(np.multiply(reads, channel.signs)))), least)

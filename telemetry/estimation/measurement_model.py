@@ -140,7 +140,7 @@ class Model:
             self._cold.restore()
         true_observations = outputs[:, : len(self.measures)]
         if len(self.measures) > len(self.row_starts):
-            true_observations = np.add.reduceat(true_observations, self.row_starts, axis=1)
+            true_observations = np.add.reduceat(true_observations * self.signs, self.row_starts, 1)
         rows = true_observations * (1 + gains[:, self.row_slots]) + offsets[:, self.row_slots]
         return rows, true_observations, outputs
 
@@ -207,6 +207,9 @@ class Model:
         rows = [[(at, _quantity(at, c.quantity)) for at in c.targets] for c in channels]
         rows += [[(("tanks", id_), "net_inflow")] for id_ in mapping.balances]
         self.measures = [mapping.measure(*term) for row in rows for term in row]
+        signs = [sign for each in channels for sign in each.signs]
+        self.signs = np.array(signs + [1.0] * len(mapping.balances))
+        """How each of the `measures` counts in its row."""
         self.row_starts = np.cumsum([0, *map(len, rows)])[:-1]
         first = len(mapping.channels)
         self.row_slots = np.array(

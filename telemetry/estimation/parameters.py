@@ -111,7 +111,8 @@ def of_sensors(mapping: MeasurementMap) -> Iterator[Parameter]:
         if proportional or relative:
             share *= relative
             yield Parameter(
-                "efficiency" if quantity in POWERS else "gain",
+                # A current's error is more likely in its power factor than in the motor.
+                "efficiency" if quantity in POWERS and channel.signal != "current" else "gain",
                 place,
                 gains={k: 1.0},
                 step=0.002,

@@ -1,7 +1,8 @@
 """A sensor resolved against its plant: what it measures, and all its figures in SI."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -16,6 +17,14 @@ from pumptwin.engine.plant import QUANTITIES
 from pumptwin.engine.units import Unit, Values
 from pumptwin.engine.wording import choose, shown
 from pumptwin.telemetry.model.sensors import Sensor
+from pumptwin.telemetry.model.signals import (
+    COUNTED_IN,
+    CURRENT_ACCURACY,
+    HOUR_S,
+    Signal,
+    current_unit,
+    modelled,
+)
 
 _UNPREDICTED = Quantity("", "", accuracy=(0.0, 0.01))
 _OF_FLUID = [quantity.name for quantity in OF_FLUID]
@@ -36,7 +45,8 @@ class ChannelError(ValueError):
 class Channel:
     """A sensor's figures in SI. Pressures are gauge, and speeds relative to rated speed.
 
-    A healthy sensor reads the model's value, less `height_si`, plus `bias`.
+    A healthy sensor reads the model's value, less `height_si`, plus `bias`. A current is held as
+    the power that it means. A counter has the quantity, accuracy and limits of its rate.
     """
 
     id: str
@@ -60,6 +70,39 @@ class Channel:
     low: float | None = None
     high: float | None = None
     high_high: float | None = None
+    measures: tuple[str, ...] = ()
+    """What `Network.read` takes for each target."""
+    signal: Signal = ""
+    """What it reads, if that only stands for its quantity."""
+    rollover: float | None = None
+    least_count: float = 0.0
+    """A counter's least advance. Its `resolution` is what that makes of a rate."""
+
+    @property
+    def counts(self) -> bool:
+        """Whether it is a totaliser or an energy counter."""
+        return self.signal in COUNTED_IN
+
+    @property
+    def averaged(self) -> bool:
+        """Whether its values speak for the time since the last."""
+        return self.counts or (self.sensor.sampling == "mean" and bool(self.targets))
+
+    @property
+    def of_span(self) -> bool:
+        """Whether it reads in percent of its range."""
+        return bool(_OF_SPAN.fullmatch(self.unit))
+
+    @property
+    def signs(self) -> tuple[float, ...]:
+        """How each target counts in the sum."""
+        last = (-1.0,) if self.sensor.minus else ()
+        return (1.0,) * (len(self.targets) - len(last)) + last
+
+    @property
+    def compared_unit(self) -> str:
+        """Of the values that the monitor compares."""
+        return f"{self.unit}/h" if self.counts else self.unit
 
     @property
     def declared(self) -> Quantity:
@@ -69,11 +112,6 @@ class Channel:
     @property
     def unit(self) -> str:
         return self.sensor.unit
-
-    @property
-    def measures(self) -> tuple[str, ...]:
-        """What `Network.read` takes; empty unless the network gives the value."""
-        return self.sensor.measures if self.targets else ()
 
     @property
     def element(self) -> str:
@@ -129,18 +167,27 @@ class Channel:
     @classmethod
     def resolve(cls, name: str, sensor: Sensor, plant: Any) -> Self:
         """Raises `ChannelError` with all that is wrong."""
-        quantity, targets = _locate(sensor, plant)
+        measures, signal = _modelled(sensor, plant)
+        quantity, targets = _locate(sensor, measures, plant)
         elements = [getattr(plant, table)[id_] for table, id_ in targets]
         unit_of = partial(_unit, quantity, sensor.unit, elements, plant.properties)
+        if signal or sensor.minus:
+            unit_of = partial(_signal_unit, signal, elements, unit_of)
+        if quantity and _OF_SPAN.fullmatch(sensor.unit):
+            unit_of = partial(_span_unit, _span(sensor, unit_of), unit_of)
         try:
-            channel = cls(name, sensor, quantity, targets, unit_of(sensor.unit), unit_of)
+            if signal in COUNTED_IN:
+                units.unit(sensor.unit, COUNTED_IN[signal])
+            scale = unit_of(sensor.unit)
+            channel = cls(name, sensor, quantity, targets, scale, unit_of, signal=signal)
         except ValueError as error:
             raise ChannelError(("unit", str(error))) from None
-        faults, found = [], dict[str, Any]()
+        faults, found = list(_signal_faults(channel)), dict[str, Any]()
         readers: dict[str, Callable[[Any], Any]] = {
             "range": channel._range,
             "accuracy": lambda text: channel._accuracy(text, found.get("range")),
             "bias": channel.difference,
+            "rollover": channel._rollover,
             **dict.fromkeys(("resolution", "deadband"), lambda text: abs(channel.difference(text))),
             **dict.fromkeys(("typical", *_LIMITS), channel.level),
         }
@@ -157,9 +204,22 @@ class Channel:
             faults.append(("height", "is only for a pressure or a level; remove it"))
         if faults:
             raise ChannelError(*faults)
-        found.setdefault("accuracy", channel.declared.accuracy)
+        usual = CURRENT_ACCURACY if signal == "current" else channel.declared.accuracy
+        found.setdefault("accuracy", usual)
+        found["measures"] = measures if targets else ()
+        if channel.counts:
+            found["least_count"] = found.get("resolution", 0.0)
+            interval_s = max(sensor.period_s or 0.0, plant.monitor.step_s)
+            found["resolution"] = found["least_count"] * HOUR_S / interval_s
         weight = plant.properties.weight_nm3 if quantity != "level" else 1.0
         return replace(channel, height_si=sensor.height_m * weight, **found)
+
+    def _rollover(self, text: str) -> float:
+        if not self.counts:
+            raise ValueError("is only for a counter of volume or energy; remove it")
+        if (count := self.level(text)) <= 0:
+            raise ValueError(f"{shown(text)} must be above zero")
+        return count
 
     def _range(self, ends: tuple[str, str]) -> tuple[float, float]:
         low, high = sorted(map(self.level, ends))
@@ -185,7 +245,71 @@ def _gain(unit: Unit) -> float:
     return unit.scale if type(unit) is Unit else abs(unit.to_si(35.5) - unit.to_si(34.5))
 
 
-def _locate(sensor: Sensor, plant: Any) -> tuple[str, tuple[tuple[str, str], ...]]:
+def _modelled(sensor: Sensor, plant: Any) -> tuple[tuple[str, ...], Signal]:
+    """The terms of a sensor's sum, as the model names them, and the signal that they share."""
+    if sensor.minus and len(sensor.measures) != 1:
+        raise ChannelError(("minus", "needs one pressure or head in `measures`; give one"))
+    terms = (*sensor.measures, sensor.minus) if sensor.minus else sensor.measures
+    try:
+        found = [modelled(each, plant) for each in terms]
+    except InputError as error:
+        raise ChannelError(("measures", str(error))) from None
+    if len({signal for _, signal in found}) > 1:
+        raise ChannelError(("measures", "sums unlike quantities; list those of one kind"))
+    return tuple(measure for measure, _ in found), found[0][1] if found else ""
+
+
+def _signal_faults(channel: Channel) -> Iterator[tuple[str, str]]:
+    sensor = channel.sensor
+    if sensor.minus and channel.quantity not in ("pressure", "head"):
+        yield "minus", "is only for a difference of pressures or of heads; remove it"
+    if channel.counts and sensor.range:
+        yield "range", "has no meaning for a counter; give its `rollover` instead"
+    if channel.counts and sensor.sampling == "mean":
+        yield "sampling", "has no meaning for a counter, which is read at an instant; remove it"
+    if channel.signal in ("open", "shut") and len(channel.targets) > 1:
+        yield "measures", "sums contacts; give each a sensor"
+
+
+def _signal_unit(
+    signal: Signal, elements: list[Any], plain: Callable[[str], Unit], text: str
+) -> Unit:
+    """As `plain`, for what stands for a quantity or, with no signal, for a difference."""
+    if signal == "current":
+        return current_unit(text, elements)
+    if signal in COUNTED_IN:
+        with suppress(units.UnitError):  # Its limits and bias are rates.
+            count = units.unit(text, COUNTED_IN[signal])
+            return replace(count, scale=count.scale / HOUR_S)
+    unit = plain(text)
+    if signal == "shut":
+        return replace(unit, scale=-unit.scale, offset=1.0)
+    return replace(unit, offset=0.0)
+
+
+def _span(sensor: Sensor, unit_of: Callable[[str], Unit]) -> Unit:
+    """Percent of span: 0 at the first end of the range, and 100 at the second."""
+    if sensor.range is None:
+        raise ChannelError(("unit", 'is a share of the span; add `range`, like ["0 m", "8 m"]'))
+    ends = [units.split(end) for end in sensor.range]
+    try:
+        first, last = (unit_of(name).to_si(number) for number, name in ends)
+    except ValueError as error:
+        raise ChannelError(("range", str(error))) from None
+    if first == last:
+        raise ChannelError(("range", "has no span; give its two ends"))
+    return Unit(sensor.unit, unit_of(ends[0][1]).dimension, (last - first) / 100, first)
+
+
+def _span_unit(span: Unit, plain: Callable[[str], Unit], text: str) -> Unit:
+    """As `plain`, but a percentage is of the span, unless the range is itself in percent."""
+    of_span = _OF_SPAN.fullmatch(text) or (text == "%" and span.dimension != "number")
+    return span if of_span else plain(text)
+
+
+def _locate(
+    sensor: Sensor, measures: tuple[str, ...], plant: Any
+) -> tuple[str, tuple[tuple[str, str], ...]]:
     if sensor.element is not None:
         tables = [getattr(plant, table) for table in plant.NODE_TABLES + plant.LINK_TABLES]
         if sensor.measures:
@@ -194,10 +318,10 @@ def _locate(sensor: Sensor, plant: Any) -> tuple[str, tuple[tuple[str, str], ...
             remedy = choose(sensor.element, (id_ for table in tables for id_ in table))
             raise ChannelError(("element", f"{shown(sensor.element)} is unknown; {remedy}"))
     for quantity in _OF_FLUID:
-        if sensor.measures == (f"fluid.{quantity}",):
+        if measures == (f"fluid.{quantity}",):
             return quantity, ()
     try:
-        places = [plant.locate(measure) for measure in sensor.measures]
+        places = [plant.locate(measure) for measure in measures]
     except (InputError, ValueError) as error:
         raise ChannelError(("measures", str(error))) from None
     quantities = [quantity for _, _, quantity in places]

@@ -60,11 +60,17 @@ class Sensor(s.Table):
     measures: Measures = ()
     """Such as "header.pressure" or "fluid.temperature"; a list is summed. Leave it out for what
     the model does not predict."""
+    minus: s.Id | None = None
+    """For a differential pressure: the pressure or head that is taken from `measures`."""
     element: s.Id | None = None
     """What a sensor without `measures` is mounted on."""
     description: str = ""
     unit: str = ""
-    """Of its readings. None for `running`."""
+    """Of its readings. None for `running` or a contact; "% of span" is of its `range`."""
+    sampling: Literal["instant", "mean"] = "instant"
+    """With `mean`, each value is the mean since the last."""
+    rollover: Amount | None = None
+    """The count at which a counter of `volume` or `energy` starts again from zero."""
     accuracy: Amount | None = None
     """Such as "0.025 bar", "1 %" of the reading, or "0.25 % of span"."""
     range: tuple[Amount, Amount] | None = None

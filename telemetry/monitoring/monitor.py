@@ -51,6 +51,7 @@ class Monitor:
         "logged": "_logged",
         "alarms": "_book",
         "screen": "_screen",
+        "intervals": "_screen.intervals",
         "aquifers": "_twin.boundary.aquifers",
         "throughputs": "_twin.boundary.throughputs",
         "washes": "_twin.model.washes",
@@ -230,7 +231,7 @@ class Monitor:
                 f"release reads {STATE_VERSION}; use the release that wrote it, or a new folder"
             )
         same = state["fingerprint"] == self._fingerprint
-        absent = {"coverage", "throughputs", "washes"} - state.keys()
+        absent = {"coverage", "intervals", "throughputs", "washes"} - state.keys()
         load(self, state, skip=absent if same else {*absent, *_OF_ONE_PLANT})
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
             self._tracker.drop(fault, self.time_s or 0.0)
@@ -248,5 +249,8 @@ def _fingerprint(twin: Estimator) -> str:
     names = {*_ALWAYS_HASHED.split(), *(table for table in KINDS if getattr(plant, table))}
     tables = [getattr(plant, name) for name in sorted(names)]
     sensors = [(c.id, c.measures, c.accuracy, c.bias, c.height_si) for c in model.mapping.channels]
-    parts = tables, sensors, list(model.index), list(model.mapping.inputs)
+    parts: tuple[Any, ...] = tables, sensors, list(model.index), list(model.mapping.inputs)
+    parts += tuple(
+        (c.id, c.signal, c.signs) for c in plant.channels.values() if c.signal or c.sensor.minus
+    )
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

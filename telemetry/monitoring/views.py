@@ -112,7 +112,7 @@ class Views:
             logged={id_: dict(entry) for id_, entry in model.logged.items()},
             planned=self._planned(),
             failed_solves=self.failed_solves,
-            notices=self._notices(),
+            notices=(*self._notices(), *self.screen.intervals.notices()),
         )
 
     def _planned(self) -> dict[tuple[str, str, str], float]:
@@ -142,10 +142,7 @@ class Views:
         return rows
 
     def _sensors(self, now_s: float) -> dict[str, SensorStatus]:
-        mapping, found = self.model.mapping, {}
-        imposed = {each.sensor for each in mapping.imposed} | {mapping.temperature}
-        imposed |= {k for switch in mapping.switches for k in switch.signs}
-        roles = dict.fromkeys(imposed, "imposed") | dict.fromkeys(mapping.predicted, "predicted")
+        roles, found = self.model.mapping.roles(), {}
         states, heard = self.screen.states(now_s), self.screen.stats["heard_s"]
         for k, id_ in enumerate(self.screen.ids):
             numbers = [

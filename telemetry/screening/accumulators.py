@@ -82,6 +82,9 @@ def take(times: Any, sensors: Any, values: Any, bad: Any, rules: Any, stats: Any
             usual_s = stat.period_s if stat.period_s > 0 else gap_s
             stat.period_s = usual_s + 0.2 * (min(gap_s, 3 * usual_s) - usual_s)
         stat.heard_s = time_s
+        if np.isnan(value) and not bad[k]:  # a counter that gives no rate yet
+            stat.refused = 0.0
+            continue
         if bad[k] or not rule.least <= value <= rule.most:
             if not stat.refused:
                 stat.refused_s = time_s

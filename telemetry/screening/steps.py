@@ -13,6 +13,7 @@ from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import SensorState
 from pumptwin.telemetry.readings import GOOD, Readings
 from pumptwin.telemetry.screening import accumulators
+from pumptwin.telemetry.screening.intervals import Intervals
 
 DEFAULT_DELAY_S = 60.0
 NOTHING = 1e-7
@@ -33,6 +34,8 @@ class Step:
     values: Floats
     unsteady: Flags
     """Where a value jumped within the step, or something switched just before it."""
+    since_s: Floats | None = None
+    """In a plant with means or counters, what `Intervals.close` gives."""
 
 
 class Screen:
@@ -52,6 +55,8 @@ class Screen:
         self.first_s: float | None = None
         """Of the open step's first reading; None if it has none."""
         self._closed_s = 0.0
+        self.intervals = Intervals(plant)
+        self._counts = self._flags(lambda each: each.counts)
         self.on_change = self._flags(lambda each: each.on_change)
         self._switch = self._flags(lambda each: each.quantity in ("running", "position"))
         self._noisy = self._flags(lambda each: not each.declared.commanded) & ~self.on_change
@@ -74,8 +79,10 @@ class Screen:
             stop = int(readings.time_s.searchsorted(end_s))
             if stop > at:
                 part = readings[at:stop]
-                columns = part.time_s, known[part.sensor], part.value, part.quality != GOOD
-                accumulators.take(*columns, self.rules, self.stats)
+                sensors, values, bad = known[part.sensor], part.value, part.quality != GOOD
+                if self.intervals.ids:
+                    values = self.intervals.means(part.time_s, sensors, values, bad)
+                accumulators.take(part.time_s, sensors, values, bad, self.rules, self.stats)
                 at = stop
             if at == len(readings) and until_s < end_s:
                 return
@@ -85,6 +92,7 @@ class Screen:
         """Begin again, as if no reading had come."""
         self.stats, self.first_s = accumulators.new_stats(len(self.ids)), None
         self._closed_s = 0.0
+        self.intervals.forget()
 
     def end_of(self, time_s: float) -> float:
         """The end of the step in which a time falls."""
@@ -94,7 +102,7 @@ class Screen:
         stats, self.first_s = self.stats, None
         values, seconds, jumped = accumulators.close(self.rules, stats)
         fresh = ~np.isnan(values)
-        held = self.holding() & (stats["refused"] == 0)
+        held = self.holding() & (stats["refused"] == 0) & ~self._counts
         values = np.where(held & ~fresh, stats["last"], values)
         if (stats["run"][self._noisy] >= 4).any():
             values[self._standing()] = np.nan
@@ -105,7 +113,8 @@ class Screen:
         unsteady |= stats["moved_s"] > since_s
         self._closed_s = end_s
         time_s = first_s // 3600 * 3600 + seconds[fresh].mean() if fresh.any() else first_s
-        return Step(first_s, round(float(time_s), 3), end_s, values, unsteady)
+        began_s = self.intervals.close() if self.intervals.ids else None
+        return Step(first_s, round(float(time_s), 3), end_s, values, unsteady, began_s)
 
     def holding(self) -> Flags:
         """The sensors that report changes only: by their table, or switches that never repeat."""
@@ -193,6 +202,7 @@ def _credible(channel: Channel, plant: Plant, most_pa: float) -> tuple[float, fl
     if channel.declared.family == "pressure":
         least = -plant.properties.atmospheric_pressure_pa - 6 * channel.sigma(1e5)
         most = min(most, len(channel.targets) * most_pa)
+        least = -most if channel.sensor.minus else least
     elif channel.quantity == "level" and channel.element in plant.tanks:
         full_m = sum(plant.tanks[id_].max_level_m for _, id_ in channel.targets)
         least, most = -0.5 - abs(channel.height_si), 1.25 * full_m + 0.5 + abs(channel.height_si)

@@ -94,6 +94,8 @@ def _sensor(
     now = SensorNow(state=state, role=role, time=context.time(last["time_s"]), value=value)
     if state != "ok" or not step or step.predicted is None or step.measured is None:
         return now
+    if channel.counts:  # Its prediction is a rate, and its value a count.
+        return now
     # After a switch, the last step's prediction is not one for this reading.
     if abs(last["value"] - step.measured) <= MOVED * max(
         step.band or 0, channel.sigma(step.measured)

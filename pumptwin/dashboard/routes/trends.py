@@ -107,7 +107,8 @@ def trend(
     channel = asked.channel
     found = context.service.series(channel.id, asked.start_s, asked.end_s, points=points)
     measured = found["measured"] if channel.on_change else _broken(found["measured"])
-    predicted = _broken(found["predicted"])
+    # A counter's comparisons are rates, which have no place on the axis of its counts.
+    predicted = _broken(found["predicted"].iloc[:0] if channel.counts else found["predicted"])
     # A comparison is stored at its step's start, and stands for the step's middle.
     predicted["time_s"] += max(context.plant.monitor.step_s - found["step_s"], 0) / 2
 

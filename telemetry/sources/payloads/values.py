@@ -24,7 +24,7 @@ _FURTHEST_US = MAX_YEARS_AWAY * 365 * 86400 * 10**6
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 STATES = {
     **dict.fromkeys(("true", "on", "run", "running", "open", "yes"), 1.0),
-    **dict.fromkeys(("false", "off", "stop", "stopped", "closed", "no"), 0.0),
+    **dict.fromkeys(("false", "off", "stop", "stopped", "closed", "shut", "no"), 0.0),
 }
 _QUALITY_WORDS = (
     (("good", "ok", "true", "valid"), GOOD),
@@ -94,7 +94,9 @@ def value_of(raw: object, channel: Channel) -> float:
     if isinstance(raw, str):
         raw = raw.strip()
         if (state := STATES.get(raw[:8].lower())) is not None:
-            raw = bool(state)
+            # These words tell the valve's state, whichever contact sends them.
+            of_valve = channel.signal == "shut" and raw.lower() in ("open", "closed", "shut")
+            raw = bool(state) != of_valve
         else:
             try:
                 number, unit = units.split(raw)
