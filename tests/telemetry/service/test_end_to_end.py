@@ -165,3 +165,32 @@ def test_a_full_disk_stops_acknowledgements_until_there_is_room(tmp_path, broker
         health = monitor.health()
         assert health["status"] == "ok"
         assert health["counts"]["repeats"] > 0  # the broker sent again what was not acknowledged
+
+
+def test_counters_currents_spans_and_differences_are_judged_live(tmp_path, broker, command):
+    sensors = {
+        "LT1": {"unit": "% of span", "range": ["0 m", "8 m"]},
+        "FT1": {"sampling": "mean"},
+        "FQ1": {"measures": "main.volume", "unit": "m3", "rollover": "200 m3"},
+        "EQ1": {"measures": "P1.energy", "unit": "kWh"},
+        "IT1": {"measures": "P1.current", "unit": "A"},
+        "PDT": {"measures": "header.head", "minus": "tower.head", "unit": "bar"},
+    }
+    tables = {"extends": "starter", "sensors": sensors, "service": {"lateness": "0 s"}}
+    tables["pumps"] = {"P1": {"voltage": "400 V", "power_factor": 0.85}}
+    file = write_document(tmp_path / "plant.toml", tables)
+    with MonitorProcess(file, broker) as monitor:
+        assert command("emulate", file, "--mqtt", broker.url, "--duration", "3 h").code == 0
+        catch_up(monitor, 10 * (3 * 12 + 1))
+        assert monitor.alarms() == []
+        span = {"start": "2026-06-01T00:00:00Z", "end": "2026-06-01T03:00:00Z"}
+        trends = {
+            name: monitor.http.get("/api/trend", params=span | {"sensor": name}).json()
+            for name in sensors
+        }
+        assert monitor.http.get("/api/plant").is_success
+    assert "Traceback" not in monitor.log
+    for name in ("FT1", "IT1", "PDT"):
+        assert len(trends[name]["predicted"]["value"]) > 20
+    assert max(trends["FQ1"]["measured"]["value"]) < 200
+    assert trends["FQ1"]["predicted"]["value"] == []
