@@ -73,9 +73,15 @@ class Estimator:
         """A filter that is due is taken to be washed, if that explains the step much better."""
         if fit.chi_square < SWITCH_GAIN + 0.5 * len(fit.residual):
             return fit
-        trials = (self._fit(each, faults) for each in self.boundary.possible_washes(fit.frame))
+        frames = self.boundary.possible_washes(fit.frame, fit.solution)
+        trials = (self._fit(each, faults) for each in frames)
         best = min(filter(None, trials), key=lambda each: each.chi_square, default=fit)
-        if best.chi_square > min(fit.chi_square - SWITCH_GAIN, fit.chi_square / 2):
+        # A shut filter may cut gauges off, and fewer rows are no better explanation.
+        shared = np.where(best.linear.used, fit.frame.measured, np.nan)
+        rival = self._fit(replace(fit.frame, measured=shared), faults) or fit
+        if best is fit or best.chi_square > min(
+            rival.chi_square - SWITCH_GAIN, rival.chi_square / 2
+        ):
             return fit
         return self._fit(self.boundary.during_wash(best.frame), faults)
 
@@ -92,7 +98,10 @@ class Estimator:
         """Fit one row of readings that has no steps around it."""
         step = Step(time_s, time_s, time_s, values, np.zeros(len(values), bool))
         fit = self.fit(self.boundary.frame_of(step, isolated=True), {})
-        return fit and self.fit_synthetic(fit.frame, fit.sizes)
+        fit = fit and self.fit_synthetic(fit.frame, fit.sizes)
+        if fit is None or not self.model.held:
+            return fit
+        return self._fit(replace(fit.frame, measured=self.boundary.beside_events(fit.frame)), {})
 
     def fit_synthetic(
         self, frame: Frame, sizes: Floats | None = None, *, everything: bool = False

@@ -1,7 +1,7 @@
 """A step's readings, turned into the network's inputs and the rows to compare."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from pumptwin.telemetry.estimation.boundaries import Aquifers, LevelSwitches, Pa
 from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model, Solution
 from pumptwin.telemetry.estimation.throughput import Throughputs
+from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.model.monitor_tables import SensorBaseline
 from pumptwin.telemetry.screening.steps import LONG_GAP_S, Step
 
@@ -158,13 +159,13 @@ class BoundaryConditions:
         measured[first:][self.row_zones[first:, zones].any(axis=1)] = np.nan
         return replace(frame, point=point, on=on, measured=measured)
 
-    def possible_washes(self, frame: Frame) -> Iterator[Frame]:
+    def possible_washes(self, frame: Frame, solution: Solution) -> Iterator[Frame]:
         """For each filter that is due: the frame with its wash under way, and with it over."""
         washes, counts, step = self.model.washes, self.throughputs, frame.step
         for k, id_ in enumerate(washes.ids):
             link = counts.ids.index(id_)
             column, inputs = counts.columns[link], frame.point.inputs.copy()
-            flow_m3s = max(counts.flows[link], self.mapping.typical_flow(id_))
+            flow_m3s = max(counts.flows[link], solution.features[self.model.counted_features[link]])
             if step.time_s > washes.ends_s[k] and washes.is_due(k, flow_m3s, inputs[column]):
                 washes.begin(inputs, k)
                 # It began between the last step's readings and this one's.
@@ -182,6 +183,13 @@ class BoundaryConditions:
         unsettled[[zones[place] for place in self.model.washes.places(frame.wash[0])]] = True
         measured = np.where(self.row_zones @ unsettled, np.nan, frame.measured)
         return replace(frame, measured=measured, unsettled=unsettled)
+
+    def beside_events(self, frame: Frame) -> Floats:
+        """An isolated frame's rows, less those that an event's beginning or end leaves unjudged."""
+        changing = np.zeros(len(frame.unsettled), bool)
+        places = self.model.planned.changing(frame.step.first_s, frame.step.end_s)
+        changing[self._zones_of(places)] = True
+        return np.where(self.row_zones @ changing, np.nan, frame.measured)
 
     def plain(self, frame: Frame) -> InputPoint:
         """A frame's point without the faults that were written into its inputs."""
@@ -220,6 +228,9 @@ class BoundaryConditions:
         if self._time_s is not None and step.time_s - self._time_s <= LONGEST_BALANCE_S:
             since_s = self._time_s
         places = *model.planned.changing(since_s, step.end_s), *model.washes.changing(since_s)
+        return self._zones_of(places)
+
+    def _zones_of(self, places: Iterable[Place]) -> list[int]:
         topology = self.mapping.topology
         # What a tank gives or takes moves its own balance alone; a source's head moves its links.
         zones = ({topology.zones[k]} if k[0] == "tanks" else topology.zones_at(k) for k in places)

@@ -210,6 +210,8 @@ class OperatingPoints:
         flags = point.inputs[self._switches] > 0, np.isnan(point.given), abs(features) < self._still
         octaves = {fault: round(math.log2(sd)) for fault, sd in sorted(faults.items())}
         key = f"{np.packbits(np.concatenate(flags)).tobytes().hex()} {point.initial_sd} {octaves}"
+        if held := list(self.model.held):  # A draw from a tank moves none of the features.
+            key += f" {np.packbits(point.inputs[held] != self.model.unplanned).tobytes().hex()}"
         bases, table = self._by_key.get(key) or ([], np.empty((0, len(features))))
         reach = self._near * np.maximum(np.abs(features), 0.5 * self.model.feature_scales)
         distances = (np.abs(table - features) / reach).max(axis=1, initial=0.0)

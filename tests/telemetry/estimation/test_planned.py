@@ -72,3 +72,9 @@ def test_a_look_ahead_from_within_an_event_ends_it_and_plays_the_next(change):
     drawn = ahead.series("tower.demand")
     assert drawn.max() > 0.01
     assert drawn.to_numpy() == pytest.approx(truth.series("tower.demand")[drawn.index], abs=1e-4)
+
+
+def test_a_stop_of_the_pumps_is_not_taken_for_a_wash_by_loss():
+    truth = booster(FILTERED, {"filters": {"F": {"backwash": WASH | {"loss": "4 m"}}}})
+    plant = pumptwin.calibrate(truth, observed(truth, 48, seed=2)).plant
+    assert not alarms(plant, observed(truth, 120, seed=4))
