@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -253,6 +253,8 @@ class OperatingPoints:
         self._refill([])
 
     def loaded(self) -> None:
+        for base in self.by_id.values():
+            base.point = replace(base.point, inputs=self.model.completed(base.point.inputs))
         self._refill(list(self.by_id.values()))
 
     def _refill(self, bases: list[OperatingPoint]) -> None:

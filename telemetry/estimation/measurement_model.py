@@ -86,13 +86,15 @@ class Model:
         """The links whose state follows their throughput."""
         for place in self.counted:
             mapping.column(place, "throughput")
+        if mapping.temperature is not None:
+            for key in ("viscosity", "vapour_pressure"):
+                mapping.inputs.setdefault(("fluid", key), len(mapping.inputs))
+        self.own_inputs = len(mapping.inputs)
+        """How many come before those that only planned events change."""
         self.planned = PlannedEvents(mapping)
         self.washes = LossWashes(plant, self.planned)
         self.held = self.planned.held | {c.column: c for cs in self.washes.changes for c in cs}
         """By column, the inputs that events and washes may change for a time."""
-        if mapping.temperature is not None:
-            for key in ("viscosity", "vapour_pressure"):
-                mapping.inputs.setdefault(("fluid", key), len(mapping.inputs))
         self.design = np.array([self.network.get(*each) for each in mapping.inputs])
         self._bound_inputs()
         self._lay_out_outputs()
@@ -113,6 +115,10 @@ class Model:
         self._cold = NetworkState(network)
         self.unplanned = [self.mapping.design(c.place, c.key) for c in self.held.values()]
         """The `held` inputs between events."""
+
+    def completed(self, inputs: Floats) -> Floats:
+        """Saved inputs, with the design values for any of planned events that they lack."""
+        return np.concatenate([inputs, self.design[len(inputs) :]])
 
     def column_of(self, attribute: str) -> Floats:
         """One attribute of every parameter."""

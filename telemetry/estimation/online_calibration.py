@@ -92,7 +92,7 @@ class OnlineCalibration:
         sizes, twin.sizes = twin.sizes, twin.usual
         for each in self._samples[: self._trusted]:
             inputs, given, history, measured = map(unpack, each["arrays"])
-            point = InputPoint(inputs, given, history, each["ignorance"])
+            point = InputPoint(twin.model.completed(inputs), given, history, each["ignorance"])
             fits.append(twin.fit(_lone(point, measured, unpack(each["on"]), twin), {}))
         twin.sizes = sizes
         return [fit for fit in fits if fit]

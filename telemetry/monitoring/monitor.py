@@ -230,7 +230,9 @@ class Monitor:
                 f"the monitor's saved state has version {shown(state.get('version'))}, and this "
                 f"release reads {STATE_VERSION}; use the release that wrote it, or a new folder"
             )
-        same = state["fingerprint"] == self._fingerprint
+        # The first release gave planned events no inputs.
+        unplanned = _fingerprint(self._twin, self._twin.model.own_inputs)
+        same = state["fingerprint"] in (self._fingerprint, unplanned)
         absent = {"coverage", "intervals", "throughputs", "washes"} - state.keys()
         load(self, state, skip=absent if same else {*absent, *_OF_ONE_PLANT})
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
@@ -243,13 +245,13 @@ class Monitor:
                 self._book.clear(cause, self.time_s or math.nan)
 
 
-def _fingerprint(twin: Estimator) -> str:
+def _fingerprint(twin: Estimator, inputs: int | None = None) -> str:
     """Changes with any edit of the plant that makes past residuals meaningless."""
     plant, model = twin.model.plant, twin.model
     names = {*_ALWAYS_HASHED.split(), *(table for table in KINDS if getattr(plant, table))}
     tables = [getattr(plant, name) for name in sorted(names)]
     sensors = [(c.id, c.measures, c.accuracy, c.bias, c.height_si) for c in model.mapping.channels]
-    parts: tuple[Any, ...] = tables, sensors, list(model.index), list(model.mapping.inputs)
+    parts: tuple[Any, ...] = tables, sensors, list(model.index), list(model.mapping.inputs)[:inputs]
     parts += tuple(
         (c.id, c.signal, c.signs) for c in plant.channels.values() if c.signal or c.sensor.minus
     )

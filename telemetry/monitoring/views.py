@@ -58,6 +58,10 @@ class Views:
         self._resistance = model.index.get("all resistance:pipes/")
         self._excess = np.zeros(3)  # for the pipes' common factor: score, information, steps
 
+    def loaded(self) -> None:
+        self._solved[:1] = map(self.model.completed, self._solved[:1])
+        self._statistics.complete()
+
     def record(self, step: Step, fit: Fit | None) -> None:
         """Take a step's comparisons."""
         self._last = np.full_like(self._last, np.nan)

@@ -1,6 +1,10 @@
 """A state saved by the first release is resumed whole only if its plant's hash is the same."""
 
+import json
+from pathlib import Path
+
 import pytest
+from booster import observed
 
 import pumptwin
 from pumptwin.telemetry.monitoring.monitor import Monitor
@@ -19,3 +23,16 @@ RELEASED = {
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_shipped_plant_has_the_hash_that_it_was_released_with(name):
     assert Monitor(pumptwin.load(name)).state()["fingerprint"] == RELEASED[name]
+
+
+def test_a_released_state_is_resumed_whole_although_planned_events_add_inputs():
+    """Commit 9fcbdfb saved this plant and its state, after two hours of healthy readings."""
+    text = Path(__file__).with_name("version_1_state.json").read_text(encoding="utf-8")
+    saved = json.loads(text)
+    plant = pumptwin.load(saved["plant"])
+    monitor = Monitor(plant, saved["state"])
+    assert monitor.state()["fingerprint"] != saved["state"]["fingerprint"]
+    assert monitor.state()["twin"]["sizes"] == saved["state"]["twin"]["sizes"]
+    assert monitor.snapshot().run_hours == pytest.approx(saved["run_hours"])
+    update = monitor.feed(observed(plant, 6).between(monitor.time_s, float("inf")))
+    assert len(update.comparisons.predicted) > 50 and not update.alarms
