@@ -121,6 +121,10 @@ class HydraulicPlant(s.Table):
             del copy.__dict__[name]
         return copy
 
+    def assumptions(self) -> list[str]:
+        """What is no fault, but should be told when the plant is read."""
+        return [line for each in self.patterns.values() for line in each.notices(self)]
+
     def clock(self) -> tuple[str, datetime | None]:
         """The time zone and the aware start of the plant's run, if it has one."""
         return "UTC", None

@@ -223,7 +223,7 @@ def _day_first(table: Table, column: Column) -> bool | None:
 
 def _zone(table: Table, columns: tuple[Column, ...], default: str | dt.tzinfo) -> dt.tzinfo:
     headers = " ".join(f"{c.header} {c.unit}" for c in columns).upper()
-    shown = re.search(r"(?<![A-Z])(?:UTC|GMT)(?:\s*[-+]\d[\d:]*)?(?![A-Z])", headers)
+    shown = re.search(r"(?:UTC|(?<![A-Z])GMT)(?:\s*[-+]\d[\d:]*)?(?![A-Z])", headers)
     zone = table.options.timezone or (shown[0] if shown else default)
     return times.zone_named(zone) if isinstance(zone, str) else zone
 

@@ -39,6 +39,17 @@ class OperatedPlant(HydraulicPlant):
         start, zone = self.run.start, self.run.timezone
         return zone, start.replace(tzinfo=start.tzinfo or ZoneInfo(zone))
 
+    def assumptions(self) -> list[str]:
+        found, (zone, start) = super().assumptions(), self.clock()
+        if self.tariff.pattern and not self.tariff.given("price") and not self.from_epanet:
+            found.append("tariff.pattern multiplies tariff.price, which is missing and so is 0")
+        if (prices := self.patterns.get(self.tariff.pattern or "")) and prices.file:
+            times_s = prices.series(zone, start)[0] - start.timestamp()
+            last_s = 2 * times_s[-1] - times_s[max(len(times_s) - 2, 0)]
+            if times_s[0] > 0 or last_s < self.run.duration_s:
+                found.append(f"{prices.file.name} does not cover the run; its nearest price holds")
+        return found
+
     def all_controls(self, kinds: Collection[str] = ("altitude",)) -> list[Control]:
         """The simple controls, after two for each valve of these kinds that a level switches."""
         own = []

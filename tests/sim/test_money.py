@@ -63,6 +63,16 @@ def test_day_ahead_prices_come_from_a_file(tmp_path):
     assert found["cost"] == pytest.approx(0.01 * (36 * 80.5 - 12 * 20), rel=1e-4)
 
 
+def test_prices_that_end_early_or_multiply_nothing_are_told_of(tmp_path):
+    path = tmp_path / "prices.csv"
+    path.write_text("HourUTC,Price\n2026-05-30 22:00,80\n2026-05-31 10:00,20\n")
+    tables = {"tariff": {"pattern": "market"}, "patterns": {"market": {"file": str(path)}}}
+    notices = " ".join(pumptwin.load(merge(STEADY, tables)).notices)
+    assert "does not cover the run" in notices and "tariff.price" in notices
+    found = summary(merge(STEADY, tables), tariff={"price": 0.001})
+    assert found["cost"] == pytest.approx(0.01 * (12 * 80 + 36 * 20), rel=1e-4)
+
+
 @pytest.mark.parametrize("step", ["5 min", "7 h"])
 def test_a_permit_names_the_day_on_which_it_is_exceeded(step):
     permit = {"wells": ["W"], "per_day": "3000 m3", "per_year": "900000 m3"}

@@ -54,7 +54,7 @@ def _checked(
         faults.append(f"{layers[-1].label} has no nodes; `pumptwin new FILE` writes an example")
     if faults:
         raise PlantError(faults)
-    notices += tuple(line for each in plant.patterns.values() for line in each.notices(plant))
+    notices += tuple(plant.assumptions())
     plant._origin = Origin(source, document, tuple(dict.fromkeys(notices)), plant.listing)
     return plant
 
