@@ -9,8 +9,7 @@ from pumptwin.engine.quantities import DAY_S
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.model.permits import YEAR_DAYS, Permit
 from pumptwin.sim.results.gauges import Gauges
-
-_ROUNDING_M3 = 1e-3
+from pumptwin.sim.results.totals import NO_VOLUME_M3
 
 
 class Meter:
@@ -50,11 +49,11 @@ def breaches(
     ):
         firsts = np.arange(0, len(daily_m3), days)
         taken_m3 = np.add.reduceat(daily_m3, firsts)
-        if most_m3 is not None and (over := taken_m3 > most_m3 + _ROUNDING_M3).any():
+        if most_m3 is not None and (over := taken_m3 > most_m3 + NO_VOLUME_M3).any():
             detail = f"{taken_m3.max():,.0f} m3 in a {word}, where {most_m3:,.0f} m3 is allowed"
             yield "over_permit", firsts[over].tolist(), detail
     share_m3, total_m3 = permit.share_m3(duration_s), daily_m3.sum()
-    if share_m3 and share_m3 + _ROUNDING_M3 < total_m3 <= (permit.per_year_m3 or 0.0):
+    if share_m3 and share_m3 + NO_VOLUME_M3 < total_m3 <= (permit.per_year_m3 or 0.0):
         yield "permit_rate", [0], f"at {100 * total_m3 / share_m3:.0f} % of the rate that it allows"
 
 

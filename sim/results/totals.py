@@ -12,6 +12,9 @@ from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.results.gauges import Gauges
 
+NO_VOLUME_M3 = 1e-3
+"""Less than a litre, unmet, spilled or overdrawn over a run, is rounding."""
+
 
 class Totals:
     """By element, in SI and seconds: the integral of `power` is in joules."""

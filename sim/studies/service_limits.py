@@ -5,9 +5,6 @@ from collections.abc import Mapping
 from pumptwin.engine.elements.kind import Limit
 from pumptwin.sim.model.plant import OperatedPlant
 
-NO_VOLUME_M3 = 1e-3
-"""Less than a litre, unmet or spilled over a run, is rounding."""
-
 
 def consumers(plant: OperatedPlant) -> list[str]:
     """The junctions and tanks that have a demand, of their own or from an event."""

@@ -14,7 +14,8 @@ from pumptwin.sim.model.events import Event
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.operation import play, reusable
 from pumptwin.sim.results import Run
-from pumptwin.sim.studies.service_limits import NO_VOLUME_M3, consumers, judged_limits
+from pumptwin.sim.results.totals import NO_VOLUME_M3
+from pumptwin.sim.studies.service_limits import consumers, judged_limits
 
 RISKS = {
     "empty": "a tank runs empty",

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.model.plant import OperatedPlant
+from pumptwin.sim.results.totals import NO_VOLUME_M3
 from pumptwin.sim.studies.scheduling.figures import Evaluator, Figures
 from pumptwin.sim.studies.scheduling.probing import Probe
-from pumptwin.sim.studies.service_limits import NO_VOLUME_M3
 
 CLEARANCE_M = 0.02
 """A tank with no level limits of its own is kept this far from empty and from overflowing."""
