@@ -2,8 +2,8 @@
 
     python benchmarks/forecast.py [--seeds 100 101] [--days 3] [--plants NAME ...] [--oracle]
 
-The plants are those of scoring.py: the true one differs from the model, its demand strays at
-random, and its sensors err. The monitor is calibrated on 14 days, and then forecasts every five
+The true plant differs from the model in the coefficients that calibration fits, its demand strays
+at random, and its sensors err. The monitor is calibrated on 14 days, and then forecasts every five
 hours. A tank counts for a forecast if its true level moves over 0.5 m in the next 6 h.
 
 --oracle scores the first 6 h of a forecaster that knows all but the demands yet to be drawn: the
@@ -11,23 +11,75 @@ true plant, its true state, the present demand, and when and from what the next 
 """
 
 import argparse
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scoring import BASELINE_DAYS, DAY_S, PLANTS, observe, true_plant
 
 import pumptwin
+from pumptwin.engine.files.plant.reader import changed
 from pumptwin.sim.operation import prepare
 from pumptwin.telemetry.calibration.fitting import calibrate
+from pumptwin.telemetry.emulation.emulator import Errors, emulate
 from pumptwin.telemetry.forecast.hot_start import STEP_S
 from pumptwin.telemetry.forecast.look_ahead import forecast
 from pumptwin.telemetry.monitoring.monitor import Monitor
 
+DAY_S = 86400.0
+BASELINE_DAYS = 14
+ERRORS = Errors(gaps=0.02)
+STUDY = str(Path(__file__).with_name("study-plant.toml"))
+PLANTS = ("honaine", "ain-oussara", "ourhoud", "beni-mansour", "mud-circuit", STUDY)
 EVERY_S = 5 * 3600.0
 MOVES_M = 0.5
 TARGET = 0.5
 ROWS = {6: round(6 * 3600 / STEP_S), 24: round(DAY_S / STEP_S)}
 ORACLE_RUNS = 24
+
+
+def true_plant(model, seed, days):
+    """The model with roughness, curves and well losses 5 to 10 % out, and a restless demand."""
+    random = np.random.default_rng([seed, 1])
+
+    def off(least=0.05, most=0.10):
+        return 1 + random.choice([-1, 1]) * random.uniform(least, most)
+
+    changes = {name: {} for name in ("pipes", "pumps", "curves", "wells", "aquifers", "events")}
+    for table in ("pipes", "wellbores"):
+        links = getattr(model, table).items()
+        changes[table] = {
+            k: {"resistance_factor": each.resistance_factor * off()} for k, each in links
+        }
+    for id_, pump in model.pumps.items():
+        changes["pumps"][id_] = {"head_factor": pump.head_factor * off(0.0, 0.02)}
+        if pump.curve:
+            curve, stretch = dict(model.document["curves"][pump.curve]), off()
+            flows = [flow * stretch for flow in model.curves[pump.curve].flow_m3s]
+            changes["curves"][f"true {id_}"] = curve | {"flow": {"values": flows, "unit": "m3/s"}}
+            changes["pumps"][id_]["curve"] = f"true {id_}"
+    for id_, well in model.wells.items():
+        changes["wells"][id_] = {"well_loss": f"{well.well_loss_si * off()} s2/m5"}
+    for id_, aquifer in model.aquifers.items():
+        changes["aquifers"][id_] = {"transmissivity": f"{aquifer.transmissivity_m2s * off()} m2/s"}
+    takers = [k for k, node in (model.junctions | model.tanks).items() if node.demand_m3s]
+    for number, id_ in enumerate(takers):
+        hours = np.random.default_rng([seed, 2, number]).normal(1.0, 0.07, 8 * 400)
+        for k, factor in enumerate(hours[: int(8 * days)].tolist()):
+            when = {"after": f"{3 * k} h", "duration": "3 h"}
+            changes["events"][f"{id_} {k}"] = {
+                "kind": "demand",
+                "element": id_,
+                "factor": factor,
+            } | when
+    if model.drilling:  # slowly enough to drill throughout
+        changes["drilling"] = {id_: {"rate": "1.3 m/h"} for id_ in model.drilling}
+    return changed(model, changes)
+
+
+def observe(plant, seed, days):
+    """A run of the plant, and what its sensors read."""
+    run = prepare(plant, duration_s=days * DAY_S, step_s=60.0).run()
+    return run, emulate(plant, run, seed=seed, errors=ERRORS)
 
 
 def look_ahead(model, readings, times_s):

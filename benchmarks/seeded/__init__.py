@@ -1,0 +1,1 @@
+"""The true plants, faults and readings on which scoring.py tries the monitor."""
