@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from pumptwin.engine.elements.builder import Builder
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.network import access
+from pumptwin.engine.network.batch import Batch, Signal
 from pumptwin.engine.network.packing import Slots, pack
 from pumptwin.engine.plant import KINDS, HydraulicPlant
 from pumptwin.engine.solver.batch import solve_rows
@@ -20,21 +20,6 @@ from pumptwin.engine.wording import shown
 
 _BUILDS = [kind.build for kind in sorted(KINDS.values(), key=lambda kind: kind.build_order)]
 _NO_SLOTS, _ONE_ROW = np.empty(0, np.uint32), np.empty((1, 0))
-
-
-class Signal(NamedTuple):
-    """A result as offset + weights . values[slots], or as a function of those products."""
-
-    slots: list[int]
-    weights: list[float]
-    offset: float
-    function: Callable[[Floats], Floats] | None
-
-    def of(self, values: Floats) -> Floats:
-        """The result, from the slots' values along the last axis."""
-        if self.function:
-            return self.function(values * self.weights) + self.offset
-        return np.asarray(values @ self.weights + self.offset)
 
 
 class Network:
@@ -143,35 +128,10 @@ class Network:
         names = [shown(name) for name, node in self.index.nodes.items() if node in ends]
         return f"the flow at {names[0]}" if names else "a stretch of a line, or a tank's inlet"
 
-    def batch(
-        self, inputs: Sequence[tuple[str, str]], outputs: Sequence[str]
-    ) -> Callable[[ArrayLike], Floats]:
-        """A function that solves for each row of settings, and gives a row of results.
-
-        A row whose solve fails gives NaN. The network is left as the last row leaves it.
-        """
-        terms = [(i, *term) for i, each in enumerate(inputs) for term in self.setter(*each)]
-        columns, in_slots, scales, offsets = np.array(terms).reshape(-1, 4).T
-        columns, in_slots = columns.astype(int), in_slots.astype(np.uint32)
-        signals = [self.signal(each) for each in outputs]
-        out_slots = np.array([slot for each in signals for slot in each.slots], np.uint32)
-        weights = np.array([weight for each in signals for weight in each.weights])
-        starts = np.cumsum([0] + [len(each.slots) for each in signals])
-        constants = np.array([each.offset for each in signals])
-        special = [(i, each) for i, each in enumerate(signals) if each.function]
-
-        def solve(rows: ArrayLike) -> Floats:
-            given = np.asarray(rows, float).take(columns, axis=1) * scales + offsets
-            raw = np.empty((len(given), len(out_slots)))
-            solve_rows(self.arrays, in_slots, given, out_slots, raw)
-            if not signals:
-                return raw
-            results: Floats = np.add.reduceat(raw * weights, starts[:-1], axis=1) + constants
-            for i, signal in special:
-                results[:, i] = signal.of(raw[:, starts[i] : starts[i + 1]])
-            return results
-
-        return solve
+    def batch(self, inputs: Sequence[tuple[str, str]], outputs: Sequence[str]) -> Batch:
+        """A function from rows of these settings to rows of these results."""
+        setters = [self.setter(*each) for each in inputs]
+        return Batch(self.arrays, setters, [self.signal(each) for each in outputs])
 
     def scaler(self, names: Sequence[str], key: str) -> Callable[[ArrayLike], None]:
         """A function that multiplies one setting of these elements, all at once."""

@@ -6,6 +6,7 @@ from pumptwin.telemetry.alarms.book import CHATTER_S, AlarmBook, Finding
 from pumptwin.telemetry.codec import Floats, by_id
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.measurement_map import PRESSURES
+from pumptwin.telemetry.kernels.checks import SUCTION, suction_margins
 from pumptwin.telemetry.phrases import rounded
 
 DEADBAND_M = 0.3
@@ -23,45 +24,37 @@ class Cavitation:
         self.twin, self.book, mapping = twin, book, twin.model.mapping
         plant = self.plant = twin.model.plant
         self.pumps = list(plant.pumps)
-        self._allowances = np.array([each.npsh_allowance_m for each in plant.pumps.values()])
-        self._gauges = np.full(len(self.pumps), -1)
-        self._rows, self._metres = self._gauges.copy(), np.zeros(len(self.pumps))
+        self._table = table = np.zeros(len(self.pumps), SUCTION)
+        self._allowances, self._gauges = table["allowance_m"], table["gauge"]
         self._bands_m = np.full(len(self.pumps), DEADBAND_M)
         for k, (id_, pump) in enumerate(plant.pumps.items()):
             suction = mapping.topology.nodes[pump.from_], pump.from_
             found = mapping.sensors_on(("pumps", id_), "npsh_margin", "suction_pressure")
             found += mapping.sensors_on(suction, "pressure", "head", "drawdown")
-            for sensor in [each for each in found if each in mapping.predicted][:1]:
-                quantity = mapping.channels[sensor].quantity
-                self._gauges[k], self._rows[k] = sensor, mapping.predicted.index(sensor)
-                self._metres[k] = 1 / plant.properties.weight_nm3 if quantity in PRESSURES else 1.0
-                self._bands_m[k] = 3 * mapping.floor(sensor) * self._metres[k]
-                self._metres[k] *= -1 if quantity == "drawdown" else 1
-        # Where the pump's height is a guess, only a pressure at its suction can be believed.
-        self._known = np.array([plant.knows_npsh(id_) for id_ in self.pumps], bool)
-        self._by_pressure = np.isin(
-            [mapping.channels[k].quantity if k >= 0 else "" for k in self._gauges],
-            (*PRESSURES, "npsh_margin"),
-        )
+            gauge, row, metres, by_pressure = -1, -1, 0.0, False
+            for gauge in [each for each in found if each in mapping.predicted][:1]:
+                quantity, row = mapping.channels[gauge].quantity, mapping.predicted.index(gauge)
+                metres = 1 / plant.properties.weight_nm3 if quantity in PRESSURES else 1.0
+                self._bands_m[k] = 3 * mapping.floor(gauge) * metres
+                metres *= -1 if quantity == "drawdown" else 1
+                # Where the pump's height is a guess, only a pressure there can be believed.
+                by_pressure = quantity in (*PRESSURES, "npsh_margin")
+            table[k] = gauge, row, metres, pump.npsh_allowance_m, plant.knows_npsh(id_), by_pressure
         self._since: Floats = np.full((2, len(self.pumps)), _NEVER)  # at risk since; safe since
 
     def judge(self, fit: Fit, values: Floats) -> None:
         """`values` are the step's corrected readings."""
         frame, count = fit.frame, len(self.pumps)
         step, on = frame.step, frame.on[:count]
-        seen = (
-            np.append(values, np.nan)[self._gauges]
-            - np.append(fit.solution.true_observations, 0)[self._rows]
-        )
-        gauged = ~np.isnan(seen)
-        margins = fit.solution.margins + np.where(gauged, seen * self._metres, 0.0)
-        margins = np.where(self._known | (gauged & self._by_pressure), margins, np.nan)
-        short = (margins < self._allowances) & (on > 0)
-        if not short.any() and np.isnan(self._since[0]).all():
+        margins, gauged = fit.solution.margins.copy(), np.empty(count, bool)
+        predicted = fit.solution.true_observations
+        if not suction_margins(self._table, values, predicted, on, self._since, margins, gauged):
             return
+        short = (margins < self._allowances) & (on > 0)
         zones = self.twin.boundary.switch_zones
         switching = np.isin(zones[:count], zones[(frame.on > 0) & (frame.on < 1)])
-        judged = ~switching & (gauged | ~frame.unsettled[zones[:count]] | (margins < 0))
+        unsure = (frame.unsettled | frame.at_limit)[zones[:count]]
+        judged = ~switching & (gauged | ~unsure | (margins < 0))
         for k, id_ in enumerate(self.pumps):
             cause = f"cavitation:{id_}"
             since: Floats = self._since[:, k]

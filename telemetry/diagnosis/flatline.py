@@ -8,9 +8,9 @@ import numpy as np
 
 from pumptwin.telemetry.codec import Flags
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.kernels.checks import follow_runs
 from pumptwin.telemetry.screening.steps import Screen
 
-LEAST_RUN = 3
 MOVED = 4.0
 """How many of its own standard deviations a sensor must have failed to move."""
 
@@ -32,18 +32,14 @@ class Flatline:
 
     def find(self, fit: Fit) -> Flags:
         """The sensors found frozen in this step. Those still for long enough are marked so."""
-        first, used = self._first, fit.linear.used
-        fields = "run_s", "run", "changes", "least_change"
-        stats = {name: self.screen.stats[name][self._sensors] for name in fields}
-        found = np.zeros(len(self.screen.ids), bool)
-        step, rows, (began, start, last) = fit.frame.step, fit.solution.rows, self._runs
-        new = stats["run_s"] != began
-        began[:], start[new] = stats["run_s"], np.nan
-        span_s, last[:] = step.time_s - last[first:], step.time_s
-        start[:first] = np.where(np.isnan(start) & used, rows, start)[:first]
-        still = used & ~new & (stats["run"] >= LEAST_RUN)
-        if not still.any():
+        first, used, runs, sensors = self._first, fit.linear.used, self._runs, self._sensors
+        step, rows = fit.frame.step, fit.solution.rows
+        found, still = np.zeros(len(self.screen.ids), bool), np.empty(len(rows), bool)
+        last_s = runs[2, first:].copy()
+        if not follow_runs(self.screen.stats, sensors, first, used, rows, step.time_s, runs, still):
             return found
+        stats = {name: self.screen.stats[name][sensors] for name in ("changes", "least_change")}
+        start, span_s = runs[1], step.time_s - last_s
         band, missed = np.zeros(len(rows)), np.zeros(len(rows))
         band[used], missed[used] = fit.linear.band, fit.residual
         beyond = np.sign(missed) * np.maximum(np.abs(missed) - band / 4, 0.0) * still

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from pumptwin.telemetry.alarms.book import AlarmBook, Finding
+from pumptwin.telemetry.alarms.book import CHATTER_S, AlarmBook, Finding
 from pumptwin.telemetry.codec import Flags
 from pumptwin.telemetry.phrases import reading, span
 from pumptwin.telemetry.screening import accumulators
+from pumptwin.telemetry.screening.health import PERIODS, SPIKING_OFF
 from pumptwin.telemetry.screening.steps import Screen
 
-SPIKING_ON, SPIKING_OFF = 0.5, 0.1
-"""Shares of recent steps with a spike, at which the alarm is raised and cleared."""
+EPISODE_PERIODS = 24
+"""For a slow sensor, a failure that returns within this many of its periods is chatter."""
 MOST_SINGLE = 3
 """More sensors than this that fall silent together make one alarm."""
 _LIMIT_NAMES = ("low-low", "low", "high", "high-high")
@@ -17,37 +18,49 @@ _LIMIT_NAMES = ("low-low", "low", "high", "high-high")
 
 def judge_sensors(screen: Screen, book: AlarmBook, time_s: float, idle: Flags) -> None:
     """Raise and clear `sensor` alarms. `idle` marks the sensors on stopped pumps."""
-    t, settings = screen.stats, screen.settings
-    stale = screen.stale(time_s)
-    refused = (t["refused"] > 0) & (time_s - t["refused_s"] >= settings.frozen_after_s)
-    failed = ((t["frozen"] > 0) | refused | (t["spiking"] > SPIKING_ON)) & ~idle
-    standing = _standing(book, screen, "failed:")
-    if not (failed.any() or stale.any() or standing or book.active("silence")):
+    ailing, found = screen.examine(time_s)
+    standing, together = _standing(book, screen, "failed:"), book.active("silence")
+    if not (ailing or standing or together):
         return
+    t, stale, failed = screen.stats, found[0], found[1]
+    t["failed_s"][stale | failed] = time_s
     silent = [k for k in np.flatnonzero(stale).tolist() if k not in standing]
-    if len(silent) > MOST_SINGLE or (silent and book.active("silence")):
+    if len(silent) > MOST_SINGLE or (silent and together):
         book.report("silence", _silence(screen, silent), time_s)
         stale[silent] = False
-    else:
-        book.clear("silence", time_s)
-    for k in sorted({*np.flatnonzero(failed | stale).tolist(), *standing}):
+    elif together:
+        last = [k for k, id_ in enumerate(screen.ids) if id_ in together.sensors]
+        if all(_recovered(screen, book, "silence", k, time_s) for k in last):
+            book.clear("silence", time_s)
+    # A stopped pump's sensor raises nothing, but is not mended by the rest either.
+    reported = stale | (failed & ~idle)
+    for k in sorted({*np.flatnonzero(reported).tolist(), *standing}):
         cause = f"failed:{screen.ids[k]}"
-        if failed[k] or stale[k]:
-            t["failed_s"][k] = time_s
+        if reported[k]:
             book.report(cause, _failure(screen, k, bool(stale[k])), time_s)
-        elif (
-            t["spiking"][k] < SPIKING_OFF
-            and not t["refused"][k]
-            and time_s - t["failed_s"][k] >= book.patience_s(cause, 0.0)
-        ):
+            continue
+        well = t["spiking"][k] < SPIKING_OFF and not (failed[k] or t["refused"][k])
+        if well and _recovered(screen, book, cause, k, time_s):
             book.clear(cause, time_s)
+
+
+def _recovered(screen: Screen, book: AlarmBook, cause: str, k: int, time_s: float) -> bool:
+    """Whether a sensor has gone on working for as many periods as it takes to be missed."""
+    period_s, stat = float(np.nan_to_num(screen.periods_s()[k])), screen.stats[k]
+    patience_s = book.patience_s(
+        cause, PERIODS * period_s, max(CHATTER_S, EPISODE_PERIODS * period_s)
+    )
+    well_s = min(time_s, stat["heard_s"] + period_s + screen.settings.step_s)
+    if screen.rules["on_change"][k]:
+        well_s, patience_s = time_s, book.patience_s(cause, 0.0)
+    return bool(well_s - stat["failed_s"] >= patience_s)
 
 
 def judge_limits(screen: Screen, book: AlarmBook, time_s: float, idle: Flags) -> None:
     """Raise and clear `limit` alarms; those of a stopped pump's sensors are suppressed."""
     t = screen.stats
     standing = _standing(book, screen, "limit:")
-    if not (standing or t["passed"].any()):
+    if not (standing or np.count_nonzero(t["passed"])):
         return
     t["passed"][idle], t["beyond_s"][idle] = 0.0, np.nan
     for k in sorted({*np.flatnonzero(t["passed"].any(axis=1)).tolist(), *standing}):

@@ -14,7 +14,7 @@ from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model, S
 from pumptwin.telemetry.estimation.throughput import Throughputs
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.model.monitor_tables import SensorBaseline
-from pumptwin.telemetry.screening.steps import LONG_GAP_S, Step
+from pumptwin.telemetry.screening.steps import Step
 
 LONGEST_BALANCE_S = 3700.0
 """Over a longer gap, a tank's change of level says little about its flows at either end."""
@@ -120,7 +120,7 @@ class BoundaryConditions:
         unsettled |= self._settled_s > step.end_s - step_s
         unsettled[self._zones_in_change(step)] = True
         switched = inputs[self._switch_columns] != self._inputs[self._switch_columns]
-        if self._time_s is not None and step.first_s - self._time_s < LONG_GAP_S + step_s:
+        if self._time_s is not None and not step.after_gap:
             unsettled[self.switch_zones[switched & ~reported]] = True
         stored, inflows = self.volumes(inputs, values), np.full(len(self.mapping.balances), np.nan)
         span_s = step.time_s - self._last[0]

@@ -1,6 +1,7 @@
 """The network as a function from inputs and parameters to the rows that are compared."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,10 +15,11 @@ from pumptwin.engine.network.state import NetworkState
 from pumptwin.engine.plant import SETTINGS
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.catalogue import catalogue
-from pumptwin.telemetry.estimation.measurement_map import FLOWS, MeasurementMap
+from pumptwin.telemetry.estimation.measurement_map import FLOWS, Imposed, MeasurementMap
 from pumptwin.telemetry.estimation.planned import PlannedEvents
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.estimation.washes import LossWashes
+from pumptwin.telemetry.kernels import solving
 from pumptwin.telemetry.model.plant import Plant
 
 MISPLACED = 0.25
@@ -58,7 +60,8 @@ class Solution(NamedTuple):
 
     @property
     def failed(self) -> bool:
-        return bool(np.isnan(self.features).all())
+        features = self.features
+        return not len(features) or (math.isnan(features[0]) and bool(np.isnan(features).all()))
 
 
 class Model:
@@ -126,29 +129,29 @@ class Model:
 
     def solve(self, point: InputPoint, sizes: Floats) -> Solution:
         """Solve with the parameters at these sizes."""
-        rows, true_observations, outputs = self.solve_many(point, (self.moves @ sizes)[None])
-        return Solution(rows[0], true_observations[0], *(outputs[0, part] for part in self._parts))
+        moves, moved = self.moves, np.empty((1, self._moved_width))
+        solving.multiply(moves.indptr, moves.indices, moves.data, sizes, moved)
+        rows, true_observations, outputs = self.solve_many(point, moved)
+        return Solution(rows[0], true_observations[0], *map(outputs[0].__getitem__, self._parts))
 
     def solve_many(self, point: InputPoint, moved: Floats) -> tuple[Floats, Floats, Floats]:
         """Rows, true rows and raw outputs, for each row of `moves` times some sizes."""
-        width, slots = len(self.design), self._slots
-        offsets, gains = moved[:, width : width + slots], moved[:, width + slots :]
-        inputs = point.inputs + moved[:, :width]
-        known = point.given == point.given
-        sensors = self.imposed_sensors[known]
-        errors = offsets[:, sensors] + gains[:, sensors] * point.given[known]
-        inputs[:, self.imposed_columns[known]] -= self.imposed_scales[known] * errors
-        self.network.drawdown_history = point.history
-        outputs = self._batch(
-            np.minimum(np.maximum(inputs, self.least, out=inputs), self.most, out=inputs)
-        )
-        if np.isnan(outputs[-1]).all():
+        if self.first_history.size:
+            self.network.drawdown_history = point.history
+        outputs = self._outputs(point.inputs, point.given, moved)
+        found, width = np.empty((2, len(moved), len(self.row_slots))), len(self.design)
+        solving.observe(outputs, self.signs, self.row_starts, self.row_slots, moved, width, found)
+        return found[0], found[1], outputs
+
+    def _outputs(self, inputs: Floats, given: Floats, moved: Floats) -> Floats:
+        batch, least, most = self._batch, self.least, self.most
+        written = np.empty((len(moved), len(batch.terms)))
+        solving.write_slots(inputs, given, moved, self.imposed, least, most, batch.terms, written)
+        raw, outputs = batch.solve_slots(written), np.empty((len(moved), len(batch.constants)))
+        if not solving.read_slots(raw, batch.weights, batch.starts, batch.constants, outputs):
             self._cold.restore()
-        true_observations = outputs[:, : len(self.measures)]
-        if len(self.measures) > len(self.row_starts):
-            true_observations = np.add.reduceat(true_observations * self.signs, self.row_starts, 1)
-        rows = true_observations * (1 + gains[:, self.row_slots]) + offsets[:, self.row_slots]
-        return rows, true_observations, outputs
+        batch.add_special(raw, outputs)
+        return outputs
 
     def read(self, place: Place, quantity: str) -> float:
         """A result of the last solve."""
@@ -263,6 +266,8 @@ class Model:
         shape = width + 2 * slots, len(self.parameters)
         self.moves = sparse.csr_array((sizes, (places.astype(int), parameters.astype(int))), shape)
         """Per unit of each parameter: the change of the inputs, then offsets, then gains."""
+        self._moved_width = shape[0]
+        self.imposed = np.array([_record(mapping, k) for k in mapping.imposed], solving.IMPOSED)
         self.imposed_sensors = np.array([each.sensor for each in mapping.imposed], int)
         self.imposed_columns = np.array([each.column for each in mapping.imposed], int)
         self.imposed_scales = np.array([each.scale for each in mapping.imposed])
@@ -281,6 +286,16 @@ class Model:
         self.model_errors = self.column_of("relative_model_error")
         self.least_sizes = self.column_of("least")
         self.estimated = self.column_of("estimated").astype(bool)
+
+
+def _record(mapping: MeasurementMap, each: Imposed) -> tuple[float, ...]:
+    """A row of `solving.IMPOSED`. A valve within its sensor's noise of shut is shut."""
+    zero_below = 3 * mapping.floor(each.sensor) if each.key == "position" else -math.inf
+    empty_m, full_m = -math.inf, math.inf
+    if each.key == "level":
+        tank = mapping.plant.tanks[each.place[1]]
+        empty_m, full_m = tank.min_level_m, math.inf if tank.overflow else tank.max_level_m
+    return each.sensor, each.column, each.scale, each.shift, zero_below, empty_m, full_m
 
 
 def _at_known_speeds(plant: Plant) -> Plant:

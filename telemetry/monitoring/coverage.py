@@ -9,11 +9,11 @@ from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.frames import Frame
 from pumptwin.telemetry.estimation.topology import PlantGraph
+from pumptwin.telemetry.kernels import checks
 from pumptwin.telemetry.outputs import REASONS, PartCoverage
 from pumptwin.telemetry.screening.steps import Screen
 
 _VERDICTS = ("judged", *REASONS)
-_JUDGED, _NO_SENSOR, _NO_READINGS, _AT_LIMIT, _SWITCHING, _UNSOLVED, _IDLE = range(len(_VERDICTS))
 
 
 class Coverage:
@@ -31,9 +31,9 @@ class Coverage:
         names = _names(mapping.topology)
         self._names, self._zones = list(names.values()), np.array(list(names), int)
         row_zones = twin.boundary.row_zones
-        self._rows = row_zones[:, self._zones].T
+        self._rows = row_zones[:, self._zones].T.copy()
         self._sensors = np.array([*mapping.predicted, *mapping.balances.values()], int)
-        self._unheard = np.where(self._rows.any(axis=1), _NO_READINGS, _NO_SENSOR)
+        self._unheard = np.where(self._rows.any(axis=1), checks.NO_READINGS, checks.NO_SENSOR)
         self._parts = np.arange(len(names))
         # A part that only a tank's balance shows also waits for the other parts at that tank.
         self._near = np.eye(row_zones.shape[1], dtype=bool)[self._zones]
@@ -51,19 +51,16 @@ class Coverage:
         """Count a step, and the time since the one before."""
         step, step_s = frame.step, self._screen.settings.step_s
         seconds = self._until(step.end_s - step_s)
-        read = self._rows & ~np.isnan(step.values[self._sensors])
-        verdicts = np.full(len(self._parts), _IDLE if fit else _UNSOLVED)
-        verdicts[self._near @ (frame.unsettled | frame.switched)] = _SWITCHING
-        verdicts[self._near @ frame.at_limit] = _AT_LIMIT
-        if fit is not None:
-            verdicts[self._rows @ fit.linear.used] = _JUDGED
-        periods_s = np.fmax(self._screen.periods_s()[self._sensors], step_s)
-        due_s = step.end_s - step_s + np.where(read, periods_s, np.inf).min(axis=1, initial=np.inf)
-        waiting = self._due_s >= step.end_s
-        fresh = read.any(axis=1) & ~(waiting & (verdicts == _IDLE))
-        self._verdicts = np.where(fresh, verdicts, np.where(waiting, self._verdicts, self._unheard))
-        self._due_s = np.where(fresh, due_s, self._due_s)
-        seconds[self._parts, self._verdicts] += step_s
+        used = fit.linear.used if fit else np.zeros(len(self._sensors), bool)
+        changing, otherwise = (
+            frame.unsettled | frame.switched,
+            checks.IDLE if fit else checks.UNSOLVED,
+        )
+        rows, new = self._rows, np.empty(len(self._parts), int)
+        checks.give_verdicts(rows, self._near, used, changing, frame.at_limit, otherwise, new)
+        readings = self._sensors, step.values, self._screen.periods_s(), step.end_s, step_s
+        verdicts = new, self._unheard, self._verdicts, self._due_s
+        checks.count_verdicts(rows, *readings, *verdicts, seconds)
         self._seconds, self._time_s = seconds, step.end_s
 
     def parts(self, now_s: float | None) -> tuple[PartCoverage, ...]:

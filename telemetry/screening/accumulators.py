@@ -1,22 +1,28 @@
 """The compiled pass over single readings. Its result cannot depend on how they are batched."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pumptwin.engine.jit import compiled, kernel
+from pumptwin.telemetry.screening.health import holds, stands
 
 Records = NDArray[Any]
 
 RULES = np.dtype(
     [
         *((name, "<f8") for name in ("least", "most", "fixed", "share", "delay_s", "deadband")),
-        ("discrete", "<f8"),
+        *((name, "<f8") for name in ("period_s", "resolution")),
         ("limits", "<f8", 4),
-    ]
+        ("rests", "<f8", 3),
+        *((name, "?") for name in ("discrete", "on_change", "counts", "noisy", "moves")),
+    ],
+    align=True,
 )
-"""A sensor's credible range, its accuracy, and its limits: low_low, low, high, high_high."""
+"""A sensor's credible range, its accuracy, its limits (low_low, low, high, high_high), the values
+at which it may rest, and its nature. One that `moves`, as a level does, shows no switch by that."""
 
 _FIELDS = {
     # The open step: its readings, and their two highest and two lowest.
@@ -145,34 +151,55 @@ def _check_limits(rule: Any, stat: Any, time_s: float, value: float) -> None:
 
 
 @kernel
-def close(rules: Any, stats: Any) -> Any:
-    """End the step. Gives rows of means, mean seconds past the hour, and 1 where unsteady."""
-    result = np.full((3, len(rules)), np.nan)
-    result[2] = 0.0
+def close(
+    rules: Any,
+    stats: Any,
+    frozen_after_s: float,
+    settled_s: float,
+    snapshot_s: float,
+    values: Any,
+    unsteady: Any,
+) -> tuple[float, float]:
+    """End the step. Gives its readings' mean seconds past the hour, and the last one's time.
+
+    A switch that moved after `settled_s` is unsteady, or after `snapshot_s` if it is polled.
+    """
+    seconds, fresh, heard_s = 0.0, 0, -math.inf
     for k in range(len(rules)):
         rule, stat = rules[k], stats[k]
-        count, total, top, bottom = stat.count, stat.total, stat.top, stat.bottom
-        if count == 0:
-            continue
-        jump = JUMP * max(rule.fixed, rule.share * max(abs(stat.next_top), abs(stat.last)))
-        jump = jump if count > 1 else np.inf
-        spiked = False
-        if count >= 4 and not rule.discrete:
-            apart = jump + 3 * max(stat.next_top - stat.next_bottom, stat.usual_spread)
-            if top - stat.next_top > apart:
-                spiked = top != stat.first and top != stat.last
-                count, total, top = count - 1, total - top, stat.next_top
-            if stat.next_bottom - bottom > apart:
-                spiked = spiked or (bottom != stat.first and bottom != stat.last)
-                count, total, bottom = count - 1, total - bottom, stat.next_bottom
-        spread, steady = top - bottom, jump + 3 * stat.usual_spread
-        result[0, k] = top if spread == 0 else total / count
-        result[1, k] = stat.total_s / stat.count
-        result[2, k] = spread > steady
-        if not rule.discrete:
-            stat.usual_spread += 0.1 * (min(spread, steady) - stat.usual_spread)
-        stat.spiking += 0.1 * (spiked - stat.spiking)
-        stat.count = stat.total = stat.total_s = 0.0
-        stat.top = stat.next_top = -np.inf
-        stat.bottom = stat.next_bottom = np.inf
-    return result
+        values[k] = stat.last if holds(rule, stat) and not (stat.refused or rule.counts) else np.nan
+        unsteady[k] = stat.moved_s > (settled_s if rule.on_change else snapshot_s)
+        if stat.heard_s > heard_s:
+            heard_s = stat.heard_s
+        if stat.count:
+            seconds, fresh = seconds + stat.total_s / stat.count, fresh + 1
+            values[k], jumped = _mean(rule, stat)
+            unsteady[k] |= jumped and not rule.moves
+        if stat.run >= 4 and stands(rule, stat, frozen_after_s):
+            values[k] = np.nan
+    return seconds / fresh if fresh else math.nan, heard_s
+
+
+@compiled
+def _mean(rule: Any, stat: Any) -> tuple[float, bool]:
+    """The mean of a step's readings without a spike, and whether they jumped."""
+    count, total, top, bottom = stat.count, stat.total, stat.top, stat.bottom
+    jump = JUMP * max(rule.fixed, rule.share * max(abs(stat.next_top), abs(stat.last)))
+    jump = jump if count > 1 else np.inf
+    spiked = False
+    if count >= 4 and not rule.discrete:
+        apart = jump + 3 * max(stat.next_top - stat.next_bottom, stat.usual_spread)
+        if top - stat.next_top > apart:
+            spiked = top != stat.first and top != stat.last
+            count, total, top = count - 1, total - top, stat.next_top
+        if stat.next_bottom - bottom > apart:
+            spiked = spiked or (bottom != stat.first and bottom != stat.last)
+            count, total, bottom = count - 1, total - bottom, stat.next_bottom
+    spread, steady = top - bottom, jump + 3 * stat.usual_spread
+    if not rule.discrete:
+        stat.usual_spread += 0.1 * (min(spread, steady) - stat.usual_spread)
+    stat.spiking += 0.1 * (spiked - stat.spiking)
+    stat.count = stat.total = stat.total_s = 0.0
+    stat.top = stat.next_top = -np.inf
+    stat.bottom = stat.next_bottom = np.inf
+    return top if spread == 0 else total / count, spread > steady

@@ -1,5 +1,6 @@
 """Readings averaged into steps, less those that are bad, out of range, spiking or frozen."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +13,14 @@ from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import SensorState
 from pumptwin.telemetry.readings import GOOD, Readings
-from pumptwin.telemetry.screening import accumulators
+from pumptwin.telemetry.screening import accumulators, health
 from pumptwin.telemetry.screening.intervals import Intervals
 
 DEFAULT_DELAY_S = 60.0
 NOTHING = 1e-7
 """Less than this, in SI, is zero to a sensor whose accuracy is a share of its reading."""
-LONG_GAP_S = 1200.0
-"""What switched in a gap this long, as between the rows of a hand log, has settled by its end."""
+SNAPSHOT_SETTLINGS = 10
+"""After a gap of so many settling times, what switched in it has settled nine times in ten."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,14 @@ class Step:
     """Where a value jumped within the step, or something switched just before it."""
     since_s: Floats | None = None
     """In a plant with means or counters, what `Intervals.close` gives."""
+    after_gap: bool = False
+    """Whether no reading came for so long before it that any switch meanwhile has settled."""
 
 
 class Screen:
     """Turns readings into steps, and knows each sensor's health."""
 
-    SAVED = {"first_s": "first_s", "closed_s": "_closed_s", "tallies": by_id("ids", "stats")}
+    SAVED = {"first_s": "first_s", "closed_s": "_heard_s", "tallies": by_id("ids", "stats")}
 
     def __init__(self, plant: Plant) -> None:
         self.settings = plant.monitor
@@ -54,16 +57,10 @@ class Screen:
         self.stats = accumulators.new_stats(len(self.ids))
         self.first_s: float | None = None
         """Of the open step's first reading; None if it has none."""
-        self._closed_s = 0.0
+        self._heard_s = 0.0  # the last reading of the steps that have ended
         self.intervals = Intervals(plant)
-        self._counts = self._flags(lambda each: each.counts)
-        self.on_change = self._flags(lambda each: each.on_change)
-        self._switch = self._flags(lambda each: each.quantity in ("running", "position"))
-        self._noisy = self._flags(lambda each: not each.declared.commanded) & ~self.on_change
-        self._moves = self._flags(lambda each: each.quantity in ("", "level", "depth"))
-        self._periods_s = np.array([each.sensor.period_s or np.nan for each in self.channels])
-        self._resolution = np.array([each.resolution for each in self.channels])
-        self._rests = np.array([_rests(each, plant) for each in self.channels]).reshape(-1, 3).T
+        self._periods_s = self.rules["period_s"].copy()
+        self._unstated = np.isnan(self._periods_s)
 
     def steps(self, readings: Readings, until_s: float) -> Iterator[Step]:
         """Take readings in time order, and yield each step with readings that ends by `until_s`."""
@@ -71,81 +68,67 @@ class Screen:
         known = np.array([places.get(name, -1) for name in readings.sensors], np.int32)
         if (known < 0).any():
             readings = readings[known[readings.sensor] >= 0]
-        at = 0
-        while at < len(readings) or self.first_s is not None:
+        times_s, sensors, bad = readings.time_s, known[readings.sensor], readings.quality != GOOD
+        at, count = 0, len(readings)
+        while at < count or self.first_s is not None:
             if self.first_s is None:
-                self.first_s = float(readings.time_s[at])
+                self.first_s = times_s.item(at)
             end_s = self.end_of(self.first_s)
-            stop = int(readings.time_s.searchsorted(end_s))
+            stop = int(times_s.searchsorted(end_s))
             if stop > at:
-                part = readings[at:stop]
-                sensors, values, bad = known[part.sensor], part.value, part.quality != GOOD
-                if self.intervals.ids:
-                    values = self.intervals.means(part.time_s, sensors, values, bad)
-                accumulators.take(part.time_s, sensors, values, bad, self.rules, self.stats)
+                part = slice(at, stop)
+                self._take(times_s[part], sensors[part], readings.value[part], bad[part])
                 at = stop
-            if at == len(readings) and until_s < end_s:
+            if at == count and until_s < end_s:
                 return
             yield self._close(self.first_s, end_s)
 
     def forget(self) -> None:
         """Begin again, as if no reading had come."""
         self.stats, self.first_s = accumulators.new_stats(len(self.ids)), None
-        self._closed_s = 0.0
+        self._heard_s = 0.0
         self.intervals.forget()
 
     def end_of(self, time_s: float) -> float:
         """The end of the step in which a time falls."""
         return (time_s // self.settings.step_s + 1) * self.settings.step_s
 
+    def _take(self, times_s: Floats, sensors: np.ndarray, values: Floats, bad: Flags) -> None:
+        if self.intervals.ids:
+            values = self.intervals.means(times_s, sensors, values, bad)
+        accumulators.take(times_s, sensors, values, bad, self.rules, self.stats)
+
     def _close(self, first_s: float, end_s: float) -> Step:
-        stats, self.first_s = self.stats, None
-        values, seconds, jumped = accumulators.close(self.rules, stats)
-        fresh = ~np.isnan(values)
-        held = self.holding() & (stats["refused"] == 0) & ~self._counts
-        values = np.where(held & ~fresh, stats["last"], values)
-        if (stats["run"][self._noisy] >= 4).any():
-            values[self._standing()] = np.nan
-        start_s = end_s - self.settings.step_s
-        unsteady = (jumped > 0) & ~self._moves
-        after_gap = start_s - self._closed_s > LONG_GAP_S + self.settings.settling_s
-        since_s = first_s if after_gap else start_s - self.settings.settling_s
-        unsteady |= stats["moved_s"] > since_s
-        self._closed_s = end_s
-        time_s = first_s // 3600 * 3600 + seconds[fresh].mean() if fresh.any() else first_s
+        settings, self.first_s = self.settings, None
+        settled_s = end_s - settings.step_s - settings.settling_s
+        after_gap = first_s - self._heard_s >= max(SNAPSHOT_SETTLINGS * settings.settling_s, 60.0)
+        snapshot_s = first_s if after_gap else settled_s
+        values, unsteady = np.empty(len(self.ids)), np.empty(len(self.ids), bool)
+        seconds, self._heard_s = accumulators.close(
+            self.rules, self.stats, settings.frozen_after_s, settled_s, snapshot_s, values, unsteady
+        )
+        time_s = first_s if math.isnan(seconds) else first_s // 3600 * 3600 + seconds
         began_s = self.intervals.close() if self.intervals.ids else None
-        return Step(first_s, round(float(time_s), 3), end_s, values, unsteady, began_s)
+        return Step(first_s, round(time_s, 3), end_s, values, unsteady, began_s, after_gap)
 
-    def holding(self) -> Flags:
-        """The sensors that report changes only: by their table, or switches that never repeat."""
-        silent = self._switch & np.isnan(self._periods_s) & (self.stats["repeats"] < 3)
-        return np.asarray(self.on_change | silent)
-
-    def _standing(self) -> Flags:
-        """Sensors too still for their own noise. Those still for long enough are marked frozen."""
-        t = self.stats
-        quantum = np.maximum(self._resolution, t["least_change"])
-        accuracy = np.maximum(self.rules["fixed"], self.rules["share"] * np.abs(t["last"]))
-        lively = (t["changes"] >= 20) & (t["mean_run"] < 1.5) & (t["reversals"] > 0.25)
-        lively &= t["mean_change"] > np.maximum(5 * quantum, 0.02 * accuracy)
-        lively &= self.can_freeze()
-        long = t["last_s"] - t["run_s"] >= self.settings.frozen_after_s
-        t["frozen"][lively & long & (t["run"] >= np.maximum(8, 4 * t["longest_run"]))] = 1.0
-        suspect: Flags = lively & (t["run"] >= np.maximum(4, 3 * t["longest_run"]))
-        return np.asarray(suspect | (t["frozen"] > 0))
+    def examine(self, time_s: float) -> tuple[bool, Flags]:
+        """Whether any sensor has failed, and the rows that `health.examine` fills."""
+        settings, found = self.settings, np.empty((3, len(self.ids)), bool)
+        ailing = health.examine(
+            self.rules, self.stats, time_s, settings.stale_after_s, settings.frozen_after_s, found
+        )
+        return ailing, found
 
     def can_freeze(self) -> Flags:
         """Sensors not at a natural rest: zero, an end of their range, or a full or empty tank."""
-        last = self.stats["last"]
-        resting = (np.abs(last - self._rests) <= self.rules["fixed"]).any(axis=0)
-        return np.asarray(self._noisy & ~np.asarray(resting))
+        return np.asarray(self.examine(0.0)[1][2])
 
     def states(self, time_s: float) -> list[SensorState]:
         """Each sensor's health."""
         t = self.stats
         conditions = [
             np.isnan(t["heard_s"]),
-            self.stale(time_s),
+            self.examine(float(time_s))[1][0],
             t["refused"] == accumulators.BAD_QUALITY,
             t["refused"] == accumulators.OUT_OF_RANGE,
             t["frozen"] > 0,
@@ -155,17 +138,7 @@ class Screen:
 
     def periods_s(self) -> Floats:
         """Each sensor's stated period, or else that of its readings; NaN before its second."""
-        return np.where(np.isnan(self._periods_s), self.stats["period_s"], self._periods_s)
-
-    def stale(self, time_s: float) -> Flags:
-        """The sensors that have fallen silent."""
-        periods_s = self.periods_s()
-        periods_s[np.isnan(periods_s)] = 86400.0 / 5
-        patience_s = np.maximum(self.settings.stale_after_s, 5 * periods_s)
-        return np.asarray((time_s - self.stats["heard_s"] > patience_s) & ~self.holding())
-
-    def _flags(self, test: Any) -> Flags:
-        return np.array([bool(test(each)) for each in self.channels], bool)
+        return np.where(self._unstated, self.stats["period_s"], self._periods_s)
 
 
 def _rests(channel: Channel, plant: Plant) -> tuple[float, float, float]:
@@ -243,6 +216,13 @@ def _rules(channel: Channel, plant: Plant, most_pa: float) -> tuple[Any, ...]:
         channel.accuracy[1],
         DEFAULT_DELAY_S if delay_s is None else delay_s,
         3 * widest if channel.deadband is None else channel.deadband,
-        channel.quantity in ("running", "position"),
+        channel.sensor.period_s or np.nan,
+        channel.resolution,
         [np.nan if limit is None else limit for limit in limits],
+        _rests(channel, plant),
+        channel.quantity in ("running", "position"),
+        channel.on_change,
+        channel.counts,
+        not (channel.declared.commanded or channel.on_change),
+        channel.quantity in ("", "level", "depth"),
     )

@@ -55,10 +55,17 @@ def test_a_part_that_no_sensor_shows_says_so():
     assert found.no_sensor.tolist() == [0, 1, 1]
 
 
-def test_hourly_rows_of_a_pump_that_keeps_switching_are_no_all_clear(tmp_path):
+def test_hourly_snapshots_are_judged_although_a_pump_has_switched():
     table = at_rest(20, "1 h")[["LT", "PT0", "XS1", "XS2"]]
     table.loc[table.index[5::2], "XS1"] = 1
-    result = pumptwin.replay(booster({"monitor": {"step": "1 h"}}), table, tmp_path)
+    assert shares(table, {"monitor": {"step": "1 h"}}).judged[STATION] == 1
+
+
+def test_rows_of_a_pump_that_may_never_have_settled_are_no_all_clear(tmp_path):
+    table = at_rest(20, "1 h")[["LT", "PT0", "XS1", "XS2"]]
+    table.loc[table.index[5::2], "XS1"] = 1
+    slow = booster({"monitor": {"step": "1 h", "settling": "10 min"}})
+    result = pumptwin.replay(slow, table, tmp_path)
     written = pd.read_csv(tmp_path / "coverage.csv", index_col="part")
     assert written.loc[STATION, ["judged", "switching"]].tolist() == [0.25, 0.75]
     assert result.residuals.time.nunique() == 5
