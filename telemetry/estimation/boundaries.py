@@ -7,15 +7,17 @@ import numpy as np
 
 from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.sim.patterns import factors_at
-from pumptwin.telemetry.codec import Floats, by_id
+from pumptwin.telemetry.codec import Flags, Floats, by_id
 from pumptwin.telemetry.estimation.measurement_model import Model, Solution
-from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.kernels import framing
 from pumptwin.telemetry.screening.steps import Step
 
 DAY_S = 86400.0
 UNSEEN_PUMPING_S = 10 * DAY_S
 """The aquifer may remember this much pumping from before the first reading."""
 AQUIFER_GAP_S = 3700.0
+SURGE = 3.0
+"""A well's meter that reads this many times its modelled and its typical flow is not believed."""
 
 
 class PatternInputs:
@@ -35,6 +37,8 @@ class PatternInputs:
 
     def apply(self, inputs: Floats, time_s: float) -> None:
         """Set those inputs to their values at a time."""
+        if not len(self.columns):
+            return
         if time_s not in self._ahead:  # readings mostly keep their rhythm, so look a day ahead
             regular = time_s - self._last_s == self._gap_s
             times_s = time_s + self._gap_s * np.arange(288) if regular else np.array([time_s])
@@ -43,7 +47,7 @@ class PatternInputs:
                 zip(times_s.tolist(), np.array([*factors, np.ones(len(times_s))]).T, strict=True)
             )
         self._gap_s, self._last_s = time_s - self._last_s, time_s
-        inputs[self.columns] = self.bases @ self._ahead[time_s]
+        inputs[self.columns] = self.bases.dot(self._ahead[time_s])
 
 
 class LevelSwitches:
@@ -81,37 +85,36 @@ class Volumes:
         self._tanks = [plant.tanks[id_] for id_ in mapping.balances]
         self._curves = [np.array(volume_curve(plant, tank)) for tank in self._tanks]
         self.areas_m2 = [np.ptp(volumes) / np.ptp(levels) for levels, volumes in self._curves]
-        self._holes: list[list[tuple[int, float]]] = [[] for _ in self._tanks]
-        """A pit fills the hole that is being drilled: each depth's sensor, and the hole's area."""
+        self._holes: list[tuple[int, int, float]] = []
+        """A pit fills the hole that is drilled: each pit, the depth's sensor, the hole's area."""
         for each in mapping.imposed:
             well = mapping.topology.link(each.place[1]) if each.key == "depth" else None
             if well and well.to in mapping.balances:
                 pit = list(mapping.balances).index(well.to)
-                self._holes[pit].append((each.sensor, well.hole_area_m2))
+                self._holes.append((pit, each.sensor, well.hole_area_m2))
         errors_m = np.array([mapping.floor(each.sensor) * each.scale for each in self._inputs])
         depths_m = np.array([tank.max_level_m for tank in self._tanks])
-        self._margins_m = np.clip(0.05 * depths_m, 3 * errors_m, 5 * errors_m).tolist()
-        """By how much a gauge with bias, drift and noise may miss that its tank is full."""
+        # By how much a gauge with bias, drift and noise may miss that its tank is full.
+        margins_m = np.clip(0.05 * depths_m, 3 * errors_m, 5 * errors_m)
+        self._points = np.hstack([np.empty((2, 0)), *self._curves])
+        self._table, first = np.zeros(len(self._tanks), framing.TANK), 0
+        for k, (each, tank) in enumerate(zip(self._inputs, self._tanks, strict=True)):
+            last = first + self._curves[k].shape[1] - 1
+            levels_m = tank.min_level_m + margins_m[k], tank.max_level_m - margins_m[k]
+            self._table[k] = each.sensor, each.column, first, last, *levels_m, tank.overflow
+            first = last + 1
 
-    def __call__(self, inputs: Floats, values: Floats) -> Floats:
-        """What each holds; NaN where its sensor gave nothing, or it may be spilling."""
-        found = np.full(len(self._tanks), np.nan)
-        for k, each in enumerate(self._inputs):
-            level_m, full_m = inputs[each.column], self._tanks[k].max_level_m - self._margins_m[k]
-            if level_m < full_m and not math.isnan(values[each.sensor]):
-                found[k] = np.interp(level_m, *self._curves[k])
-                for depth, area_m2 in self._holes[k]:
-                    found[k] += area_m2 * values[depth]
-        return found
+    def __call__(self, inputs: Floats, values: Floats) -> tuple[Floats, list[int]]:
+        """What each holds, and those so nearly empty or full that they may have shut.
 
-    def at_limits(self, inputs: Floats) -> list[Place]:
-        """Those so nearly empty, or shut when full, that their flows cannot be told."""
-        return [
-            each.place
-            for each, tank, margin_m in zip(self._inputs, self._tanks, self._margins_m, strict=True)
-            if inputs[each.column] < tank.min_level_m + margin_m
-            or (inputs[each.column] > tank.max_level_m - margin_m and not tank.overflow)
-        ]
+        A volume is NaN where its sensor gave nothing, or the tank may be spilling.
+        """
+        found = np.empty(len(self._tanks))
+        near: Flags = np.empty(len(found), bool)
+        any_near = framing.read_tanks(self._table, self._points, inputs, values, found, near)
+        for pit, depth, area_m2 in self._holes:
+            found[pit] += area_m2 * values[depth]
+        return found, np.flatnonzero(near).tolist() if any_near else []
 
 
 class Aquifers:
@@ -125,6 +128,8 @@ class Aquifers:
         usual = plant.baseline.well_flows_m3s if plant.baseline else {}
         self._usual = np.array([usual.get(id_, 0.0) for id_ in self.wells])
         self._meters, self._switches = [], []
+        at_node = mapping.topology.at_node
+        self._typical = np.array([sum(map(mapping.typical_flow, at_node[k])) for k in self.wells])
         for id_ in self.wells:
             links = [(mapping.topology.links[k], k) for k in mapping.topology.at_node[id_]]
             only = len(links) == 1 and mapping.topology.link(links[0][1]).from_ == id_
@@ -174,7 +179,8 @@ class Aquifers:
         if solution is not None:
             shares = [on[each].max() if each else 1.0 for each in self._switches]
             metered = np.append(values, np.nan)[self._meters]
-            self.flows = np.where(np.isnan(metered), -solution.well_flows * shares, metered)
+            most = SURGE * np.maximum(np.abs(solution.well_flows), self._typical)
+            self.flows = np.where(np.abs(metered) < most, metered, -solution.well_flows * shares)
         self._add(self.flows, self.model.plant.monitor.step_s)
         self.time_s = end_s
 

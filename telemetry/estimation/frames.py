@@ -9,15 +9,19 @@ import numpy as np
 
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.boundaries import Aquifers, LevelSwitches, PatternInputs, Volumes
+from pumptwin.telemetry.estimation.imposed_flows import ImposedFlows
 from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model, Solution
+from pumptwin.telemetry.estimation.part_runs import PartRuns
+from pumptwin.telemetry.estimation.tank_limits import open_or_shut
 from pumptwin.telemetry.estimation.throughput import Throughputs
 from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.kernels import framing
+from pumptwin.telemetry.kernels.framing import AT_LIMIT, LONGEST_BALANCE_S, MOVED, UNSETTLED
 from pumptwin.telemetry.model.monitor_tables import SensorBaseline
 from pumptwin.telemetry.screening.steps import Step
+from pumptwin.telemetry.screening.wet_wells import Draw
 
-LONGEST_BALANCE_S = 3700.0
-"""Over a longer gap, a tank's change of level says little about its flows at either end."""
 # The share of its typical value above which a sign means that its link is on.
 _ON_ABOVE = {"running": 0.01, "speed": 0.1, "position": 0.03, "flow": 0.04}
 
@@ -39,17 +43,24 @@ class Frame:
     last_inflows: Floats
     """The tanks' net inflows in the step before."""
     at_limit: Flags
-    """The zones that are unsettled because a tank may have shut."""
+    """The zones beside a tank that may have shut. The rows that depend on that are NaN."""
     switched: Flags
     """The zones in which a switch has moved since the step before."""
     wash: tuple[int, float] | None = None
     """A wash by loss that this step shows: its filter's place in `LossWashes`, and its end."""
+    readings: Floats | None = None
+    """The corrected readings, with any that were withheld."""
+    volumes: Floats | None = None
+    """What each tank holds; NaN where the next step's balance cannot begin from it."""
+    states: Floats | None = None
+    """The switches as the point has them: a share for a mean over a part-run, and the state
+    after a start for a wet well's draw. Otherwise, 1 for each that was on at all."""
 
 
 class BoundaryConditions:
     """Imposes what the plant reports, and remembers what it last reported."""
 
-    SAVED = {"arrays": ["_inputs", "_settled_s", "_last"], "time_s": "_time_s"}
+    SAVED = {"arrays": ["_inputs", "_settled_s", "_last", "*flows.state"], "time_s": "_time_s"}
 
     def __init__(self, model: Model) -> None:
         self.model, self.mapping, plant = model, model.mapping, model.plant
@@ -61,23 +72,29 @@ class BoundaryConditions:
         self.gains = np.array([learnt.get(c.id, SensorBaseline()).gain for c in mapping.channels])
         self.shifts = np.array([each.bias - each.height_si for each in mapping.channels])
         faulty = ("head_factor", "check_valve", "extra_loss")
-        self._faulty = np.array([key in faulty for _, key in mapping.inputs], bool)
-        self._shifts = np.array([each.shift for each in mapping.imposed])
-        self._positions = np.array([each.key == "position" for each in mapping.imposed], bool)
+        self._faulty = np.flatnonzero([key in faulty for _, key in mapping.inputs])
         speeds = np.array([each.key == "speed" for each in mapping.imposed], bool)
         self._speeds = model.imposed_sensors[speeds], model.imposed_columns[speeds]
-        self._floors = np.array([mapping.floor(k) for k in range(len(mapping.channels))])
         self._predicted = np.array(mapping.predicted, int)
         self._switch_columns = np.array([each.column for each in mapping.switches], int)
-        self._signs, self._thresholds, self._reported = self._sign_table()
+        self._signs = self._sign_table()
         count = max(zones.values(), default=0) + 1
         self.switch_zones = np.array([zones[each.place] for each in mapping.switches], int)
         self._sensor_zones = self._zone_table([c.targets for c in mapping.channels], count)
         self.row_zones = self._zone_table(model.row_places, count)
-        powers = [mapping.channels[k].quantity in POWERS for k in mapping.predicted]
-        self._power_rows = np.flatnonzero(powers)
-        switch = {each.place: k for k, each in enumerate(mapping.switches)}
-        self._powered = np.array([switch[model.row_places[k][0]] for k in self._power_rows], int)
+        self._switches = np.array(
+            [*zip(self._switch_columns, self.switch_zones, strict=True)], framing.SWITCH
+        )
+        self._switch_of = switch = {each.place: k for k, each in enumerate(mapping.switches)}
+        powered = [mapping.channels[k] for k in mapping.predicted]
+        self._powered = np.array(
+            [switch[each.targets[0]] if each.quantity in POWERS else -1 for each in powered], int
+        )
+        self._row_sensors = np.array([*mapping.predicted, *mapping.balances.values()], int)
+        self._wet_wells = {k: list(mapping.balances).index(k) for k in model.wet_wells}
+        self._held, self._untimed = np.array(list(model.held), int), np.zeros(count, bool)
+        self.flows = ImposedFlows(model)
+        self._part_runs = PartRuns(model, self.switch_zones, self._sensor_zones)
         self.forget()
 
     def forget(self) -> None:
@@ -86,6 +103,7 @@ class BoundaryConditions:
         self._settled_s = np.full(self.row_zones.shape[1], -math.inf)
         self._last = np.full((3, len(self.mapping.balances)), np.nan)  # time, volume, net inflow
         self._time_s: float | None = None
+        self.flows.forget()
         self.aquifers.forget()
         self.throughputs.forget()
         self.model.washes.forget()
@@ -95,72 +113,86 @@ class BoundaryConditions:
 
     def corrected(self, values: Floats) -> Floats:
         """Readings as the network would give them: without bias, gain or a gauge's height."""
-        return np.asarray((values - self.shifts) / self.gains)
+        return (values - self.shifts) / self.gains
 
     def frame_of(self, step: Step, *, isolated: bool = False) -> Frame:
         """What the step imposes. If `isolated`, it has no steps around it and all is settled."""
-        values = self.corrected(step.values)
-        inputs = self._inputs.copy()
-        inputs[list(self.model.held)] = self.model.unplanned
-        self.patterns.apply(inputs, step.time_s)
-        self.model.planned.apply(inputs, step.time_s)
-        if not isolated:
-            self.model.washes.apply(inputs, step.time_s)
-        if self.model.counted and not isolated:
-            inputs[self.throughputs.columns] = self.throughputs.at(step.time_s)
-        given = self._impose(inputs, values)
-        on, unknown, reported = self._switch(inputs, values)
-        for switch, state in () if isolated else self.level_switches.reached(self._inputs, inputs):
-            on[switch] = state if unknown[switch] else on[switch]
-        self._apply_log(inputs, values, on, unknown, reported)
-        inputs[self._switch_columns] = on > 0
-        unsettled = np.asarray(self._sensor_zones[step.unsteady].any(axis=0))
-        unsettled[self.switch_zones[(on > 0) & (on < 1)]] = True
-        step_s = self.model.plant.monitor.step_s
-        unsettled |= self._settled_s > step.end_s - step_s
-        unsettled[self._zones_in_change(step)] = True
-        switched = inputs[self._switch_columns] != self._inputs[self._switch_columns]
-        if self._time_s is not None and not step.after_gap:
-            unsettled[self.switch_zones[switched & ~reported]] = True
-        stored, inflows = self.volumes(inputs, values), np.full(len(self.mapping.balances), np.nan)
-        span_s = step.time_s - self._last[0]
-        np.divide(stored - self._last[1], span_s, out=inflows, where=span_s <= LONGEST_BALANCE_S)
-        inflows[self.row_zones[len(self._predicted) :, self.switch_zones[switched]].any(axis=1)] = (
-            np.nan
+        model, readings = self.model, self.corrected(step.values)
+        inputs = self._expected(step.time_s, isolated=isolated)
+        given = self._impose(inputs, readings)
+        on, unknown, reported = self._switch(inputs, readings, isolated=isolated)
+        timed, explained, unsteady = self._untimed, None, step.unsteady
+        if self._part_runs.possible:
+            timed = self._part_runs.timed(on, reported)
+            given = self._impose(inputs, self._part_runs.at_running_speeds(readings, timed, on))
+            explained = self._part_runs.explained(timed)
+            unsteady = unsteady & ~explained
+        zones, states = np.zeros((3, len(timed)), bool), np.empty(len(on))
+        sudden = self._time_s is not None and not step.after_gap
+        framing.set_switches(
+            self._switches, on, reported, self._inputs, timed, sudden, inputs, states, zones
         )
-        at_limit, moved = np.zeros((2, len(unsettled)), bool)
-        moved[self.switch_zones[switched]] = True
-        for place in self.volumes.at_limits(inputs):
-            at_limit[list(self.mapping.topology.zones_at(place))] = True
-        unsettled |= at_limit
-        measured = self.judged(np.concatenate([values[self._predicted], inflows]), on)
+        start_s = step.end_s - model.plant.monitor.step_s
+        framing.unsettle(self._sensor_zones, unsteady, self._settled_s, start_s, zones)
+        if changing := self._zones_in_change(step):
+            zones[UNSETTLED, changing] = True
+        volumes, at_limits = self.volumes(inputs, readings)
+        at_limits = [k for k in at_limits if self._mark_limit(k, readings, unknown, zones)]
+        for tank in self._wet_wells.values():
+            volumes[tank] = np.nan
         if isolated:
-            unsettled[:] = False
+            zones[UNSETTLED] = False
         else:
             self.aquifers.catch_up(step)
-            if step.since_s is not None:
-                measured[self._mixed_rows(step.since_s, moved)] = np.nan
-        measured[self.row_zones @ unsettled] = np.nan
+        measured, tables = np.empty(len(self.row_zones)), (self._predicted, self._powered)
+        now = readings, on, volumes, self._last, step.time_s
+        framing.fill_rows(*tables, self.row_zones, zones, *now, measured)
         point = InputPoint(
             inputs, given, self.aquifers.history, self.aquifers.initial_sd(step.time_s)
         )
-        return Frame(step, point, measured, on, unknown, unsettled, self._last[2], at_limit, moved)
+        frame = Frame(
+            step, point, measured, on, unknown, zones[UNSETTLED], self._last[2], zones[AT_LIMIT],
+            zones[MOVED], None, readings, volumes, states,
+        )  # fmt: skip
+        if isolated:
+            return frame
+        first = len(self._predicted)
+        if step.since_s is not None:
+            measured[self._mixed_rows(step.since_s, frame.switched, explained)] = np.nan
+        if explained is not None:
+            lone = self._part_runs.out_of_step(timed, on)[self._row_sensors]
+            measured[lone] = volumes[lone[first:]] = np.nan
+        for draw in step.draws:
+            self._take_draw(frame, draw, states, changing)
+        frame.point, refuted = self.flows.screen(point, readings, measured, step.time_s)
+        if refuted:
+            rows = self.row_zones @ self._sensor_zones[refuted].any(axis=0)
+            values = step.values.copy()
+            values[refuted] = values[self._row_sensors[rows]] = np.nan
+            measured[rows] = volumes[rows[first:]] = np.nan
+            frame.step = replace(step, values=values)
+        for tank in at_limits:
+            frame.point, unknowable = open_or_shut(model, frame.point, measured, tank)
+            measured[unknowable] = volumes[unknowable[first:]] = np.nan
+        return frame
 
     def judged(self, measured: Floats, on: Floats) -> Floats:
         """The rows less the power of stopped pumps, which is whatever their panels draw."""
-        measured[self._power_rows[on[self._powered] == 0]] = np.nan
+        rows = np.flatnonzero(self._powered >= 0)
+        measured[rows[on[self._powered[rows]] == 0]] = np.nan
         return measured
 
     def flip(self, frame: Frame, switches: list[int]) -> Frame:
         """The frame with some switches the other way."""
         point, on, measured = frame.point, frame.on.copy(), frame.measured.copy()
+        states = self._states(frame).copy()
         for k in switches:
-            on[k] = on[k] == 0
+            states[k] = on[k] = on[k] == 0
             point = point.with_input(self._switch_columns[k], on[k])
         zones = self.switch_zones[switches]
         first = len(self._predicted)
         measured[first:][self.row_zones[first:, zones].any(axis=1)] = np.nan
-        return replace(frame, point=point, on=on, measured=measured)
+        return replace(frame, point=point, on=on, measured=measured, states=states)
 
     def possible_washes(self, frame: Frame, solution: Solution) -> Iterator[Frame]:
         """For each filter that is due: the frame with its wash under way, and with it over."""
@@ -185,7 +217,9 @@ class BoundaryConditions:
         unsettled, zones = frame.unsettled.copy(), self.mapping.topology.zones
         unsettled[[zones[place] for place in self.model.washes.places(frame.wash[0])]] = True
         measured = np.where(self.row_zones @ unsettled, np.nan, frame.measured)
-        return replace(frame, measured=measured, unsettled=unsettled)
+        moving = self.row_zones[len(self._predicted) :] @ unsettled
+        volumes = None if frame.volumes is None else np.where(moving, np.nan, frame.volumes)
+        return replace(frame, measured=measured, unsettled=unsettled, volumes=volumes)
 
     def beside_events(self, frame: Frame) -> Floats:
         """An isolated frame's rows, less those that an event's beginning or end leaves unjudged."""
@@ -198,36 +232,99 @@ class BoundaryConditions:
         """A frame's point without the faults that were written into its inputs."""
         inputs = frame.point.inputs.copy()
         inputs[self._faulty] = self.model.design[self._faulty]
-        inputs[self._switch_columns] = frame.on > 0
+        inputs[self._switch_columns] = self._states(frame)
         return replace(frame.point, inputs=inputs)
 
     def remember(self, frame: Frame, solution: Solution | None) -> None:
         """Make this step the one before the next."""
-        step, settings = frame.step, self.model.plant.monitor
-        inputs, values = self.plain(frame).inputs, self.corrected(step.values)
-        switched = inputs[self._switch_columns] != self._inputs[self._switch_columns]
-        if self._time_s is not None:
-            self._settled_s[self.switch_zones[switched]] = step.first_s + settings.settling_s
-        first = len(self._predicted)
-        stored = self.volumes(inputs, values)
-        stored[self.row_zones[first:] @ frame.unsettled] = np.nan
-        self._last = np.full_like(self._last, np.nan)
-        if solution is not None:
-            self._last[0], self._last[1], self._last[2] = step.time_s, stored, solution.rows[first:]
+        step, model, inputs = frame.step, self.model, frame.point.inputs.copy()
+        values = self.corrected(step.values) if frame.readings is None else frame.readings
+        until_s = (
+            math.nan if self._time_s is None else step.first_s + model.plant.monitor.settling_s
+        )
+        before = self._inputs, self._faulty, model.design
+        framing.keep_inputs(self._switches, frame.on, *before, until_s, inputs, self._settled_s)
+        self._last = last = np.empty(self._last.shape)
+        last.fill(np.nan)
+        if solution is not None and frame.volumes is not None:
+            last[0], last[1] = step.time_s, frame.volumes
+            last[2] = solution.rows[len(self._predicted) :]
+            for tank in self._wet_wells.values():
+                last[2, tank] = np.nan
         # Should a speed go missing, the last at which its pump ran steadily stands for it.
         sensors, columns = self._speeds
-        ramping = columns[(values[sensors] < _ON_ABOVE["speed"]) | step.unsteady[sensors]]
-        inputs[ramping] = self._inputs[ramping]
+        if len(sensors):
+            ramping = columns[(values[sensors] < _ON_ABOVE["speed"]) | step.unsteady[sensors]]
+            inputs[ramping] = self._inputs[ramping]
         self._inputs, self._time_s = inputs, step.time_s
-        self.aquifers.advance(step.end_s, frame.on, values, solution)
+        self.flows.remember(frame.point, values, frame.measured, step.time_s)
+        if self.aquifers.wells:
+            self.aquifers.advance(step.end_s, self._shares(frame), values, solution)
         if frame.wash:
-            self.model.washes.ends_s[frame.wash[0]] = frame.wash[1]
-        if self.model.counted:
+            model.washes.ends_s[frame.wash[0]] = frame.wash[1]
+        if model.counted:
             self.throughputs.advance(step.time_s, solution and self._mean_flows(frame, solution))
+
+    def _expected(self, time_s: float, *, isolated: bool) -> Floats:
+        """The last inputs, with what the clock, the plan and the counted volumes have changed."""
+        model, inputs = self.model, self._inputs.copy()
+        if model.held:
+            inputs[self._held] = model.unplanned
+        self.patterns.apply(inputs, time_s)
+        if model.planned.any:
+            model.planned.apply(inputs, time_s)
+        if model.washes.ids and not isolated:
+            model.washes.apply(inputs, time_s)
+        if model.counted and not isolated:
+            inputs[self.throughputs.columns] = self.throughputs.at(time_s)
+        return inputs
+
+    def _mark_limit(self, tank: int, readings: Floats, unknown: Flags, zones: Flags) -> bool:
+        """Flag the zones at a tank that may have shut. True if solves can tell the effect."""
+        row = len(self._predicted) + tank
+        beside = self.row_zones[row]
+        zones[AT_LIMIT] |= beside
+        if np.isnan(readings[self._row_sensors[row]]) or beside[self.switch_zones[unknown]].any():
+            zones[UNSETTLED] |= beside
+        return not zones[UNSETTLED, beside].all()
+
+    def _take_draw(self, frame: Frame, draw: Draw, states: Floats, changing: list[int]) -> None:
+        """Put a wet well and its pumps as they were just after a start, and fill in its row."""
+        if (tank := self._wet_wells.get(draw.tank)) is None:
+            return
+        pumps, gauge = self.model.wet_wells[draw.tank].pumps, self.mapping.level_inputs[tank]
+        switches = [self._switch_of["pumps", id_] for id_ in pumps]
+        running, zones = np.isin(list(pumps), draw.running), self.switch_zones[switches]
+        others = np.isin(self.switch_zones, zones)
+        others[switches] = False
+        moved = (frame.on != self._inputs[self._switch_columns]) | frame.unknown
+        unsure = (
+            moved[others].any() or np.isin(zones, changing).any() or frame.at_limit[zones].any()
+        )
+        if (
+            unsure
+            or np.isnan(frame.step.values[gauge.sensor])
+            or not frame.on[switches][running].all()
+        ):
+            return
+        inputs = frame.point.inputs
+        frame.measured[self.row_zones[:, zones].any(axis=1)] = np.nan  # They are of another time.
+        inputs[self._switch_columns[switches]] = states[switches] = running
+        inputs[gauge.column] = (draw.level_m - self.shifts[gauge.sensor]) / self.gains[gauge.sensor]
+        frame.measured[len(self._predicted) + tank] = draw.inflow_m3s
+
+    def _states(self, frame: Frame) -> Floats:
+        return np.ceil(frame.on) if frame.states is None else frame.states
+
+    def _shares(self, frame: Frame) -> Floats:
+        """For each switch, the share of its solved flow that it passed in the step."""
+        return np.where(self._states(frame) == frame.on, np.ceil(frame.on), frame.on)
 
     def _zones_in_change(self, step: Step) -> list[int]:
         """Where an event or a wash may have begun or ended, as far back as a balance reaches."""
         since_s, model = step.first_s, self.model
+        if not (model.planned.any or model.washes.ids):
+            return []
         if self._time_s is not None and step.time_s - self._time_s <= LONGEST_BALANCE_S:
             since_s = self._time_s
         places = *model.planned.changing(since_s, step.end_s), *model.washes.changing(since_s)
@@ -241,31 +338,28 @@ class BoundaryConditions:
 
     def _mean_flows(self, frame: Frame, solution: Solution) -> Floats:
         """Through the counted links. The solve has every switch on that was on at all."""
-        zones = self.mapping.topology.zones
-        shares = [
-            frame.on[(self.switch_zones == zones[k]) & (frame.on > 0)] for k in self.model.counted
-        ]
+        zones, on = self.mapping.topology.zones, self._shares(frame)
+        shares = [on[(self.switch_zones == zones[k]) & (on > 0)] for k in self.model.counted]
         means = [each.mean() if len(each) else 1.0 for each in shares]
         return np.asarray(solution.features[self.model.counted_features] * means)
 
-    def _mixed_rows(self, since_s: Floats, switched: Flags) -> Flags:
+    def _mixed_rows(self, since_s: Floats, switched: Flags, explained: Flags | None) -> Flags:
         """The rows that rest on a mean of two states of the plant, which fits neither."""
         settled_s = np.where(switched, math.inf, self._settled_s)
         settings = self.model.plant.monitor
         settled_s += settings.step_s - settings.settling_s  # the end of the switch's step
         mixed = (self._sensor_zones & (since_s[:, None] < settled_s)).any(axis=1)
         mixed |= since_s == -math.inf
+        if explained is not None:
+            mixed &= ~explained
         imposed = self.model.imposed_sensors
         rows = self.row_zones @ self._sensor_zones[imposed[mixed[imposed]]].any(axis=0)
         rows[: len(self._predicted)] |= mixed[self._predicted]
         return np.asarray(rows)
 
     def _impose(self, inputs: Floats, values: Floats) -> Floats:
-        model = self.model
-        given = values[model.imposed_sensors]
-        given[self._positions & (given < 3 * self._floors[model.imposed_sensors])] = 0.0
-        known = ~np.isnan(given)
-        inputs[model.imposed_columns[known]] = (model.imposed_scales * given + self._shifts)[known]
+        given = np.empty(len(self.model.imposed))
+        framing.impose(self.model.imposed, values, inputs, given)
         mapping = self.mapping
         kelvin = math.nan if mapping.temperature is None else values[mapping.temperature]
         if not math.isnan(kelvin):
@@ -274,14 +368,19 @@ class BoundaryConditions:
             inputs[mapping.inputs["fluid", "vapour_pressure"]] = fluid.vapour_pressure_pa
         return np.asarray(given)
 
-    def _switch(self, inputs: Floats, values: Floats) -> tuple[Floats, Flags, Flags]:
-        signs = np.append(values, np.nan)[self._signs]
-        first = np.arange(len(signs)), np.isnan(signs).argmin(axis=1)
-        sign, reported = signs[first], self._reported[first]
-        unknown = np.isnan(sign)
-        on = np.where(np.abs(sign) > self._thresholds[first], np.where(reported, sign, 1.0), 0.0)
-        on[on > 0.99] = 1.0
-        return np.where(unknown, inputs[self._switch_columns], on), unknown, reported & ~unknown
+    def _switch(
+        self, inputs: Floats, values: Floats, *, isolated: bool
+    ) -> tuple[Floats, Flags, Flags]:
+        """The share of the step that each was on, those that nothing shows, and those reported."""
+        count = len(self._switches)
+        on, unknown, reported = np.empty(count), np.empty(count, bool), np.empty(count, bool)
+        tables = self._switches, self._signs
+        if framing.read_switches(*tables, values, inputs, on, unknown, reported) and not isolated:
+            for switch, state in self.level_switches.reached(self._inputs, inputs):
+                on[switch] = state if unknown[switch] else on[switch]
+        if self.model.logged:
+            self._apply_log(inputs, values, on, unknown, reported)
+        return on, unknown, reported
 
     def _apply_log(
         self, inputs: Floats, values: Floats, on: Floats, unknown: Flags, reported: Flags
@@ -296,22 +395,18 @@ class BoundaryConditions:
                 if switch.place[1] == id_ and "out_of_service" in entry and not reported[k]:
                     on[k], unknown[k] = 0.0, False
 
-    def _sign_table(self) -> tuple[Any, Floats, Flags]:
+    def _sign_table(self) -> np.ndarray:
         mapping = self.mapping
-        shape = (
-            len(mapping.switches),
-            max((len(each.signs) for each in mapping.switches), default=0) + 1,
-        )
-        signs, thresholds, reported = np.full(shape, -1), np.zeros(shape), np.zeros(shape, bool)
+        most = max((len(each.signs) for each in mapping.switches), default=0)
+        signs = np.zeros((len(mapping.switches), most), framing.SIGN)
+        signs["sensor"] = -1
         for row, switch in enumerate(mapping.switches):
             for column, k in enumerate(switch.signs):
                 quantity = mapping.channels[k].quantity
-                signs[row, column], reported[row, column] = k, quantity == "running"
-                noise = 0.0 if quantity == "running" else 5 * self._floors[k]
-                thresholds[row, column] = max(
-                    _ON_ABOVE.get(quantity, 0.05) * mapping.typical[k], noise
-                )
-        return signs, thresholds, reported
+                noise = 0.0 if quantity == "running" else 5 * mapping.floor(k)
+                threshold = max(_ON_ABOVE.get(quantity, 0.05) * mapping.typical[k], noise)
+                signs[row, column] = k, threshold, quantity == "running"
+        return signs
 
     def _zone_table(self, groups: Any, count: int) -> Flags:
         table = np.zeros((len(groups), count), bool)

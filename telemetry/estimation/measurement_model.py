@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pumptwin.engine.elements.tanks import volume_curve
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.network.state import NetworkState
@@ -21,6 +22,7 @@ from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.estimation.washes import LossWashes
 from pumptwin.telemetry.kernels import solving
 from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.screening.wet_wells import wet_wells
 
 MISPLACED = 0.25
 """In a distribution network, the share of a known leak that may be at each junction next to it."""
@@ -48,7 +50,10 @@ class Solution(NamedTuple):
     """One solve. Everything is NaN if it failed."""
 
     rows: Floats
-    """What the predicted sensors would read, then each tank's net inflow."""
+    """What the predicted sensors would read, then each tank's net inflow.
+
+    For a wet well that is its pumps' part alone, which fill and draw measures.
+    """
     true_observations: Floats
     """The same without the sensors' errors."""
     features: Floats
@@ -78,6 +83,12 @@ class Model:
             [self.index[replace(each, place=at).name] for at in each.beside]
             for each in self.parameters
         ]
+        shared = [
+            each.column
+            for each in mapping.switches
+            if any(mapping.channels[k].averaged for k in mapping.sensors_on(each.place, "running"))
+        ]
+        self._shared = np.array(shared, int)  # the switches that may be on for part of a step
         self._active: tuple[bytes | None, Flags] = None, np.empty(0, bool)
         self._needs = self.column_of("sensor").astype(int)
         self._while_missing = self.column_of("while_missing")
@@ -138,10 +149,43 @@ class Model:
         """Rows, true rows and raw outputs, for each row of `moves` times some sizes."""
         if self.first_history.size:
             self.network.drawdown_history = point.history
-        outputs = self._outputs(point.inputs, point.given, moved)
+        if len(self._shared) and (point.inputs[self._shared] % 1).any():
+            outputs = self._mixed_outputs(point, moved)
+        else:
+            outputs = self._outputs(point.inputs, point.given, moved)
         found, width = np.empty((2, len(moved), len(self.row_slots))), len(self.design)
         solving.observe(outputs, self.signs, self.row_starts, self.row_slots, moved, width, found)
         return found[0], found[1], outputs
+
+    def accuracies(self, rows: Floats) -> Floats:
+        """What each row's sensor is rated for at these values; for a balance, over one step."""
+        fixed, shares = self._accuracies
+        return np.asarray(np.fmax(fixed, shares * np.abs(rows)))
+
+    @cached_property
+    def _accuracies(self) -> Floats:
+        mapping, step_s = self.mapping, max(self.plant.monitor.step_s, 60.0)
+        found = [(mapping.floor(k), mapping.channels[k].accuracy[1]) for k in mapping.predicted]
+        for each in mapping.level_inputs:
+            levels, volumes = volume_curve(self.plant, self.plant.tanks[each.place[1]])
+            error_m3 = mapping.floor(each.sensor) * each.scale * np.ptp(volumes) / np.ptp(levels)
+            found.append((math.sqrt(2) * error_m3 / step_s, 0.0))
+        return np.array(found).reshape(-1, 2).T
+
+    def _mixed_outputs(self, point: InputPoint, moved: Floats) -> Floats:
+        """The mean over an interval for a share of which some switches were on.
+
+        Those lie in different zones, so their overlap does not matter. All are on in the last
+        solve, which also gives the margins.
+        """
+        shares, inputs = point.inputs[self._shared], point.inputs.copy()
+        mean: Floats = np.zeros(())
+        for upper, lower in itertools.pairwise(sorted({0.0, 1.0, *shares.tolist()}, reverse=True)):
+            inputs[self._shared] = shares >= upper
+            outputs = self._outputs(inputs, point.given, moved)
+            mean = mean + (upper - lower) * outputs
+        mean[:, self._parts[2]] = outputs[:, self._parts[2]]
+        return mean
 
     def _outputs(self, inputs: Floats, given: Floats, moved: Floats) -> Floats:
         batch, least, most = self._batch, self.least, self.most
@@ -214,17 +258,24 @@ class Model:
         mapping, plant, topology = self.mapping, self.plant, self.mapping.topology
         channels = [mapping.channels[k] for k in mapping.predicted]
         rows = [[(at, _quantity(at, c.quantity)) for at in c.targets] for c in channels]
-        rows += [[(("tanks", id_), "net_inflow")] for id_ in mapping.balances]
-        self.measures = [mapping.measure(*term) for row in rows for term in row]
         signs = [sign for each in channels for sign in each.signs]
-        self.signs = np.array(signs + [1.0] * len(mapping.balances))
+        self.row_places = [[place for place, _ in row] for row in rows]
+        self.row_places += [[("tanks", id_)] for id_ in mapping.balances]
+        gauges = mapping.balances
+        self.wet_wells = {k.tank: k for k in wet_wells(plant) if gauges.get(k.tank) == k.gauge}
+        for id_ in mapping.balances:
+            outlets = self.wet_wells[id_].outlets if id_ in self.wet_wells else {}
+            flows = [((topology.links[k], k), "flow") for k in outlets]
+            rows.append(flows or [(("tanks", id_), "net_inflow")])
+            signs += outlets.values() or [1.0]
+        self.measures = [mapping.measure(*term) for row in rows for term in row]
+        self.signs = np.array(signs, float)
         """How each of the `measures` counts in its row."""
         self.row_starts = np.cumsum([0, *map(len, rows)])[:-1]
         first = len(mapping.channels)
         self.row_slots = np.array(
             [*mapping.predicted, *range(first, first + len(mapping.balances))], int
         )
-        self.row_places = [[place for place, _ in row] for row in rows]
 
         stores = [id_ for id_, table in topology.nodes.items() if table != "junctions"]
         links = [*plant.pumps, *(link for id_ in stores for link in topology.at_node[id_])]

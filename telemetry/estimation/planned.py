@@ -46,6 +46,7 @@ class PlannedEvents:
             if unit.backwash and unit.backwash.every_s:
                 events += wash_events(name, unit.backwash)
         self._events = [(each, found) for each in events if (found := self.changes_of(each))]
+        self.any = bool(self._events)
         self.held = {c.column: c for e, found in self._events if not e.is_instant for c in found}
         """The inputs that some event holds for a time."""
 

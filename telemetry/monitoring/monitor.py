@@ -52,6 +52,7 @@ class Monitor:
         "alarms": "_book",
         "screen": "_screen",
         "intervals": "_screen.intervals",
+        "wet_wells": "_screen.wet_wells",
         "aquifers": "_twin.boundary.aquifers",
         "throughputs": "_twin.boundary.throughputs",
         "washes": "_twin.model.washes",
@@ -233,7 +234,7 @@ class Monitor:
         # The first release gave planned events no inputs.
         unplanned = _fingerprint(self._twin, self._twin.model.own_inputs)
         same = state["fingerprint"] in (self._fingerprint, unplanned)
-        absent = {"coverage", "intervals", "throughputs", "washes"} - state.keys()
+        absent = {"coverage", "intervals", "throughputs", "washes", "wet_wells"} - state.keys()
         load(self, state, skip=absent if same else {*absent, *_OF_ONE_PLANT})
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
             self._tracker.drop(fault, self.time_s or 0.0)

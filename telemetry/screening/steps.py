@@ -15,6 +15,7 @@ from pumptwin.telemetry.outputs import SensorState
 from pumptwin.telemetry.readings import GOOD, Readings
 from pumptwin.telemetry.screening import accumulators, health
 from pumptwin.telemetry.screening.intervals import Intervals
+from pumptwin.telemetry.screening.wet_wells import Draw, FillAndDraw
 
 DEFAULT_DELAY_S = 60.0
 NOTHING = 1e-7
@@ -39,6 +40,8 @@ class Step:
     """In a plant with means or counters, what `Intervals.close` gives."""
     after_gap: bool = False
     """Whether no reading came for so long before it that any switch meanwhile has settled."""
+    draws: tuple[Draw, ...] = ()
+    """What the starts of pumps in wet wells showed."""
 
 
 class Screen:
@@ -58,7 +61,7 @@ class Screen:
         self.first_s: float | None = None
         """Of the open step's first reading; None if it has none."""
         self._heard_s = 0.0  # the last reading of the steps that have ended
-        self.intervals = Intervals(plant)
+        self.intervals, self.wet_wells = Intervals(plant), FillAndDraw(plant)
         self._periods_s = self.rules["period_s"].copy()
         self._unstated = np.isnan(self._periods_s)
 
@@ -88,6 +91,7 @@ class Screen:
         self.stats, self.first_s = accumulators.new_stats(len(self.ids)), None
         self._heard_s = 0.0
         self.intervals.forget()
+        self.wet_wells.forget()
 
     def end_of(self, time_s: float) -> float:
         """The end of the step in which a time falls."""
@@ -96,6 +100,8 @@ class Screen:
     def _take(self, times_s: Floats, sensors: np.ndarray, values: Floats, bad: Flags) -> None:
         if self.intervals.ids:
             values = self.intervals.means(times_s, sensors, values, bad)
+        if self.wet_wells.wells:
+            self.wet_wells.take(times_s, sensors, values, bad)
         accumulators.take(times_s, sensors, values, bad, self.rules, self.stats)
 
     def _close(self, first_s: float, end_s: float) -> Step:
@@ -109,7 +115,8 @@ class Screen:
         )
         time_s = first_s if math.isnan(seconds) else first_s // 3600 * 3600 + seconds
         began_s = self.intervals.close() if self.intervals.ids else None
-        return Step(first_s, round(time_s, 3), end_s, values, unsteady, began_s, after_gap)
+        draws = self.wet_wells.close() if self.wet_wells.wells else ()
+        return Step(first_s, round(time_s, 3), end_s, values, unsteady, began_s, after_gap, draws)
 
     def examine(self, time_s: float) -> tuple[bool, Flags]:
         """Whether any sensor has failed, and the rows that `health.examine` fills."""
