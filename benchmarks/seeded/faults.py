@@ -36,6 +36,8 @@ class Fault:
     entry: dict
     works: str = ""
     """The measure that is zero while the fault cannot act, if there is one."""
+    flow_m3s: float = 0.0
+    """Of a leak."""
     onset: float = 0.0
     ramp: float = 0.0
     repair: float = 0.0
@@ -68,14 +70,22 @@ def district(plant, node):
     return nodes
 
 
-def balanced(plant, node):
-    """Whether meters and level gauges account for all that enters the node's district."""
+def unbalances(plant, readings, leak):
+    """Whether a leak's district has a measured volume balance, and meters fine enough for it."""
     nodes, inflows = plant.junctions | plant.tanks, measured(plant, "inflow")
-    return all(
+    inside = district(plant, leak.element)
+    around = inside | {id_ for id_, link in links_of(plant).items() if inside & set(link.joins())}
+    accuracies = [
+        channel.sigma(usual(channel.to_si(readings[id_])))
+        for id_, channel in plant.channels.items()
+        if channel.quantity in ("flow", "demand", "inflow") and not channel.counts
+        if around & {element for _, element in channel.targets}
+    ]
+    return leak.flow_m3s >= VISIBLE_ACCURACIES * max(accuracies, default=np.inf) and all(
         id_ in nodes
         and (id_ in inflows or not nodes[id_].inflow_m3s)
         and (id_ not in plant.tanks or id_ in measured(plant, "level"))
-        for id_ in district(plant, node)
+        for id_ in inside
     )
 
 
@@ -106,7 +116,7 @@ def leaks(plant, run):
         elif id_ in metered:
             continue  # the emulated meter of a tank's demand counts a leak there as demand
         if through:
-            yield Fault("leak", id_, f"{1000 * flow:.3g} L/s", "events", entry)
+            yield Fault("leak", id_, f"{1000 * flow:.3g} L/s", "events", entry, flow_m3s=flow)
 
 
 def wear(plant, _):
@@ -176,7 +186,7 @@ def visible_faults(true, random):
         kinds[every[k].kind].append(every[k])
 
     def visible(fault):
-        if fault.kind == "sensor" or (fault.kind == "leak" and balanced(plant, fault.element)):
+        if fault.kind == "sensor" or (fault.kind == "leak" and unbalances(plant, readings, fault)):
             return True
         return visibility(true, fault) >= VISIBLE_ACCURACIES
 
