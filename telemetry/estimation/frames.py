@@ -13,7 +13,7 @@ from pumptwin.telemetry.estimation.imposed_flows import ImposedFlows
 from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model, Solution
 from pumptwin.telemetry.estimation.part_runs import PartRuns
-from pumptwin.telemetry.estimation.tank_limits import open_or_shut
+from pumptwin.telemetry.estimation.tank_limits import TurningPoints, open_or_shut
 from pumptwin.telemetry.estimation.throughput import Throughputs
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.kernels import framing
@@ -93,7 +93,7 @@ class BoundaryConditions:
         self._row_sensors = np.array([*mapping.predicted, *mapping.balances.values()], int)
         self._wet_wells = {k: list(mapping.balances).index(k) for k in model.wet_wells}
         self._held, self._untimed = np.array(list(model.held), int), np.zeros(count, bool)
-        self.flows = ImposedFlows(model)
+        self.flows, self._turning_points = ImposedFlows(model), TurningPoints(model)
         self._part_runs = PartRuns(model, self.switch_zones, self._sensor_zones)
         self.forget()
 
@@ -113,7 +113,7 @@ class BoundaryConditions:
 
     def corrected(self, values: Floats) -> Floats:
         """Readings as the network would give them: without bias, gain or a gauge's height."""
-        return (values - self.shifts) / self.gains
+        return np.asarray((values - self.shifts) / self.gains)
 
     def frame_of(self, step: Step, *, isolated: bool = False) -> Frame:
         """What the step imposes. If `isolated`, it has no steps around it and all is settled."""
@@ -145,8 +145,9 @@ class BoundaryConditions:
         else:
             self.aquifers.catch_up(step)
         measured, tables = np.empty(len(self.row_zones)), (self._predicted, self._powered)
-        now = readings, on, volumes, self._last, step.time_s
-        framing.fill_rows(*tables, self.row_zones, zones, *now, measured)
+        framing.fill_rows(
+            *tables, self.row_zones, zones, readings, on, volumes, self._last, step.time_s, measured
+        )
         point = InputPoint(
             inputs, given, self.aquifers.history, self.aquifers.initial_sd(step.time_s)
         )
@@ -156,24 +157,24 @@ class BoundaryConditions:
         )  # fmt: skip
         if isolated:
             return frame
-        first = len(self._predicted)
+        if step.after_gap and (
+            turned := self._turning_points.turned(self._last, volumes, step.time_s)
+        ):
+            balances = self.row_zones[len(self._predicted) :]
+            measured[len(self._predicted) :][balances @ balances[turned].any(axis=0)] = np.nan
         if step.since_s is not None:
             measured[self._mixed_rows(step.since_s, frame.switched, explained)] = np.nan
+            self._part_runs.at_mean_levels(inputs, self._inputs, step.time_s - self._last[0])
         if explained is not None:
-            lone = self._part_runs.out_of_step(timed, on)[self._row_sensors]
-            measured[lone] = volumes[lone[first:]] = np.nan
+            self._leave_out(frame, self._part_runs.out_of_step(timed, on)[self._row_sensors])
         for draw in step.draws:
             self._take_draw(frame, draw, states, changing)
         frame.point, refuted = self.flows.screen(point, readings, measured, step.time_s)
         if refuted:
-            rows = self.row_zones @ self._sensor_zones[refuted].any(axis=0)
-            values = step.values.copy()
-            values[refuted] = values[self._row_sensors[rows]] = np.nan
-            measured[rows] = volumes[rows[first:]] = np.nan
-            frame.step = replace(step, values=values)
+            self._without_flows(frame, refuted)
         for tank in at_limits:
             frame.point, unknowable = open_or_shut(model, frame.point, measured, tank)
-            measured[unknowable] = volumes[unknowable[first:]] = np.nan
+            self._leave_out(frame, unknowable)
         return frame
 
     def judged(self, measured: Floats, on: Floats) -> Floats:
@@ -251,6 +252,8 @@ class BoundaryConditions:
             last[2] = solution.rows[len(self._predicted) :]
             for tank in self._wet_wells.values():
                 last[2, tank] = np.nan
+        if step.since_s is not None:
+            self._part_runs.at_last_levels(inputs, values)
         # Should a speed go missing, the last at which its pump ran steadily stands for it.
         sensors, columns = self._speeds
         if len(sensors):
@@ -278,6 +281,19 @@ class BoundaryConditions:
         if model.counted and not isolated:
             inputs[self.throughputs.columns] = self.throughputs.at(time_s)
         return inputs
+
+    def _leave_out(self, frame: Frame, rows: Flags) -> None:
+        """A balance that is unsure in this step is so in the next too, which begins from it."""
+        assert frame.volumes is not None
+        frame.measured[rows] = frame.volumes[rows[len(self._predicted) :]] = np.nan
+
+    def _without_flows(self, frame: Frame, sensors: list[int]) -> None:
+        """The zones of these imposed flows count as having no readings."""
+        rows = self.row_zones @ self._sensor_zones[sensors].any(axis=0)
+        values = frame.step.values.copy()
+        values[sensors] = values[self._row_sensors[rows]] = np.nan
+        frame.step = replace(frame.step, values=values)
+        self._leave_out(frame, rows)
 
     def _mark_limit(self, tank: int, readings: Floats, unknown: Flags, zones: Flags) -> bool:
         """Flag the zones at a tank that may have shut. True if solves can tell the effect."""

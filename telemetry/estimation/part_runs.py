@@ -1,4 +1,4 @@
-"""Means over an interval in which a pump ran for part of the time."""
+"""Means over an interval in which a pump ran for part of the time, or a level moved."""
 
 import numpy as np
 
@@ -43,6 +43,14 @@ class PartRuns:
         explained[[each.sensor for each in mapping.imposed if each.key != "speed"]] = False
         self._in_step = sensor_zones & (means_s[:, None] == zone_s) & explained[:, None]
         self.possible = bool(self._zones.any())
+        self._gauges = []  # levels that are read at the end of each interval
+        for tank, gauge in enumerate(mapping.level_inputs):
+            channel, beside = mapping.channels[gauge.sensor], sensor_zones[gauge.sensor]
+            around = means_s[[k for k in mapping.predicted if sensor_zones[k, beside].any()]]
+            period_s = channel.sensor.period_s or 0.0
+            slow = period_s >= model.plant.monitor.step_s and not channel.averaged
+            if slow and len(around) and (around == period_s).all():
+                self._gauges.append((tank, gauge, period_s))
 
     def timed(self, on: Floats, reported: Flags) -> Flags:
         """The zones whose states are known throughout this step's interval."""
@@ -68,3 +76,15 @@ class PartRuns:
             if timed[self._switch_zones[switch]] and on[switch] > 0:
                 values[sensor] /= on[switch]
         return values
+
+    def at_mean_levels(self, inputs: Floats, before: Floats, spans_s: Floats) -> None:
+        """Put levels that are read at an interval's end at its middle, to go with its means."""
+        for tank, gauge, period_s in self._gauges:
+            if spans_s[tank] < 1.5 * period_s:
+                inputs[gauge.column] = (inputs[gauge.column] + before[gauge.column]) / 2
+
+    def at_last_levels(self, inputs: Floats, values: Floats) -> None:
+        """Put them back as they were read."""
+        for _, gauge, _ in self._gauges:
+            if not np.isnan(values[gauge.sensor]):
+                inputs[gauge.column] = gauge.scale * values[gauge.sensor] + gauge.shift

@@ -72,7 +72,8 @@ def wet_wells(plant: Plant) -> list[WetWell]:
         period_s = list(plant.sensors.values())[gauge].period_s or 0.0 if gauge >= 0 else np.inf
         if period_s > SLOWEST_S or ("tanks", tank, "inflow") in sensors:
             return
-        pumps, outlets, fed = {}, {}, bool(plant.tanks[tank].inflow_m3s)
+        pumps, outlets = dict[str, int](), dict[str, float]()
+        fed = bool(plant.tanks[tank].inflow_m3s)
         for id_ in at_node[tank]:
             zone, nodes = reach(tank, id_, past_pumps=True)
             metered = any((links[k][0], k, "flow") in sensors for k in zone)

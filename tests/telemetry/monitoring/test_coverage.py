@@ -42,12 +42,12 @@ def test_sensors_slower_than_the_step_leave_no_gaps():
     assert shares(table).judged[STATION] > 0.97
 
 
-def test_a_tank_at_its_limit_stops_the_parts_at_it():
+def test_a_tank_at_its_limit_stops_only_what_its_balance_alone_shows():
     table = at_rest(10)
     table.loc[table.index[72:], "LT"] = 5.99
     assert shares(table).idle[TOWER] == pytest.approx(0.4, abs=0.01)  # it may be spilling
     shutting = {"tanks": {"tower": {"overflow": False}}}
-    assert shares(table, shutting).tank_at_a_limit.tolist() == pytest.approx([0.4] * 3)
+    assert shares(table, shutting).tank_at_a_limit.tolist() == pytest.approx([0, 0.4, 0.4])
 
 
 def test_a_part_that_no_sensor_shows_says_so():

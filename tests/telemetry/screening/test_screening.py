@@ -141,3 +141,20 @@ def test_a_speed_that_goes_missing_at_rest_is_not_taken_for_zero():
     assert table["XS2"].iloc[:60].max() == 0 < table["XS2"].max()
     (alarm,) = pumptwin.replay(plant, observed(silent, 36)).records
     assert alarm.element == "ST2" and "stopped reporting" in alarm.message
+
+
+def test_a_stopped_pumps_rest_does_not_mend_its_failed_sensor():
+    meter = {"sensors": {"JT1": {"measures": "P1.power", "unit": "kW"}}}
+    readings = observed(booster(meter), 48)
+    readings.quality[readings.sensor == readings.sensors.index("JT1")] = BAD
+    (alarm,) = pumptwin.replay(booster(meter), readings).records
+    assert (alarm.element, alarm.active) == ("JT1", True)
+
+
+def test_a_few_readings_between_silences_do_not_end_the_episode():
+    times = pd.date_range("2026-06-01", periods=100, freq="1h")
+    table = pd.DataFrame({"PT0": 0.196, "XS1": 0}, index=times)
+    table.loc[[time for k, time in enumerate(times) if 10 < k < 70 and k % 12 > 1], "PT0"] = np.nan
+    hourly = {"monitor": {"step": "1 h"}, "sensors": {"PT0": {"period": "1 h"}}}
+    (alarm,) = pumptwin.replay(booster(hourly), table).records
+    assert "stopped reporting" in alarm.message and not alarm.active
