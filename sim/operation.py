@@ -7,6 +7,7 @@ from pumptwin.engine.errors import InputError
 from pumptwin.sim.control.backwash import BackwashProcess
 from pumptwin.sim.control.drilling import DrillingProcess
 from pumptwin.sim.control.events import EventProcess
+from pumptwin.sim.control.fluid import change_fluid
 from pumptwin.sim.control.panel import Controller, Panel
 from pumptwin.sim.control.settings import Settings
 from pumptwin.sim.control.stations.station import StationProcess
@@ -100,6 +101,8 @@ def operate(
         )
         for name, station in plant.stations.items()
     }
+    if plant.fluid_events:
+        sim.env.process(change_fluid(sim))
     for station in stations.values():
         station.begin()
     for name, event in plant.events.items():

@@ -1,7 +1,7 @@
 """A run in progress: SimPy keeps the time, and one of its processes drives the kernel."""
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -29,6 +29,7 @@ from pumptwin.sim.stepping.event_log import EventLog
 from pumptwin.sim.stepping.limits import limits_of
 from pumptwin.sim.stepping.pace import cause_of_short_steps
 from pumptwin.sim.stepping.policy import stepping_of
+from pumptwin.sim.stepping.pressures import keep_pressures
 from pumptwin.sim.stepping.recording import open_accumulators
 from pumptwin.sim.stepping.snapshot import Snapshot
 from pumptwin.sim.stepping.watches import WatchList
@@ -93,7 +94,9 @@ class Simulation:
         if len(logic.rules):
             now["rule_step"] = settings.rule_step_s or max(settings.hydraulic_step_s // 10, 1)
         record = settings.record if record is None else record
-        kept = open_accumulators(self.network, self.duration_s, step_s or settings.step_s, record)
+        step_s, fluid = step_s or settings.step_s, bool(plant.fluid_events)
+        kept = open_accumulators(self.network, self.duration_s, step_s, record, fluid=fluid)
+        self._control_watches: dict[int, int] = {}
         self._watches, self.event_log = WatchList(self.network, clock), EventLog(self.network)
         self._waiting: dict[int, Watch] = {}
         counters = np.array([(*each, 0, 0, 0) for each in self.network.counters], run.COUNTER)
@@ -149,6 +152,8 @@ class Simulation:
         return self.network.read(measures)
 
     def set(self, name: str, key: str, value: float) -> None:
+        if key == "density":
+            self._keep_pressures(self.network.get(name, key) / value)
         self.network.set(name, key, value)
         self._clock["unsettled"] = 1
 
@@ -179,19 +184,23 @@ class Simulation:
         terms, offset = self._watches.weighted(weights)
         threshold = value - offset - 1e-12 * abs(value - offset)
         index = self._watches.add(run.WAKES | run.TERMINAL, terms, threshold)
+        self._watches.weigh("threshold", index, offset if self._by_weight(weights) else None)
         self._waiting[index] = Watch(self, index)
         return self._waiting[index]
 
     def report(self, limit: Limit) -> None:
         """Log an event whenever a limit is passed."""
-        terms, threshold = [], limit.threshold
+        terms, threshold, by_weight = [], limit.threshold, limit.by_weight
         for quantity, factor in limit.weights.items():
             signal = self.network.signal(f"{limit.element}.{quantity}")
             terms += [(s, factor * w) for s, w in zip(signal.slots, signal.weights, strict=True)]
             threshold -= factor * signal.offset
+            by_weight |= signal.by_weight
         index = self._watches.add(
             run.LOGS | run.TERMINAL * limit.cuts, terms, threshold, limit.band
         )
+        if by_weight:
+            self._watches.weigh("threshold", index, limit.threshold - threshold)
         self.event_log.limits[index] = limit
 
     def hold(
@@ -234,6 +243,8 @@ class Simulation:
             speed,
             0,
         )
+        by_weight = self._by_weight([measures] if isinstance(measures, str) else measures)
+        self._watches.weigh("target", index, offset if by_weight else None)
         self._clock["unsettled"] = 1
 
     def misses_target(self, pump: str) -> bool:
@@ -260,10 +271,21 @@ class Simulation:
     def _watch_controls(self) -> None:
         """End a step where a control's level or head is reached."""
         places = {run.ON_LEVEL: ("at_store", at.LEVEL), run.ON_HEAD: ("node", at.HEAD)}
-        for trigger, subject, sign, threshold, _ in self._state.controls.tolist():
+        for row, (trigger, subject, sign, threshold, _) in enumerate(self._state.controls.tolist()):
             if trigger in places:
                 slot = self.network.slot((*places[trigger], subject))
-                self._watches.add(run.TERMINAL, [(slot, sign)], sign * threshold, 1e-6)
+                index = self._watches.add(run.TERMINAL, [(slot, sign)], sign * threshold, 1e-6)
+                self._control_watches[row] = index
+
+    def _by_weight(self, measures: Iterable[str]) -> bool:
+        return any(self.network.signal(each).by_weight for each in measures)
+
+    def _keep_pressures(self, factor: float) -> None:
+        keep_pressures(self.plant, self.network, self._state, factor)
+        self._watches.keep_pressures(factor)
+        for row, index in self._control_watches.items():
+            control = self._state.controls[row]
+            self._watches.arrays.table["threshold"][index] = control["sign"] * control["threshold"]
 
     def _set_available(self, deadlock: Deadlock, value: float) -> None:
         for link in (deadlock.pump, deadlock.valve):

@@ -42,6 +42,16 @@ class Reading(NamedTuple):
     """Takes the weighted terms along the last axis."""
 
 
+class Following(NamedTuple):
+    """A value whose excess over a datum goes with powers of the density and the viscosity."""
+
+    place: Place
+    datum: float = 0.0
+    density_power: float = -1.0
+    """That of a pressure which is held as a head."""
+    viscosity_power: float = 0.0
+
+
 # Enough to shut a one-way link, and too little to count: 6 litres a year.
 _TRICKLE_M3S = 2e-10
 # The trickle is whole this far below the crest.
@@ -78,6 +88,8 @@ class Builder:
         """By table and row, the terms that add up to a value in time."""
         self.counters: dict[str, tuple[int, Place, float]] = {}
         """By id; see `grow_with_throughput`."""
+        self.following: list[Following] = []
+        """The values that change with the fluid."""
         self.cells: list[tuple[Place, float]] = []
         self.blocks: list[tuple[int, int, Mapping[int, ArrayLike]]] = []
         self.groups: list[list[int]] = []

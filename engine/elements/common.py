@@ -3,6 +3,7 @@
 from typing import Any
 
 from pumptwin.engine.elements.kind import Coefficient, FaultKind, Quantity, Setting
+from pumptwin.engine.model.fluid import FluidState
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.wording import figure
 
@@ -32,7 +33,9 @@ OF_LINKS = (
 )
 OF_FLUID = (
     Quantity("temperature", "K", accuracy=(0.2, 0.0), credible=(200.0, 650.0), public=False),
-    Quantity("density", "kg/m3", accuracy=(0.0, 0.001), public=False),
+    Quantity("density", "kg/m3", accuracy=(0.0, 0.001), credible=(300.0, 3500.0), public=False),
+    Quantity("viscosity", "Pa.s", accuracy=(0.0, 0.02), credible=(5e-5, 1e3), public=False),
+    Quantity("yield_stress", "Pa", accuracy=(0.5, 0.0), credible=(-3.0, 1e3), public=False),
 )
 
 _OPEN = ("pumps", "pumps", "on"), ("links", "link", at.OPEN)
@@ -49,12 +52,9 @@ RESISTANCE_FACTOR = Setting("resistance_factor", "-", (("links", "link", at.FACT
 THROUGHPUT = Quantity("throughput", "m3")
 THROUGHPUT_SETTING = Setting("throughput", "m3", least_estimate=0.0, carried=True, grows=True)
 STORE_LEVEL = (("stores", "stores", "level"),)
-FLUID_SETTINGS = (
-    Setting("viscosity", "Pa.s", public=False),
-    Setting("vapour_pressure", "Pa", public=False),
-    Setting("yield_stress", "Pa", public=False),
-    Setting("consistency", "Pa.s", public=False),
-)
+FLUID_ROWS = (*FluidState._fields, "density_sd", "viscosity_sd")
+"""The settings of the id "fluid". The last two say how well it is known, and change no solve."""
+FLUID_SETTINGS = tuple(Setting(name, "SI", public=False) for name in FLUID_ROWS)
 
 RESISTANCE = Coefficient(
     "resistance",

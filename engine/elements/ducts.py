@@ -1,6 +1,6 @@
 """Links that carry mud: pipes, and the bores and annuli of a well being drilled."""
 
-from pumptwin.engine.elements.builder import Builder
+from pumptwin.engine.elements.builder import Builder, Following
 from pumptwin.engine.laws import drilling
 from pumptwin.engine.solver import layout as at
 
@@ -27,3 +27,10 @@ def duct_rows(
     )
     resistance = gradient / fluid.weight_nm3
     return rows | {at.VARIANT: -1, at.RESISTANCE: resistance, at.SHAPE: drilling.HANDBOOK_EXPONENT}
+
+
+def follow_fluid(builder: Builder) -> None:
+    """The handbook's loss of head goes with the fifth root of the kinematic viscosity."""
+    for law, first, stop in builder.groups:
+        links = range(first, stop) if law == at.MUD else ()
+        builder.following += [Following(("link", at.RESISTANCE, k), 0.0, -0.2, 0.2) for k in links]

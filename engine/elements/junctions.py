@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pumptwin.engine.elements import common, consumers
-from pumptwin.engine.elements.builder import Builder, Plant
+from pumptwin.engine.elements.builder import Builder, Following, Plant
 from pumptwin.engine.elements.kind import (
     Coefficient,
     ElementKind,
@@ -24,6 +24,10 @@ from pumptwin.engine.elements.kind import (
 from pumptwin.engine.model.nodes import Emitter, Junction
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.wording import with_unit
+
+CHOKE_TRIM = 0.05
+"""The share by which the choke of a metered well moves its injectivity, as a standard deviation.
+Closing it and plugging look alike from upstream, so only their size tells them apart."""
 
 
 def build(builder: Builder) -> None:
@@ -76,6 +80,13 @@ def _add_outlets(
             node, at.DELIVERS, flow_m3s=per_m, head_m=1.0, exponent=1.0, above_m=above_m
         )
         builder.setters[name, "injectivity_factor"] = [(("link", at.SCALE, link), per_m, 0.0)]
+        _between_pressures(builder, link, node)
+
+
+def _between_pressures(builder: Builder, outlet: int, node: int) -> None:
+    """Its law is one of pressure, where a hole's is one of head."""
+    builder.following.append(Following(("link", at.RESISTANCE, outlet)))
+    builder.following.append(Following(("link", at.OFFSET, outlet), builder.elevations[node]))
 
 
 def _make_pressure_driven(builder: Builder) -> None:
@@ -94,7 +105,9 @@ def _make_pressure_driven(builder: Builder) -> None:
         at.OFFSET: [builder.elevations[node] + least_m for node in typical],
         at.ONE_WAY: 1.0,
     }
-    builder.add_links(at.OUTLET, list(typical), [at.GROUND] * len(typical), rows)
+    first = builder.add_links(at.OUTLET, list(typical), [at.GROUND] * len(typical), rows)
+    for link, node in enumerate(typical, first):
+        _between_pressures(builder, link, node)
 
 
 def _limits(plant: Plant) -> Iterator[Limit]:
@@ -133,11 +146,12 @@ def _inputs(junction: Junction) -> dict[str, str]:
 
 def _parameters(junction: Junction, seen: Monitored) -> Iterator[Parameter | Unknown]:
     yield from consumers.parameters(junction, seen)
-    if junction.injectivity_si and seen.metered():  # Its choke is moved at will.
-        yield Unknown("injectivity", {"injectivity_factor": 1.0}, 0.5, metered=True)
-    elif junction.injectivity_si:
-        moves = {"injectivity_factor": -1.0}
-        yield Parameter("injectivity", moves, drift_sd=0.01, prior=0.15, alarm="well_loss")
+    if not junction.injectivity_si:
+        return
+    if seen.metered():
+        yield Unknown("choke", {"injectivity_factor": 1.0}, CHOKE_TRIM, metered=True)
+    moves = {"injectivity_factor": -1.0}
+    yield Parameter("injectivity", moves, drift_sd=0.01, prior=0.15, alarm="well_loss")
 
 
 def _injectivity(plant: Plant, junction: Any, factor: float) -> Keys:

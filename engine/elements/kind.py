@@ -67,6 +67,8 @@ class Limit(NamedTuple):
     threshold: float
     band: float
     cuts: bool = False
+    by_weight: bool = False
+    """Whether its heads stand for pressures, and so count for more in a denser fluid."""
 
 
 class Monitored(Protocol):

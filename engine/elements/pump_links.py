@@ -2,7 +2,7 @@
 
 import math
 
-from pumptwin.engine.elements.builder import Builder
+from pumptwin.engine.elements.builder import Builder, Following
 from pumptwin.engine.elements.derated import pump_curves
 from pumptwin.engine.elements.pistons import piston_fields
 from pumptwin.engine.model.pumps import Pump
@@ -11,6 +11,11 @@ from pumptwin.engine.solver import layout as at
 
 # Above the usual head of a constant-power pump: Newton's method then closes in from one side.
 _FIRST_HEAD_M = 100.0
+_PRESSURES: dict[float, tuple[str, ...]] = {
+    at.PISTON: ("shutoff", "npsh"),
+    at.CONSTANT_POWER: ("drop",),
+}
+"""By kind of pump, the fields that hold a pressure or a power as a head."""
 
 
 def build(builder: Builder) -> None:
@@ -47,6 +52,9 @@ def add_pump(
         "elevation": builder.elevations[suction] if pump.elevation_m is None else pump.elevation_m,
     }
     builder.pumps[name] = builder.record("pumps", **(usual | fields))
+    builder.following += [
+        Following(("pumps", k, index)) for k in _PRESSURES.get(fields["kind"], ())
+    ]
 
 
 def _head(builder: Builder, pump: Pump) -> tuple[float, dict[str, float]]:
@@ -80,6 +88,7 @@ def _power(builder: Builder, pump: Pump) -> dict[str, float]:
         flows, smooth = curve.flow_m3s, curve.shape == "smooth"
         if curve.power_w:
             fields["powers"] = builder.curve(flows, curve.power_w, smooth=smooth)
+            fields["curve_weight"] = builder.fluid.weight_nm3
         elif values := curve.efficiency:
             if smooth and flows[0] > 0 and len(flows) > 1:
                 flows, values = (0.0, *flows), (0.0, *values)

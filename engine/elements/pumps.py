@@ -71,9 +71,8 @@ def _of_piston(name: str, piston: Piston, weight: float) -> Iterator[Limit]:
         yield Limit(name, "high_pressure", detail, discharge, threshold, common.BAND_M * weight)
     if relief := piston.relief_pressure:
         detail = f"its relief valve is open, at {relief}"
-        yield Limit(
-            name, "relief", detail, {"gain": 1.0}, relief.head_m(weight) - 1e-3, common.BAND_M
-        )
+        rise_m = relief.head_m(weight) - 1e-3
+        yield Limit(name, "relief", detail, {"gain": 1.0}, rise_m, common.BAND_M, by_weight=True)
 
 
 def _parameters(pump: Pump, seen: Monitored) -> Iterator[Parameter]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import inf
 
 from pumptwin.engine.elements import common
-from pumptwin.engine.elements.builder import Builder, Plant, Reading
+from pumptwin.engine.elements.builder import Builder, Following, Plant, Reading
 from pumptwin.engine.elements.kind import (
     Coefficient,
     ElementKind,
@@ -36,6 +36,8 @@ def _add_reservoir(builder: Builder, name: str, reservoir: Reservoir) -> None:
     builder.readings[name, "demand"] = Reading([(("at_store", at.NET_INFLOW, store), 1.0)])
     if reservoir.pattern is not None:
         builder.drive(("stores", "level", store), head_m, reservoir.pattern)
+    elif reservoir.pressure is not None:
+        builder.following.append(Following(("stores", "level", store), builder.elevations[node]))
 
 
 def _parameters(reservoir: Reservoir, seen: Monitored) -> Iterator[Parameter]:

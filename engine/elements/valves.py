@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pumptwin.engine.elements import common
-from pumptwin.engine.elements.builder import Builder, Plant, typical_flow_m3s
+from pumptwin.engine.elements.builder import Builder, Following, Plant, typical_flow_m3s
 from pumptwin.engine.elements.kind import (
     Coefficient,
     ElementKind,
@@ -76,6 +76,8 @@ def _add(builder: Builder, name: str, valve: Valve) -> None:
         "velocity_head": per_loss,
     }
     builder.valves[name] = index = builder.record("valves", **usual | _own_fields(builder, valve))
+    if valve.own_setting == "pressure":
+        builder.following.append(Following(("valves", "setting", index)))
     if valve.pattern is not None:
         builder.drive(("valves", "factor", index), 1.0, valve.pattern)
 

@@ -11,6 +11,7 @@ from pumptwin.engine.elements.builder import Builder, Reading, Setter, typical_f
 from pumptwin.engine.elements.ducts import FAR_M, duct_rows
 from pumptwin.engine.elements.kind import (
     ElementKind,
+    FaultKind,
     Monitored,
     Parameter,
     Quantity,
@@ -114,6 +115,7 @@ def _duct(
 def _parameters(well: Wellbore, seen: Monitored) -> Iterator[Parameter]:
     moves = {"resistance_factor": seen.design("resistance_factor")}
     yield Parameter("resistance", moves, drift_sd=0.01, prior=0.15)
+    yield Parameter("washout", {"washout": well.bit.flow_area_m2}, alarm="leak")
 
 
 WELLBORES = ElementKind(
@@ -131,7 +133,7 @@ WELLBORES = ElementKind(
     settings=(
         *common.LINK_SETTINGS,
         common.RESISTANCE_FACTOR,
-        Setting("washout", "m2", carried=True),
+        Setting("washout", "m2", least_estimate=0.0, carried=True),
         Setting("depth", "m", public=False, missing_sd=30.0, carried=True),
     ),
     events={"restriction": "", "washout": ""},
@@ -139,9 +141,17 @@ WELLBORES = ElementKind(
     inputs=lambda well: {"depth": "depth"},
     parameters=_parameters,
     coefficients={"resistance": common.RESISTANCE},
-    faults=common.loss_faults(
-        "a plugged nozzle or a pack-off in {}", "check the returns and the bit of {}"
-    ),
+    faults={
+        **common.loss_faults(
+            "a plugged nozzle or a pack-off in {}", "check the returns and the bit of {}"
+        ),
+        "washout": FaultKind(
+            "a washout in the string of {}",
+            "test the surface lines, then look for a washout or a lost nozzle in {}",
+            "share",
+            "Mud bypasses the bit of {}, as through a hole of {size} of its nozzles' area",
+        ),
+    },
     in_epanet="own writer",
     symbol=Symbol(
         (

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from pumptwin.engine.elements import common
 from pumptwin.engine.elements.builder import Builder, Reading, Setter
 from pumptwin.engine.errors import PlantError
 from pumptwin.engine.plant import QUANTITIES, SETTINGS
 from pumptwin.engine.solver import layout as at
+from pumptwin.engine.solver.layout import Floats
 from pumptwin.engine.wording import shown
 
-_OF_FLUID = [setting.name for setting in common.FLUID_SETTINGS]
+BY_WEIGHT = ("pressure", "suction_pressure", "ecd")
+"""The quantities whose readings hold for the file's fluid, and go with the density."""
 
 
 def _bare(builder: Builder, name: str) -> str:
@@ -24,9 +28,8 @@ def setter(builder: Builder, name: str, key: str) -> Setter:
     name = _bare(builder, name)
     if found := builder.setters.get((name, key)):
         return found
-    if name == "fluid" and key in _OF_FLUID:
-        scale = 1 / builder.fluid.density_kgm3 if key == "viscosity" else 1.0
-        return [(("settings", key, 0), scale, 0.0)]
+    if name == "fluid" and key in common.FLUID_ROWS:
+        return [(("fluid", 0, common.FLUID_ROWS.index(key)), 1.0, 0.0)]
     for index, table, row in SETTINGS[key].stored if key in SETTINGS else ():
         if (i := getattr(builder, index).get(name)) is not None:
             if table == "node" and name in builder.taps:
@@ -42,6 +45,11 @@ def reading(builder: Builder, name: str, quantity: str) -> Reading:
     name = _bare(builder, name)
     if found := builder.readings.get((name, quantity)):
         return found
+    if name == "fluid" and quantity in common.FLUID_ROWS:
+        return Reading([(("fluid", 0, common.FLUID_ROWS.index(quantity)), 1.0)])
+    if quantity == "running" and name in builder.links and name not in builder.pumps:
+        switches = [(("link", row, builder.links[name]), 1.0) for row in (at.OPEN, at.AVAILABLE)]
+        return Reading(switches, -1.0, both_on)
     if quantity in _DERIVED and name in builder.links:
         return _DERIVED[quantity](builder, name)
     for index, table, row in QUANTITIES[quantity].stored if quantity in QUANTITIES else ():
@@ -66,6 +74,11 @@ def elements_with(builder: Builder, quantity: str) -> list[str]:
     tanks_only = quantity in ("level", "spill")
     usual = builder.taps if tanks_only else getattr(builder, homes[0]) if homes else ()
     return list(dict.fromkeys([*usual, *(name for name, q in builder.readings if q == quantity)]))
+
+
+def both_on(switches: Floats) -> Floats:
+    """2 or 1. The plain sum passes any threshold between these just when this does."""
+    return np.asarray(np.maximum(switches.sum(axis=-1), 1.0))
 
 
 def _loss(builder: Builder, name: str) -> Reading:

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pumptwin.engine.network.fluid import FluidSlots
 from pumptwin.engine.solver.batch import solve_rows
 from pumptwin.engine.solver.layout import Arrays, Floats
 
@@ -21,6 +22,8 @@ class Signal(NamedTuple):
     weights: list[float]
     offset: float
     function: Callable[[Floats], Floats] | None
+    by_weight: bool
+    """Whether the result is then multiplied by the density over that of the file."""
 
     def of(self, values: Floats) -> Floats:
         """The result, from the slots' values along the last axis."""
@@ -33,6 +36,7 @@ class Batch:
     """Solves for each row of settings, and gives a row of results.
 
     A row whose solve fails gives NaN. The network is left as the last row leaves it.
+    Settings of the fluid need its `fluid`; its other properties stay as they are now.
     """
 
     def __init__(
@@ -40,6 +44,7 @@ class Batch:
         arrays: Arrays,
         setters: Sequence[Sequence[tuple[int, float, float]]],
         signals: Sequence[Signal],
+        fluid: FluidSlots | None = None,
     ) -> None:
         self._arrays = arrays
         self.terms = np.array([(k, *t[1:]) for k, each in enumerate(setters) for t in each], TERM)
@@ -49,6 +54,10 @@ class Batch:
         self.starts = np.cumsum([0] + [len(each.slots) for each in signals])
         self.constants = np.array([each.offset for each in signals], float)
         self._special = [(k, each) for k, each in enumerate(signals) if each.function]
+        self._by_weight = np.flatnonzero([each.by_weight for each in signals])
+        self._complete, self._ratios = None, np.empty(0)
+        if fluid:
+            self._in_slots, self._complete = fluid.completer(arrays.values, self._in_slots)
         self._solve: Any = solve_rows
         if not numba.config.DISABLE_JIT:  # Checking the arguments' types costs more than a solve.
             table = np.empty((2, 2))
@@ -69,11 +78,15 @@ class Batch:
     def solve_slots(self, written: Floats) -> Floats:
         """For each row of the values of `terms`, those of the slots that `weights` apply to."""
         raw = np.empty((len(written), len(self._out_slots)))
+        if self._complete:
+            written, self._ratios = self._complete(written)
         written = np.ascontiguousarray(written, float)
         self._solve(self._arrays, self._in_slots, written, self._out_slots, raw)
         return raw
 
     def add_special(self, raw: Floats, results: Floats) -> None:
-        """Put in the results that are no weighted sums."""
+        """Put in the results of the last `solve_slots` that are no weighted sums."""
         for k, signal in self._special:
             results[:, k] = signal.of(raw[:, self.starts[k] : self.starts[k + 1]])
+        if self._complete:
+            results[:, self._by_weight] *= self._ratios[:, None]

@@ -3,14 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pumptwin.engine.elements import ducts
 from pumptwin.engine.elements.builder import Builder
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.network import access
 from pumptwin.engine.network.batch import Batch, Signal
+from pumptwin.engine.network.fluid import FluidSlots
 from pumptwin.engine.network.packing import Slots, pack
 from pumptwin.engine.plant import KINDS, HydraulicPlant
 from pumptwin.engine.solver.batch import solve_rows
@@ -53,6 +56,18 @@ class Network:
         """Links, each with a slot that grows with the volume that it passes, and by how much."""
         self._setters: dict[tuple[str, str], list[tuple[int, float, float]]] = {}
         self._signals: dict[str, Signal] = {}
+        self._density = self.slot(("settings", "density", 0))
+
+    @cached_property
+    def fluid(self) -> FluidSlots:
+        """Made only where the fluid changes."""
+        ducts.follow_fluid(self.index)
+        return FluidSlots(self.index, self.slot)
+
+    def density_ratio(self, values: Floats | None = None) -> float:
+        """The fluid's density over that of the file; now, or in a copy of the values."""
+        density = (self.values if values is None else values).item(self._density)
+        return density / self.index.fluid.density_kgm3
 
     def setter(self, name: str, key: str) -> list[tuple[int, float, float]]:
         """What a setting writes, as (slot, scale, offset): offset + scale * value."""
@@ -65,25 +80,35 @@ class Network:
         """How a result such as "header.pressure" follows from the slots."""
         if measures not in self._signals:
             name, _, quantity = measures.rpartition(".")
-            terms, offset, function = access.reading(self.index, name, quantity.strip().lower())
+            quantity = quantity.strip().lower()
+            terms, offset, function = access.reading(self.index, name, quantity)
             slots, weights = [self.slot(place) for place, _ in terms], [w for _, w in terms]
-            self._signals[measures] = Signal(slots, weights, offset, function)
+            by_weight = quantity in access.BY_WEIGHT
+            self._signals[measures] = Signal(slots, weights, offset, function, by_weight)
         return self._signals[measures]
 
     def set(self, name: str, key: str, value: float) -> None:
         for slot, scale, offset in self.setter(name, key):
-            self.values[slot] = offset + scale * value
+            if name == "fluid" or "fluid" in self.__dict__:
+                self.fluid.put(self.values, [slot], [offset + scale * value])
+            else:
+                self.values[slot] = offset + scale * value
 
-    def get(self, name: str, key: str) -> float:
+    def get(self, name: str, key: str, values: Floats | None = None) -> float:
+        """A setting; now, or in a copy of the values."""
+        values = self.values if values is None else values
         slot, scale, offset = self.setter(name, key)[0]
-        return float((self.values[slot] - offset) / scale)
+        held = self.fluid.get(values, slot) if "fluid" in self.__dict__ else values.item(slot)
+        return float((held - offset) / scale)
 
-    def read(self, measures: str) -> float:
-        """A result of the last solve."""
-        signal = self.signal(measures)
+    def read(self, measures: str, values: Floats | None = None) -> float:
+        """A result of the last solve, or of a copy of the values."""
+        signal, values = self.signal(measures), self.values if values is None else values
         if signal.function or len(signal.slots) > 1:
-            return float(signal.of(self.values[signal.slots]))
-        return self.values.item(signal.slots[0]) * signal.weights[0] + signal.offset
+            found = float(signal.of(values[signal.slots]))
+        else:
+            found = values.item(signal.slots[0]) * signal.weights[0] + signal.offset
+        return found * self.density_ratio(values) if signal.by_weight else found
 
     def bulk_setter(self, names: Sequence[str], key: str) -> Callable[[Floats], None]:
         """A function that gives one setting of many elements a value each."""
@@ -131,7 +156,8 @@ class Network:
     def batch(self, inputs: Sequence[tuple[str, str]], outputs: Sequence[str]) -> Batch:
         """A function from rows of these settings to rows of these results."""
         setters = [self.setter(*each) for each in inputs]
-        return Batch(self.arrays, setters, [self.signal(each) for each in outputs])
+        fluid = self.fluid if any(name == "fluid" for name, _ in inputs) else None
+        return Batch(self.arrays, setters, [self.signal(each) for each in outputs], fluid)
 
     def scaler(self, names: Sequence[str], key: str) -> Callable[[ArrayLike], None]:
         """A function that multiplies one setting of these elements, all at once."""

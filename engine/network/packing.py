@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pumptwin.engine.elements.builder import Builder, Place
+from pumptwin.engine.elements.common import FLUID_ROWS
 from pumptwin.engine.laws.aquifer import RATES_PER_S
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Aquifer, Arrays, Factor, Floats, Indices, Topology
@@ -36,6 +37,7 @@ class Slots:
             "at_pump": (at.PUMP_ROWS, counts["pumps"]),
             "link": (at.LINK_ROWS, len(builder.ends[0])),
             **{table: (count, len(_FIELDS[table])) for table, count in counts.items()},
+            "fluid": (1, len(FLUID_ROWS)),
             "history": builder.aquifer_terms.shape[:2],
         }
         self.starts, self.size = {}, 0
@@ -69,6 +71,7 @@ def fill_tables(builder: Builder, slots: Slots) -> tuple[Floats, dict[str, Any]]
     for table, rows in builder.records.items():
         tables[table][:] = [tuple([row.get(name, 0) for name in _FIELDS[table]]) for row in rows]
     _fill_settings(builder, tables["settings"][0])
+    tables.pop("fluid")[0] = *builder.plant.fluid.state, 0.0, 0.0
     node = tables["node"]
     node[at.ELEVATION] = builder.elevations
     node[at.DEMAND_FACTOR] = node[at.INFLOW_FACTOR] = 1.0

@@ -33,6 +33,7 @@ class Sensitivity:
         first, second = arrays.topology.ends[: at.TO + 1].astype(int)
         self._first, self._second = first, second
         self._weights = np.zeros((nodes + links, len(measures)))
+        self._by_weight = np.array([network.signal(name).by_weight for name in measures], bool)
         self._direct = np.zeros((len(measures), nodes))
         for column, name in enumerate(measures):
             signal = network.signal(name)
@@ -80,6 +81,7 @@ class Sensitivity:
         ]
         rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
         adjoint = splu(sparse.csc_array((values, (columns, rows)))).solve(self._weights).T
+        adjoint[self._by_weight] *= self._network.density_ratio()
         return adjoint[:, :nodes] * unknown + self._direct, adjoint[:, nodes:] * free
 
     def to_settings(self) -> Floats:

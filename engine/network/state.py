@@ -15,13 +15,11 @@ class NetworkState:
 
     def get(self, name: str, key: str) -> float:
         """A setting as it was."""
-        slot, scale, offset = self._network.setter(name, key)[0]
-        return float((self._values[slot] - offset) / scale)
+        return self._network.get(name, key, self._values)
 
     def read(self, measures: str) -> float:
         """A result as it was."""
-        signal = self._network.signal(measures)
-        return float(signal.of(self._values[signal.slots]))
+        return self._network.read(measures, self._values)
 
     def restore(self) -> None:
         """Put its network back into this state."""

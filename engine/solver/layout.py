@@ -142,10 +142,11 @@ STORE = records(
 
 # `curve`, `efficiencies`, `powers` and `npshs` are rows of `curves`. The head is
 # shutoff - drop Q^exponent; for constant power, drop / Q; for a piston, `shutoff` is the relief's.
+# `powers` hold for a fluid whose weight per volume is `curve_weight`.
 PUMP_RECORD = records(
     "link suction kind curve efficiencies powers npshs corrected passes stalled starved running",
     "on available speed trim head_factor check_valve shutoff drop exponent drag displacement "
-    "efficiency motor_efficiency coupling power_limit npsh elevation price starving",
+    "efficiency motor_efficiency coupling power_limit npsh elevation price starving curve_weight",
 )
 
 # `setting` is a loss coefficient (NaN for `open_loss`), a flow or a pressure head, by kind.

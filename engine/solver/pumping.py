@@ -40,7 +40,8 @@ def _shaft_power(curves: Floats, pump: Any, flow: float, speed: float, weight: f
     """Wear lowers the head and leaves the power as it was."""
     ratio = speed * pump["trim"]
     if pump["powers"] != at.NO_CURVE:
-        return float(ratio**3 * curve_at(curves, pump["powers"], flow / ratio)[0])
+        rated = curve_at(curves, pump["powers"], flow / ratio)[0]
+        return float(ratio**3 * rated * weight / pump["curve_weight"])
     efficiency = pump["efficiency"]
     if pump["efficiencies"] != at.NO_CURVE:
         efficiency = curve_at(curves, pump["efficiencies"], flow / ratio)[0]

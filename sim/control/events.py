@@ -140,10 +140,10 @@ class EventProcess:
             self._sim.log(name, word, self._name)
 
     def _leak_head_m(self, node: str) -> float:
-        weight_nm3 = self._sim.plant.properties.weight_nm3
+        weight_nm3, ratio = self._sim.plant.properties.weight_nm3, self._sim.network.density_ratio()
         if self._event.pressure is not None:
-            return self._event.pressure.head_m(weight_nm3)
-        head_m = self._sim.read(f"node/{node}.pressure") / weight_nm3
+            return self._event.pressure.head_m(weight_nm3) / ratio
+        head_m = self._sim.read(f"node/{node}.pressure") / (weight_nm3 * ratio)
         if not head_m >= LEAST_LEAK_HEAD_M:
             raise PlantError(
                 f"events.{self._name}: {shown(node)} has no pressure when the leak opens; "

@@ -71,6 +71,9 @@ def plans(sheet: Sheet, plant: OperatedPlant) -> dict[str, Plan]:
 def _spells(sheet: Sheet, plant: OperatedPlant) -> dict[str, list[Spell]]:
     spells: dict[str, list[Spell]] = defaultdict(list)
     for name, event in plant.events.items():
+        if event.kind == "fluid":
+            sheet.note("Left out, as EPANET's fluid cannot change: event of kind fluid", name)
+            continue
         times = [event.span_s(start_of(plant), plant.run.timezone)]
         if event.every_s:
             whole = event.spans_s(start_of(plant), plant.run.timezone, 0.0, plant.run.duration_s)

@@ -54,6 +54,7 @@ KINDS = {
         {"factor": Effect("scale", "inflow_factor"), "flow_m3s": Effect("subtract", "extra_demand")}
     ),
     "duty": Kind(stations=True),
+    "fluid": Kind(everywhere=True),
     "set": Kind({"value": Effect("set", ""), "factor": Effect("scale", "")}),
     "trip": Kind(switch=_SHUT, logged_as="trip", fault=True, stations=True),
     "power_cut": Kind(switch=_SHUT, logged_as="trip", everywhere=True, fault=True, stations=True),

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from pumptwin.engine import schema as s
 from pumptwin.engine.errors import InputError
+from pumptwin.engine.model.fluid import FluidChange
 from pumptwin.engine.plant import KINDS as ELEMENTS
 from pumptwin.engine.plant import SETTABLE, SETTINGS
 from pumptwin.engine.wording import choose, listed, shown
@@ -17,6 +18,9 @@ from pumptwin.sim.model.timing import Timed
 
 _SIZES = ("factor", "flow_m3s", "pressure", "loss", "position", "area_m2", "value")
 _DUTIES = tuple(Duty.model_fields)
+_OF_FLUID = tuple(FluidChange.model_fields)
+_ELSEWHERE = {"backwash": "give the filter a `backwash` table, with `every` or `loss`"}
+"""What is taken for a kind of event, and where it belongs."""
 
 
 def _word(text: object) -> str:
@@ -26,7 +30,7 @@ def _word(text: object) -> str:
     return "_".join(text.lower().replace("-", " ").split())
 
 
-class Event(Timed, Duty):
+class Event(Timed, Duty, FluidChange):
     """A change to the plant. Its `kind` says which of the other keys it takes."""
 
     kind: Annotated[str, s.Read(_word, "kind of event")]
@@ -94,9 +98,19 @@ class Event(Timed, Duty):
 
     def _kind_faults(self, plant: Any) -> s.Faults:
         if self.kind not in KINDS:
-            yield "kind", f"{shown(self.kind)} is not a kind of event; {choose(self.kind, KINDS)}"
+            remedy = _ELSEWHERE.get(self.kind) or choose(self.kind, KINDS)
+            yield "kind", f"{shown(self.kind)} is not a kind of event; {remedy}"
             return
         reason = f"an event of kind {shown(self.kind)}"
+        if self.kind == "fluid":
+            for name in self.element[:1]:
+                yield "element", f"is {shown(name)}, but the fluid changes everywhere; remove it"
+            yield from self.refuses(reason, "setting", *_SIZES, *_DUTIES)
+            yield from plant.fluid.key_faults(self)
+            if not self.fluid_keys:
+                yield "", "changes nothing; add a key of [fluid], such as density or temperature"
+            return
+        yield from self.refuses(reason, *_OF_FLUID)
         if self.kind != "set":
             yield from self.refuses(reason, "setting")
         elif self.setting not in SETTABLE:

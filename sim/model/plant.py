@@ -63,6 +63,10 @@ class OperatedPlant(HydraulicPlant):
                 own.append(Control.model_construct(**keys, status="closed", above=closes))
         return [*own, *self.controls.values()]
 
+    @property
+    def fluid_events(self) -> list[Event]:
+        return [event for event in self.events.values() if event.kind == "fluid"]
+
     def planned(self) -> Self:
         """The plant without the faults of its scenario."""
         events = {name: event for name, event in self.events.items() if not event.is_fault}

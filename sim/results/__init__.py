@@ -36,7 +36,7 @@ class Run:
         event_log: EventLog,
         abstraction_m3: Floats | None = None,
     ) -> None:
-        self.abstraction_m3 = np.zeros((1, 0)) if abstraction_m3 is None else abstraction_m3
+        self._abstraction_m3 = np.zeros((1, 0)) if abstraction_m3 is None else abstraction_m3
         """A row for each day of the run, and a column for each permit."""
         self.plant, self.start, self.totals = plant, start, Totals(network, state)
         self._network, self._event_log = network, event_log
@@ -71,16 +71,17 @@ class Run:
     @cached_property
     def reynolds(self) -> pd.DataFrame:
         """For a mud, by its plastic viscosity."""
-        fluid, links = self.plant.properties, self.plant.pipes | self.plant.valves
+        links = self.plant.pipes | self.plant.valves
         bores_m = np.array([links[name].diameter_m for name in self.velocity_ms.columns.tolist()])
-        return self.velocity_ms.abs().mul(bores_m * fluid.density_kgm3 / fluid.viscosity_pas)
+        per_m2s = self.series("fluid.density") / self.series("fluid.viscosity")
+        return self.velocity_ms.abs().mul(bores_m).mul(per_m2s, axis=0)
 
     @cached_property
     def pressure_pa(self) -> pd.DataFrame:
         """Gauge."""
         index = self._network.index
         heads = self.head_m - [index.elevations[index.nodes[name]] for name in self.head_m.columns]
-        pressures = heads * index.fluid.weight_nm3
+        pressures = heads.mul(self._weights_nm3, axis=0)
         for name, quantity in index.readings:
             if quantity == "pressure" and name in pressures:
                 pressures[name] = self._values(f"{name}.pressure")
@@ -156,7 +157,7 @@ class Run:
         """A wellbore's `length_m` and `loss_pa`, by section; at its greatest loss if no time."""
         return section_losses(self, wellbore, time)
 
-    def row_at(self, time: datetime | str) -> int:
+    def _row_at(self, time: datetime | str) -> int:
         """The last row recorded up to a time, which is local unless it has a zone."""
         moment = pd.Timestamp(time)
         moment = moment if moment.tzinfo else moment.tz_localize(self.start.tzinfo)
@@ -166,6 +167,18 @@ class Run:
     def _index(self) -> pd.DatetimeIndex:
         return self._moments(self._times_s)
 
+    @cached_property
+    def _weights_nm3(self) -> Floats:
+        """The fluid's weight per volume in each row."""
+        return self._of_fluid("density") * self.plant.site.gravity_ms2
+
+    def _of_fluid(self, quantity: str) -> Floats:
+        """It is recorded only if it can change."""
+        (slot,) = self._network.signal(f"fluid.{quantity}").slots
+        if (column := columns_of(self._kept, [slot])[0]) >= 0:
+            return np.asarray(self._rows[:, column])
+        return np.full(len(self._rows), self._network.values[slot])
+
     def _moments(self, times_s: Floats) -> pd.DatetimeIndex:
         micros = np.rint(times_s * 1e6).astype(np.int64) + round(self.start.timestamp() * 1e6)
         kind = pd.DatetimeTZDtype("us", self.start.tzinfo)
@@ -174,7 +187,14 @@ class Run:
     def _values(self, measures: str) -> Floats | None:
         signal = self._network.signal(measures)
         columns = columns_of(self._kept, signal.slots)
-        return signal.of(self._rows[:, columns]) if (columns >= 0).all() else None
+        if self._network.slot.starts["fluid"] <= signal.slots[0]:
+            return self._of_fluid(measures.rpartition(".")[2].strip().lower())
+        if (columns < 0).any():
+            return None
+        values = signal.of(self._rows[:, columns])
+        if signal.by_weight:
+            return values * (self._weights_nm3 / self._network.index.fluid.weight_nm3)
+        return values
 
     def _table(self, quantity: str) -> pd.DataFrame:
         names = elements_with(self._network.index, quantity)

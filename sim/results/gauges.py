@@ -20,6 +20,8 @@ class Gauges:
         self._places = self._slots - network.slot(("node", at.HEAD, 0))
         self._weights = np.array([each.weights[0] for each in signals], float)
         self._offsets = np.array([each.offset for each in signals], float)
+        self._network = network
+        self._by_weight = np.array([each.by_weight for each in signals], bool)
 
     @staticmethod
     def has_extremes(network: Network, measures: str) -> bool:
@@ -46,13 +48,15 @@ class Gauges:
         return found
 
     def recorded(self, rows: NDArray[np.intp]) -> Floats:
-        """Some of the recorded rows, with a column for each gauge."""
+        """Some of the recorded rows, with a column for each gauge. None may be a pressure."""
         raw = self._kept.rows[rows[:, None], columns_of(self._kept, self._slots)]
         return np.asarray(raw * self._weights + self._offsets)
 
     def _extreme(self, same: Floats, opposite: Floats) -> Floats:
         raw = np.where(self._weights > 0, same[self._places], opposite[self._places])
-        return np.asarray(raw * self._weights + self._offsets)
+        found = np.asarray(raw * self._weights + self._offsets)
+        found[self._by_weight] *= self._network.density_ratio()
+        return found
 
 
 def columns_of(kept: Accumulators, slots: NDArray[np.intp] | Sequence[int]) -> NDArray[np.intp]:

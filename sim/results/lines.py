@@ -35,11 +35,12 @@ def line_profile(run: "Run", pipe: str, time: datetime | str | None = None) -> p
     if time is None:
         row = int(np.argmax(np.nan_to_num(highest_pressure_pa(run, pipe), nan=-np.inf)))
     else:
-        row = run.row_at(time)
+        row = run._row_at(time)
     parts = [(stretch, states[row]) for stretch, states in _states(run, pipe)]
     frames = [_frame(stretch, *state) for stretch, state in parts]
     frame = pd.concat([each.iloc[:-1] for each in frames] + [frames[-1][-1:]], ignore_index=True)
     allowable_pa = run.plant.pipes[pipe].allowable_pa(weight) or np.nan
+    weight = run._weights_nm3[row]
     frame["limit_m"] = frame.ground_m + allowable_pa / weight
     frame["pressure_pa"] = (frame.head_m - frame.ground_m) * weight
     frame["margin_pa"] = allowable_pa - frame.pressure_pa
@@ -62,7 +63,7 @@ def highest_pressure_pa(run: "Run", pipe: str) -> Floats:
         heads_m = [(stretch.gradient(*state) - stretch.ground_m).max() for state in distinct]
         peak_m = np.maximum(heads_m, stretch.least_m)[rows.ravel()]
         peaks.append(np.where(np.isnan(states).any(axis=1), np.nan, peak_m))
-    return np.asarray(np.fmax.reduce(peaks) * run.plant.properties.weight_nm3)
+    return np.asarray(np.fmax.reduce(peaks) * run._weights_nm3)
 
 
 def passed_limits(run: "Run") -> Iterator[tuple[int, str, str, str]]:

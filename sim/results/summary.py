@@ -56,7 +56,7 @@ def summarise(run: Run) -> dict[str, Any]:
         "pumps": pumps,
         "tanks": _tanks(run),
         "injectors": _injectors(run),
-        "permits": abstraction.summarise(plant.permits, run.abstraction_m3, duration_s),
+        "permits": abstraction.summarise(plant.permits, run._abstraction_m3, duration_s),
         "wells": {
             name: {"max_drawdown_m": _plain(drawdown_m)}
             for name, drawdown_m in totals.most("drawdown").items()

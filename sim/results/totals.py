@@ -35,7 +35,10 @@ class Totals:
         return float(Gauges(self._network, self._kept, [measures]).integral()[0])
 
     def least(self, quantity: str) -> "pd.Series[float]":
-        """Of a head, pressure or drawdown, or a pump's or a store's results; NaN if it had none."""
+        """Of a head, pressure or drawdown, or a pump's or a store's results; NaN if it had none.
+
+        Where the density changes, the pressure is exact, and the head is that which would give it.
+        """
         return self._by_element(quantity, Gauges.least)
 
     def most(self, quantity: str) -> "pd.Series[float]":

@@ -98,7 +98,7 @@ def _of_permits(run: Run) -> Iterator[dict[str, Any]]:
     times = run.level_m.index
     duration_s = (times[-1] - times[0]).total_seconds()
     for (name, permit), daily_m3 in zip(
-        run.plant.permits.items(), run.abstraction_m3.T, strict=False
+        run.plant.permits.items(), run._abstraction_m3.T, strict=False
     ):
         for event, days, detail in breaches(permit, daily_m3, duration_s):
             first = times[0] + timedelta(days=days[0])

@@ -24,7 +24,7 @@ def section_losses(run: "Run", name: str, time: datetime | str | None = None) ->
     if name not in plant.wellbores:
         raise InputError(f"{shown(name)} is not a wellbore; {choose(name, plant.wellbores)}")
     well, losses_m = plant.wellbores[name], run.series(f"link/{name}.loss")
-    row = int(np.nan_to_num(losses_m, nan=-np.inf).argmax()) if time is None else run.row_at(time)
+    row = int(np.nan_to_num(losses_m, nan=-np.inf).argmax()) if time is None else run._row_at(time)
 
     def read(link: str, quantity: str) -> float:
         return float(run.series(f"link/{link}.{quantity}").iloc[row])
@@ -40,7 +40,7 @@ def section_losses(run: "Run", name: str, time: datetime | str | None = None) ->
     rows += [each for each in ducts[bores:] if each[1]]
     frame = pd.DataFrame(rows, columns=["section", "length_m", "loss_pa"])
     frame = frame.groupby("section", sort=False).sum(min_count=1)
-    frame["loss_pa"] *= plant.properties.weight_nm3
+    frame["loss_pa"] *= run._weights_nm3[row]
     frame.attrs = {"time": losses_m.index[row]}
     return frame
 

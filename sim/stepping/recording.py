@@ -16,13 +16,14 @@ _FEW_NODES = 500
 
 
 def open_accumulators(
-    network: Network, duration_s: float, step_s: float, record: Sequence[str] | None
+    network: Network, duration_s: float, step_s: float, record: Sequence[str] | None, *, fluid: bool
 ) -> Accumulators:
+    """With `fluid`, its properties are recorded too."""
     arrays = network.arrays
     count = math.ceil(duration_s / step_s - 1e-9)
     times = np.arange(count + 2, dtype=float) * step_s
     times[count:] = duration_s, math.inf
-    spans = _spans(network, record)
+    spans = _spans(network, record, fluid)
     width = int((spans[:, 1] - spans[:, 0]).sum())
     check_room(8 * width * count)
     kept, stores = len(arrays.results) - arrays.link.shape[1], len(arrays.stores)
@@ -41,12 +42,13 @@ def open_accumulators(
     )
 
 
-def _spans(network: Network, record: Sequence[str] | None) -> Indices:
+def _spans(network: Network, record: Sequence[str] | None, fluid: bool) -> Indices:
     """Runs of slots, rising."""
     index, slot = network.index, network.slot
     wanted = np.zeros(slot.size + 1, bool)
     node, link = (slot.view(wanted, table) for table in ("node", "link"))
     wanted[slot.starts["at_store"] : slot.starts["link"]] = True
+    slot.view(wanted, "fluid")[:] = fluid
     last = at.LEAKED if node.shape[1] <= _FEW_NODES else at.OUTFLOW
     if record is None:
         node[at.HEAD : last + 1] = link[at.FLOW] = True
@@ -59,5 +61,6 @@ def _spans(network: Network, record: Sequence[str] | None) -> Indices:
         valves = np.fromiter(index.valves.values(), int)
         wanted[slot(("valves", "opening", valves))] = True
         link[at.OPEN, network.arrays.valves["link"][valves]] = True
+    link[at.AVAILABLE] = link[at.OPEN]
     wanted[[slot(place) for each in index.readings.values() for place, _ in each.terms]] = True
     return (np.flatnonzero(wanted[1:] != wanted[:-1]) + 1).astype(np.uint32).reshape(-1, 2)

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pumptwin.engine.errors import PlantError
+from pumptwin.engine.network.access import both_on
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Records
@@ -35,19 +36,40 @@ class WatchList:
         self._spans: dict[tuple[tuple[int, float], ...], tuple[int, int]] = {}
         self._terms = self._count = 0
         self._spare: list[int] = []
+        self._datums: dict[tuple[str, int], float] = {}
+        """By field and index, the thresholds and targets that stand for a pressure."""
 
     def copy(self) -> "WatchList":
         """Another owner of the same arrays."""
         other = copy.copy(self)
         other._spans, other._spare = dict(self._spans), list(self._spare)
+        other._datums = dict(self._datums)
         return other
+
+    def weigh(self, field: str, index: int, offset: float | None) -> None:
+        """Note that a new threshold or target is a pressure less this offset; None if not."""
+        self._datums.pop((field, index), None)
+        if offset is not None:
+            self._datums[field, index] = -offset
+            if (ratio := self._network.density_ratio()) != 1:
+                self._scale(field, index, 1 / ratio)
+
+    def keep_pressures(self, factor: float) -> None:
+        """Multiply the pressure heads of all such by a factor."""
+        for field, index in self._datums:
+            self._scale(field, index, factor)
+
+    def _scale(self, field: str, index: int, factor: float) -> None:
+        values = (self.arrays.table if field == "threshold" else self.arrays.regulators)[field]
+        datum = self._datums[field, index]
+        values[index] = datum + (values[index] - datum) * factor
 
     def terms_of(self, measures: str | Sequence[str]) -> tuple[Terms, float]:
         """The terms and the offset of a result, or of the sum of several."""
         terms, offset = list[tuple[int, float]](), 0.0
         for name in [measures] if isinstance(measures, str) else measures:
             signal = self._network.signal(name)
-            if signal.function:
+            if signal.function not in (None, both_on):
                 raise PlantError(f"{name} cannot be watched or held; use a pressure or a flow")
             terms += zip(signal.slots, signal.weights, strict=True)
             offset += signal.offset
@@ -97,6 +119,7 @@ class WatchList:
     def remove(self, index: int) -> None:
         self.arrays.table["roles"][index] = 0
         self._spare.append(index)
+        self._datums.pop(("threshold", index), None)
 
     def regulator(self, pumps: Sequence[int]) -> int:
         """The regulator of these pumps, made if they have none."""

@@ -97,13 +97,13 @@ def _true_values(plant: Plant, channel: Channel, run: "Run", count: int) -> Floa
             if table == "junctions":  # A customer's meter does not count a leak beside it.
                 with suppress(InputError):  # A large network's are recorded only on request.
                     parts.append(-run.series(f"node/{id_}.leak").to_numpy(np.float64))
-        return np.asarray(np.sum(parts, axis=0) - channel.height_si)
-    value = channel.typical
-    if channel.quantity == "temperature":
-        value = plant.fluid.temperature_k
-    elif channel.quantity == "density":
-        value = plant.properties.density_kgm3
-    elif value is None:
+        true = np.sum(parts, axis=0) - channel.height_si
+        if channel.weighs:
+            true *= run.series("fluid.density").to_numpy() / plant.properties.density_kgm3
+        return np.asarray(true, np.float64)
+    if channel.quantity:
+        return np.asarray(run.series(f"fluid.{channel.quantity}"), np.float64)
+    if (value := channel.typical) is None:
         bottom, top = channel.range or (channel.to_si(0.0), None)
         lows = [each for each in (channel.low, channel.low_low, bottom) if each is not None]
         highs = [each for each in (channel.high, channel.high_high, top) if each is not None]

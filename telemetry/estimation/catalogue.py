@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from pumptwin.engine.elements.kind import Unknown
 from pumptwin.engine.plant import KINDS, HydraulicPlant
+from pumptwin.telemetry.estimation.fluids import fluid_parameters
 from pumptwin.telemetry.estimation.measurement_map import POWERS, MeasurementMap, actions_of
 from pumptwin.telemetry.estimation.parameters import (
     IN_DISTRIBUTION,
@@ -34,7 +35,7 @@ def catalogue(mapping: MeasurementMap) -> list[Parameter]:
             found += _Element(mapping.plant, mapping, (table, id_), controlled).parameters()
         if table in shared:
             found += shared[table](mapping)
-    return [*found, *_demands(mapping)]
+    return [*found, *_demands(mapping), *fluid_parameters(mapping)]
 
 
 @dataclass

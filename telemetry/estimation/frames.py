@@ -107,6 +107,7 @@ class BoundaryConditions:
         self.aquifers.forget()
         self.throughputs.forget()
         self.model.washes.forget()
+        self.model.fluid.forget()
 
     def loaded(self) -> None:
         self._inputs = self.model.completed(self._inputs)
@@ -119,6 +120,8 @@ class BoundaryConditions:
         """What the step imposes. If `isolated`, it has no steps around it and all is settled."""
         model, readings = self.model, self.corrected(step.values)
         inputs = self._expected(step.time_s, isolated=isolated)
+        if model.fluid:
+            model.fluid.impose(inputs, readings, step.time_s, isolated=isolated)
         given = self._impose(inputs, readings)
         on, unknown, reported = self._switch(inputs, readings, isolated=isolated)
         timed, explained, unsteady = self._untimed, None, step.unsteady
@@ -263,6 +266,9 @@ class BoundaryConditions:
         self.flows.remember(frame.point, values, frame.measured, step.time_s)
         if self.aquifers.wells:
             self.aquifers.advance(step.end_s, self._shares(frame), values, solution)
+        if model.fluid:
+            flows = solution.features[: model.flow_features] if solution else ()
+            model.fluid.advance(inputs, values, step.time_s, max(map(abs, flows), default=0))
         if frame.wash:
             model.washes.ends_s[frame.wash[0]] = frame.wash[1]
         if model.counted:
@@ -376,12 +382,6 @@ class BoundaryConditions:
     def _impose(self, inputs: Floats, values: Floats) -> Floats:
         given = np.empty(len(self.model.imposed))
         framing.impose(self.model.imposed, values, inputs, given)
-        mapping = self.mapping
-        kelvin = math.nan if mapping.temperature is None else values[mapping.temperature]
-        if not math.isnan(kelvin):
-            fluid = self.model.plant.properties_at(round(min(max(kelvin, 274.0), 450.0), 1))
-            inputs[mapping.inputs["fluid", "viscosity"]] = fluid.viscosity_pas
-            inputs[mapping.inputs["fluid", "vapour_pressure"]] = fluid.vapour_pressure_pa
         return np.asarray(given)
 
     def _switch(

@@ -66,7 +66,11 @@ class MeasurementMap:
         }
         self._flows = {id_: self._typical_flow(id_) for id_ in links}
         self.switches = self._switches()
-        self.temperature = self._first("temperature")
+        told = (
+            (c.quantity, k) for k, c in enumerate(self.channels) if c.quantity and not c.targets
+        )
+        self.fluid_sensors = dict(reversed(list(told)))
+        """The first sensor of each property of the fluid."""
         self._sort_sensors()
         self.level_inputs = [each for each in self.imposed if each.key == "level"]
         self.row_count = len(self.predicted) + len(self.balances)
@@ -102,7 +106,7 @@ class MeasurementMap:
         """Whether each sensor that the model uses is imposed or predicted."""
         imposed = [each.sensor for each in self.imposed]
         imposed += [k for switch in self.switches for k in switch.signs]
-        imposed += [] if self.temperature is None else [self.temperature]
+        imposed += self.fluid_sensors.values()
         return dict.fromkeys(imposed, "imposed") | dict.fromkeys(self.predicted, "predicted")
 
     def floor(self, sensor: int) -> float:
@@ -124,9 +128,6 @@ class MeasurementMap:
         link = self.topology.link(link_id)
         solved = abs(self.network.read(f"link/{link_id}.flow"))
         return max(solved, float(link.least_typical_flow_m3s(self.plant)))
-
-    def _first(self, quantity: str) -> int | None:
-        return next((k for k, each in enumerate(self.channels) if each.quantity == quantity), None)
 
     def _switches(self) -> list[Switch]:
         plant, links = self.plant, self.topology.links

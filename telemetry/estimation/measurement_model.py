@@ -16,6 +16,7 @@ from pumptwin.engine.network.state import NetworkState
 from pumptwin.engine.plant import SETTINGS
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.catalogue import catalogue
+from pumptwin.telemetry.estimation.fluids import FluidInputs
 from pumptwin.telemetry.estimation.measurement_map import FLOWS, Imposed, MeasurementMap
 from pumptwin.telemetry.estimation.planned import PlannedEvents
 from pumptwin.telemetry.estimation.topology import Place
@@ -100,11 +101,12 @@ class Model:
         """The links whose state follows their throughput."""
         for place in self.counted:
             mapping.column(place, "throughput")
-        if mapping.temperature is not None:
+        if "temperature" in mapping.fluid_sensors:
             for key in ("viscosity", "vapour_pressure"):
                 mapping.inputs.setdefault(("fluid", key), len(mapping.inputs))
         self.own_inputs = len(mapping.inputs)
-        """How many come before those that only planned events change."""
+        """How many come before those that only planned events or the fluid change."""
+        self.fluid = FluidInputs(mapping)
         self.planned = PlannedEvents(mapping)
         self.washes = LossWashes(plant, self.planned)
         self.held = self.planned.held | {c.column: c for cs in self.washes.changes for c in cs}
@@ -189,6 +191,7 @@ class Model:
 
     def _outputs(self, inputs: Floats, given: Floats, moved: Floats) -> Floats:
         batch, least, most = self._batch, self.least, self.most
+        moved = self.fluid.strayed(inputs, moved)
         written = np.empty((len(moved), len(batch.terms)))
         solving.write_slots(inputs, given, moved, self.imposed, least, most, batch.terms, written)
         raw, outputs = batch.solve_slots(written), np.empty((len(moved), len(batch.constants)))
@@ -290,6 +293,7 @@ class Model:
                 *(f"link/{id_}.flow" for id_ in links),
                 *(f"node/{k}.drawdown" for k in plant.wells),
                 *(f"link/{id_}.throughput" for id_ in counted),
+                *self.fluid.features,
             ],
             [f"link/{id_}.flow" for id_ in plant.pumps],
             [f"link/{id_}.npsh_margin" for id_ in plant.pumps],
@@ -297,7 +301,8 @@ class Model:
         ]
         drawdowns = [max(self.read(("wells", id_), "drawdown"), 1.0) for id_ in plant.wells]
         volumes = [86400 * mapping.typical_flow(id_) for id_ in counted]
-        self.feature_scales = np.array([*map(mapping.typical_flow, links), *drawdowns, *volumes])
+        flows = map(mapping.typical_flow, links)
+        self.feature_scales = np.array([*flows, *drawdowns, *volumes, *self.fluid.feature_scales])
         self.flow_features = len(links)
         ends = np.cumsum([len(self.measures), *map(len, parts)]).tolist()
         self._parts = [slice(*pair) for pair in itertools.pairwise(ends)]

@@ -58,6 +58,9 @@ class InitialState:
             hours=snapshot.run_hours,
         )
         network = sim.network
+        for key, of_file in plant.fluid.state._asdict().items():
+            if seen.get("fluid", key) != of_file:
+                sim.set("fluid", key, seen.get("fluid", key))
         for table, kind in KINDS.items():
             keys = [setting.name for setting in kind.settings if setting.carried]
             for name, key in ((name, key) for name in getattr(plant, table) for key in keys):

@@ -14,6 +14,7 @@ from pumptwin.engine.elements.kind import Quantity
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.model.speeds import rating_hz, rating_key
 from pumptwin.engine.plant import QUANTITIES
+from pumptwin.engine.quantities import has_dimension
 from pumptwin.engine.units import Unit, Values
 from pumptwin.engine.wording import choose, shown
 from pumptwin.telemetry.model.sensors import Sensor
@@ -30,6 +31,9 @@ _UNPREDICTED = Quantity("", "", accuracy=(0.0, 0.01))
 _OF_FLUID = [quantity.name for quantity in OF_FLUID]
 _OF_SPAN = re.compile(r"%\s*(of\s+)?(span|range|full[ -]scale|fs|f\.s\.)", re.IGNORECASE)
 _OF_READING = re.compile(r"%(\s*(of\s+)?(the\s+)?(reading|rate|value|rd|rdg))?", re.IGNORECASE)
+_WEIGHED = dict.fromkeys(("level", "loss"), "pressure") | dict.fromkeys(
+    ("flow", "demand", "inflow", "return_flow"), "mass flow"
+)
 _LIMITS = ("low_low", "low", "high", "high_high")
 
 
@@ -92,6 +96,12 @@ class Channel:
     def of_span(self) -> bool:
         """Whether it reads in percent of its range."""
         return bool(_OF_SPAN.fullmatch(self.unit))
+
+    @property
+    def weighs(self) -> bool:
+        """Whether it reads a mass or a pressure, which stands for a flow or a height of fluid."""
+        like = _WEIGHED.get(self.quantity)
+        return like is not None and has_dimension(f"1 {self.unit}", like)
 
     @property
     def signs(self) -> tuple[float, ...]:
@@ -358,6 +368,8 @@ def _unit(quantity: str, own: str, elements: list[Any], properties: Any, text: s
         factor = 1 / properties.weight_nm3
     elif (like, unit.dimension) == ("m3/s", "mass flow"):
         factor = 1 / properties.density_kgm3
+    elif (like, unit.dimension) == ("Pa.s", "area per time"):
+        factor = properties.density_kgm3
     elif (quantity, unit.dimension) == ("level", "number") and hasattr(elements[0], "max_level_m"):
         factor = elements[0].max_level_m
     elif (quantity, unit.dimension) == ("speed", "rotation"):

@@ -29,7 +29,16 @@ from pumptwin.telemetry.screening.steps import Screen, Step
 from pumptwin.telemetry.threads import one_thread
 
 STATE_VERSION = 1
-_OF_ONE_PLANT = ("provisional", "twin", "history", "watch", "stillness", "views", "coverage")
+_OF_ONE_PLANT = (
+    "provisional",
+    "twin",
+    "history",
+    "watch",
+    "stillness",
+    "views",
+    "coverage",
+    "fluid",
+)
 """The saved keys that mean nothing once the plant has been edited."""
 _ALWAYS_HASHED = (
     "fluid curves aquifers monitor baseline "
@@ -56,6 +65,7 @@ class Monitor:
         "aquifers": "_twin.boundary.aquifers",
         "throughputs": "_twin.boundary.throughputs",
         "washes": "_twin.model.washes",
+        "fluid": "_twin.model.fluid",
         "provisional": "_online",
         "twin": "_twin",
         "tracker": "_tracker",
@@ -234,7 +244,14 @@ class Monitor:
         # The first release gave planned events no inputs.
         unplanned = _fingerprint(self._twin, self._twin.model.own_inputs)
         same = state["fingerprint"] in (self._fingerprint, unplanned)
-        absent = {"coverage", "intervals", "throughputs", "washes", "wet_wells"} - state.keys()
+        absent = {
+            "coverage",
+            "intervals",
+            "throughputs",
+            "washes",
+            "wet_wells",
+            "fluid",
+        } - state.keys()
         load(self, state, skip=absent if same else {*absent, *_OF_ONE_PLANT})
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
             self._tracker.drop(fault, self.time_s or 0.0)

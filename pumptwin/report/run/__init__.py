@@ -48,6 +48,7 @@ def write_run_report(run: Run, path: str | Path) -> Path:
     if sheet.timed:
         network.filters(sheet)
         network.pressures(sheet)
+        lines.fluid(sheet)
         lines.wellbores(sheet)
         lines.injectors(sheet)
         pumps.cost(sheet)

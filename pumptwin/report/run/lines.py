@@ -10,6 +10,12 @@ from pumptwin.report.run.sheet import MOST, Sheet
 from pumptwin.sim.results.lines import line_profile
 
 _MILE_M = 1609.344
+_OF_FLUID = (
+    ("density", "Density (kg/m³)", 1.0, 0.0),
+    ("viscosity", "Viscosity (cP)", 1e3, 0.0),
+    ("yield_stress", "Yield stress (Pa)", 1.0, 0.0),
+    ("temperature", "Temperature (°C)", 1.0, 273.15),
+)
 _PPG_KGM3 = 119.826
 
 
@@ -76,6 +82,17 @@ def _gradient(sheet: Sheet, profile: pd.DataFrame, along: "pd.Series[float]", un
     return {"data": data, "layout": layout | {"height": 400, "hovermode": "x unified"}}
 
 
+def fluid(sheet: Sheet) -> None:
+    """The properties that events change."""
+    for quantity, title, scale, zero in _OF_FLUID if sheet.plant.fluid_events else ():
+        values = (sheet.run.series(f"fluid.{quantity}") - zero) * scale
+        if values.min() < values.max():
+            sheet.page.section(f"The fluid's {quantity.replace('_', ' ')}")
+            figure = figures.lines(values.to_frame(title), title)
+            figure["layout"] |= {"showlegend": False, "height": 220}
+            sheet.page.figure(figure, title)
+
+
 def wellbores(sheet: Sheet) -> None:
     """Each well's depth, circulating density, flows in and out, and losses."""
     oilfield = sheet.display.unit("pressure") == "psi"
@@ -86,14 +103,15 @@ def wellbores(sheet: Sheet) -> None:
             return pd.DataFrame({t: sheet.run.series(f"link/{name}.{q}") for q, t in words.items()})
 
         sheet.page.section(f"Well: {name}")
-        mud = {"mud at rest": sheet.plant.properties.density_kgm3 / size}
+        at_rest = sheet.run.series("fluid.density")
+        mud = {} if sheet.plant.fluid_events else {"mud at rest": at_rest.iloc[0] / size}
         density = figures.lines(table(ecd="ECD") / size, f"Density ({unit})", limits=mud)
         density["layout"] |= {"showlegend": False, "height": 220}
         sheet.page.figure(density, "Equivalent circulating density", half=True)
         sheet.lines(table(depth="Depth"), "Depth", "head", "Depth", half=True)
         sheet.lines(table(flow="In", return_flow="Out"), "Flow", "flow", "Flow", half=True)
         losses_m = table(loss="All", bit_loss="Bit", annulus_loss="Annulus")
-        losses_pa = losses_m * sheet.plant.properties.weight_nm3
+        losses_pa = losses_m.mul(at_rest * sheet.plant.site.gravity_ms2, axis=0)
         sheet.lines(losses_pa, "Loss", "pressure", "Pressure losses", half=True)
         sections = sheet.run.section_losses(name)
         columns = {

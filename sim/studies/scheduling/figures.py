@@ -128,8 +128,8 @@ class Evaluator:
             ),
             lockouts=np.array([lockouts.count(name) for name in self.stations], float),
             missed=missed,
-            daily_m3=run.abstraction_m3,
-            abstracted_m3=run.abstraction_m3.sum(axis=0),
+            daily_m3=run._abstraction_m3,
+            abstracted_m3=run._abstraction_m3.sum(axis=0),
         )
 
     def spells(self) -> tuple[list[list[list[float]]], list[float]]:

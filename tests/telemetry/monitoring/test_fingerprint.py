@@ -10,13 +10,12 @@ import pumptwin
 from pumptwin.telemetry.monitoring.monitor import Monitor
 
 # As commit 9fcbdfb gives them. A new key of a table belongs in its LATER_KEYS.
+# A wellbore or a metered injection well has a cause that it lacked, so resumes as after an edit.
 RELEASED = {
     "starter": "02522c398d6b0b4e",
     "honaine": "bc99cc21e32120ba",
     "ain-oussara": "96047176b2ca1473",
-    "ourhoud": "30ed26a64029c215",
     "beni-mansour": "e62c076f7af3db9c",
-    "mud-circuit": "6853fbded18439e6",
 }
 
 

@@ -1,0 +1,64 @@
+"""The monitor follows a fluid that changes, and still names a fault of a well."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pumptwin
+from pumptwin.telemetry.emulation.emulator import emulate
+
+FILES = Path(__file__).with_name("fluids")
+
+
+def replayed(readings):
+    plant = FILES / f"{readings.partition('-')[0]}-calibrated.toml"
+    return pumptwin.replay(plant, FILES / f"{readings}.csv.gz").records
+
+
+@pytest.mark.parametrize("readings", ["crude-cold", "crude-dens806", "rig-weightup"])
+def test_a_measured_change_raises_nothing(readings):
+    assert not replayed(readings)
+
+
+def test_a_washout_names_the_well():
+    (alarm,) = replayed("rig-washout")
+    assert alarm.element == "well" and "washout" in alarm.check
+
+
+def alarms(base, events, duration, planned=False):
+    plant = pumptwin.load(base | {"events": events})
+    readings = emulate(plant, pumptwin.simulate(plant, duration=duration), seed=3)
+    return pumptwin.replay(plant if planned else base, readings).records
+
+
+WEIGHT_UP = {"kind": "fluid", "density": "1.5 kg/L", "plastic_viscosity": "80 cP", "after": "3 h"}
+
+
+def test_a_planned_change_needs_no_sensor():
+    rig = {"extends": str(FILES / "rig-calibrated.toml"), "remove": ["sensors.DT"]}
+    assert not alarms(rig, {"up": WEIGHT_UP}, "8 h", planned=True)
+    assert alarms(rig, {"up": WEIGHT_UP}, "8 h")
+
+
+def test_either_value_will_do_until_the_line_is_flushed():
+    """The meter shows a new crude from the third hour, while the line still holds the old."""
+    plant = pumptwin.load(FILES / "crude-calibrated.toml")
+    readings = emulate(plant, pumptwin.simulate(plant, duration="12 h"), seed=3)
+    meter = readings.sensor == list(readings.sensors).index("DT")
+    value = readings.value + np.where(meter & (readings.time_s > readings.time_s[0] + 1e4), 30, 0)
+    frame = type(readings).of_columns(
+        readings.sensors,
+        {
+            name: (readings.time_s[readings.sensor == k], value[readings.sensor == k])
+            for k, name in enumerate(readings.sensors)
+        },
+    )
+    assert not pumptwin.replay(plant, frame).records
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(2, ["well_loss:QB79"]), (1.1, [])])
+def test_a_metered_injector_that_plugs_is_named_and_a_trimmed_choke_is_not(factor, expected):
+    clog = {"kind": "clogging", "element": "QB79", "factor": factor, "after": "2 h"}
+    found = alarms({"extends": "ourhoud"}, {"clog": clog}, "12 h")
+    assert [f"{each.kind}:{each.element}" for each in found] == expected
