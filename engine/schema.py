@@ -220,7 +220,12 @@ def _step(text: object) -> float:
     return step_s
 
 
+_ADVERBS = {"hourly": "1 h", "daily": "24 h", "nightly": "24 h", "weekly": "7 d", "monthly": "30 d"}
+
+
 def _duration(text: object) -> float:
+    if isinstance(text, str) and (meant := _ADVERBS.get(text.strip().lower())):
+        raise ValueError(f'{shown(text)} is not a duration; write "{meant}"')
     return text.total_seconds() if isinstance(text, timedelta) else units.parse(text, "s")
 
 

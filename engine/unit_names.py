@@ -64,6 +64,7 @@ _SIZES: dict[str, dict[str, float]] = {
         "mm millimetre millimeter": 1e-3,
         "cm centimetre centimeter": 1e-2,
         "dm": 0.1,
+        "hm": 100,
         "km kilometre kilometer": 1e3,
         "um μm micron": 1e-6,
         "in inch inches \" '' ” ′′": _INCH,

@@ -82,6 +82,9 @@ def unit(text: str, like: str | None = None) -> Unit:
     """The unit that `text` names, which must measure the same thing as `like`, if given."""
     found = _find(text) if len(text) <= MAX_LENGTH else None
     if found is None:
+        if re.match("Mm[3³]", text):
+            remedy = "write hm3 for a million cubic metres"
+            raise UnitError(f"{shown(text)} is not a known unit, as trades differ on it; {remedy}")
         if like is not None:
             raise UnitError(f"{shown(text)} is not a known unit; use {suggestions(like)}")
         hint = nearest(text[:MAX_LENGTH], names.ATOMS) or "write it like m3/h, bar or mm"

@@ -17,6 +17,7 @@ from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.kernel.advance import advance
+from pumptwin.sim.model.operated import controlled_links
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.patterns import pack_patterns, start_of
 from pumptwin.sim.results import Run
@@ -105,6 +106,8 @@ class Simulation:
         )
         for limit in limits_of(plant):
             self.report(limit)
+        for name in sorted(controlled_links(plant).difference(plant.pumps)):
+            self._log_switching(name)
         if stepping.adaptive:
             self._watch_controls()
         for deadlock in deadlocks(plant) if stepping.deadlocks else ():
@@ -276,6 +279,13 @@ class Simulation:
                 slot = self.network.slot((*places[trigger], subject))
                 index = self._watches.add(run.TERMINAL, [(slot, sign)], sign * threshold, 1e-6)
                 self._control_watches[row] = index
+
+    def _log_switching(self, link: str) -> None:
+        """Log it whenever a valve or a pipe leaves the state that the file gives it, or returns."""
+        slot = self.network.setter(link, "open")[0][0]
+        sign = -1.0 if self.network.values[slot] else 1.0
+        index = self._watches.add(run.LOGS, [(slot, sign)], sign / 2)
+        self.event_log.links[index] = link, sign > 0
 
     def _by_weight(self, measures: Iterable[str]) -> bool:
         return any(self.network.signal(each).by_weight for each in measures)

@@ -109,8 +109,8 @@ class Filter(Link):
             yield "clean_loss", f"is {clean}; give a loss above zero"
         if not plant.exceeds(self.dirty_loss, clean):
             yield "dirty_loss", f"is {self.dirty_loss}, not above clean_loss {clean}; raise it"
-        if self.max_loss is not None and self.max_loss.value <= 0:
-            yield "max_loss", f"is {self.max_loss}; give a loss above zero"
+        if self.max_loss is not None and not plant.exceeds(self.max_loss, clean):
+            yield "max_loss", f"is {self.max_loss}, not above clean_loss {clean}; raise it"
         if (wash := self.backwash) and wash.loss and not plant.exceeds(wash.loss, clean):
             yield "backwash.loss", f"is {wash.loss}, not above clean_loss {clean}; raise it"
 

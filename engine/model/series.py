@@ -119,6 +119,13 @@ class Pattern(s.Table):
         """What was assumed in reading the file."""
         return self._read(*plant.clock()).notes if self.file else ()
 
+    def prices_per_mwh(self, plant: Any) -> bool:
+        """Whether its file's header says so."""
+        from pumptwin.engine.tables.pattern_files import PER_ENERGY
+
+        found = PER_ENERGY.search(self._read(*plant.clock()).unit)
+        return found is not None and found[1] in "mM"
+
     def _read(self, timezone: str, start: datetime | None) -> "Factors":
         from pumptwin.engine.tables.pattern_files import read_factors
 

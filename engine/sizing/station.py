@@ -54,14 +54,14 @@ class Station:
     ) -> None:
         """`stopped` names links to shut; `after_s` is how long any wells have pumped."""
         self.plant, self.units = plant, units
-        self._network = Network(plant)
-        self._network.set_aquifer_step(after_s)
+        self.network = Network(plant)
+        self.network.set_aquifer_step(after_s)
         for pump in stopped:
-            self._network.set(f"link/{pump}", "open", 0)
+            self.network.set(f"link/{pump}", "open", 0)
 
     def duty(self, count: int, speed: float) -> DutyPoint:
         """Where the units' curve at this relative speed meets the system's."""
-        network = self._network
+        network = self.network
         for number, unit in enumerate(self.units):
             for pump in unit:
                 network.set(f"link/{pump}", "open", number < count)
@@ -77,7 +77,7 @@ class Station:
         return DutyPoint(speed, total, head, network.read(f"node/{outlet}.pressure"), pumps)
 
     def _pump(self, name: str) -> PumpDuty:
-        pump, read = self.plant.pumps[name], self._network.read
+        pump, read = self.plant.pumps[name], self.network.read
         head = read(f"node/{pump.to}.head") - read(f"node/{pump.from_}.head")
         keys = ("speed", "shaft_power", "motor_output", "power", "npsh_margin")
         others = (read(f"link/{name}.{key}") for key in keys)

@@ -152,7 +152,8 @@ def _first_data_row(rows: list[list[str]]) -> int:
     for i in filled:
         cells = [rows[i][p] for p in valued if p < len(rows[i])]
         cells = [cell for cell in cells if not numbers.is_missing(cell)]
-        if not cells or not is_value(cells[0]) or sum(map(is_value, cells)) < len(cells) / 2:
+        values = sum(is_value(cell) or numbers.is_state(cell) for cell in cells)
+        if not cells or not is_value(cells[0]) or values < len(cells) / 2:
             continue
         # Under a header only: "Rate,788" and the date of a report are titles.
         if any(_filled(above) >= max(min(width, 2), 0.6 * width) for above in rows[:i]):

@@ -18,9 +18,16 @@ _STATES = {
     **dict.fromkeys(("true", "on", "yes", "run", "running", "open", "vrai", "wahr"), 1.0),
     **dict.fromkeys(("false", "off", "no", "stop", "stopped", "closed", "faux", "falsch"), 0.0),
     "started": 1.0,
+    "opened": 1.0,
+    "shut": 0.0,
     **dict.fromkeys(("marche", "en marche", "ouvert", "ouverte", "oui", "ein"), 1.0),
     **dict.fromkeys(("arrêt", "arret", "arrêté", "fermé", "fermée", "non", "aus"), 0.0),
 }
+POSITIONS = {
+    **dict.fromkeys(("open", "opened", "ouvert", "ouverte"), 1e300),
+    **dict.fromkeys(("closed", "shut", "fermé", "fermée"), -1e300),
+}
+"""The states that tell a valve's position, whichever contact sends them, and marks for them."""
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _TIDY |= str.maketrans({"．": ".", "，": ",", "－": "-"})
 _SHAPES = {
@@ -68,9 +75,14 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     return (found[1], found[2]) if found and is_number(found[1]) else None
 
 
+def is_state(cell: str) -> bool:
+    """Whether a cell is a word such as "on" or "closed"."""
+    return cell.casefold() in _STATES
+
+
 def is_reading(cell: str) -> bool:
     """Whether a cell is a number, perhaps with a unit, or a state."""
-    return is_number(cell) or cell.casefold() in _STATES or split_unit(cell) is not None
+    return is_number(cell) or is_state(cell) or split_unit(cell) is not None
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:

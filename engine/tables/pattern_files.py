@@ -22,6 +22,8 @@ _KEY_FOR_FLAG = {
     r"--(decimal|sheet|timezone|encoding)": r"the key \1",
     r"(?:, or give|; if one of these .* with) --(?:\w+-column|good-quality).*": "",
 }
+PER_ENERGY = re.compile(r"(?:/|per) ?([kM])Wh", re.IGNORECASE)
+"""The end of a price's unit."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Factors:
     times_s: NDArray[np.float64]
     factors: NDArray[np.float64]
     notes: tuple[str, ...]
+    unit: str
+    """As the file writes it."""
 
 
 def read_factors(
@@ -56,26 +60,28 @@ def _read(
     start: datetime | None,
 ) -> Factors:
     names = None if column is None else [column]
-    series = read_series(path, options, names=names, timezone=timezone, start=start)
-    if len(series.names) > 1:
-        columns = listed(map(shown, series.names), "and")
+    series = read_series(path, options, names=names, timezone=timezone, start=start, periods=True)
+    table = series.wide()
+    names = [name for name in series.names if table[name].notna().any()] or [series.names[0]]
+    if len(names) > 1:
+        columns = listed(map(shown, names), "and")
         raise InputError(f"{path.name} has the columns {columns}; choose one with the key column")
-    values = series.wide().iloc[:, 0]
+    values = table[names[0]]
     known = values.dropna()
     if known.empty:
         raise InputError(f"{path.name} has no values; fill in its column of factors")
     notes = [note for note in series.notes if not note.endswith("not asked for")]
     if gaps := len(values) - len(known):
         notes.append(f"{path.name}: {gaps} times have no value; the factor before each holds")
-    unit = series.units.get(series.names[0], "-")
-    if unit not in ("-", "%"):
+    unit = series.units.get(names[0], "-")
+    if unit not in ("-", "%") and not PER_ENERGY.search(unit):
         notes.append(
             f'{path.name}: its values multiply what uses them, so write that as "1 {unit}"'
         )
     times_s = known.index.to_numpy("M8[us]").view(np.int64) / 1e6
     factors = known.to_numpy(np.float64) / (100 if unit == "%" else 1)
     times_s.flags.writeable = factors.flags.writeable = False
-    return Factors(times_s, factors, tuple(map(with_keys, notes)))
+    return Factors(times_s, factors, tuple(map(with_keys, notes)), unit)
 
 
 def with_keys(message: str) -> str:

@@ -2,8 +2,8 @@
 
 import datetime as dt
 import io
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from pathlib import Path
 
@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.tables import long, source, stamps, times, wide
+from pumptwin.engine.tables import long, numbers, source, stamps, times, wide
 from pumptwin.engine.tables.layout import find_layout
 from pumptwin.engine.tables.names import Names
 from pumptwin.engine.tables.options import TableOptions
+from pumptwin.engine.tables.periods import beginnings
 from pumptwin.engine.tables.table import Codes, Floats, Table, read_table
 from pumptwin.engine.tables.times import Ticks
 from pumptwin.engine.tables.writer import write_frame
@@ -72,6 +73,8 @@ def read_series(
     names: Iterable[str] | None = None,
     timezone: str | dt.tzinfo = "UTC",
     start: dt.datetime | None = None,
+    shut: Collection[str] = (),
+    periods: bool = False,
 ) -> TimeSeries:
     """Read a file of values against time.
 
@@ -80,18 +83,38 @@ def read_series(
     names : the series wanted, matched in any letter case; others are left out with a note
     timezone : of times without an offset, unless `options` or the header gives one
     start : what elapsed times count from; without it they are refused
+    shut : the series that are 1 while a valve is shut, and so where the file says "closed"
+    periods : whether each value holds for a period, whose beginning is then given as its time
     """
     wanted = None if names is None else Names(names)
-    return series_of(read_table(path, options), wanted, timezone, start)
+    table = read_table(path, options, positions=bool(shut))
+    series = series_of(table, wanted, timezone, start, periods)
+    return _with_positions(series, shut) if shut else series
+
+
+def _with_positions(series: TimeSeries, shut: Collection[str]) -> TimeSeries:
+    inverted, mark = np.isin(series.names, list(shut)), numbers.POSITIONS["open"]
+    ways = inverted if series._codes is None else [inverted[series._codes]]
+    values = [
+        np.where(np.abs(each) == mark, (each > 0) != way, each)
+        for each, way in zip(series._values, ways, strict=True)
+    ]
+    return replace(series, _values=values)
 
 
 def series_of(
-    table: Table, wanted: Names | None, timezone: str | dt.tzinfo, start: dt.datetime | None
+    table: Table,
+    wanted: Names | None,
+    timezone: str | dt.tzinfo,
+    start: dt.datetime | None,
+    periods: bool = False,
 ) -> TimeSeries:
     """The series in a table of any layout."""
     if not len(table):
         raise InputError(f"{table.label}: has a header but no rows")
-    instants = partial(stamps.instants, table, timezone=timezone, start=start)
+    instants = partial(
+        beginnings if periods else stamps.instants, table, timezone=timezone, start=start
+    )
     if sensor := long.sensor_column(table, wanted):
         when = stamps.time_columns(table)
         ticks = instants(when, groups=table.coded(sensor)[0])

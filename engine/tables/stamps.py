@@ -42,7 +42,9 @@ def time_columns(table: Table) -> tuple[Column, ...]:
             "--time-column"
         )
     main = named if named and (not dated or named in dated) else dated[0]
-    clock = table.find(*_TIME, "hour") or next(iter(clocks), None)
+    clock = table.find(*_TIME, "hour", "hour ending", "hourending", "he") or next(
+        iter(clocks), None
+    )
     timed = (re.search(r"[1-9]\d?:\d\d|:0?[1-9]", cell) for cell in table.first_cells(main))
     if clock and clock != main and clock not in dated and not any(timed):
         return main, clock
@@ -132,21 +134,24 @@ def instants(
             raise InputError(f"{table.label}: column {column.header!r} has no dates; add them")
         _refuse(table, columns, np.isnan(seconds), "which is not a time")
         return np.round((start.timestamp() + seconds) * times.SECOND).astype(np.int64)
-    clock, offset = _as_written(table, columns, idle)
+    clock, offset = as_written(table, columns, idle)
     local = offset == NONE
     if not local.any():
         return clock - offset
-    zone = _zone(table, columns, timezone)
+    zone = zone_of(table, columns, timezone)
     codes, distinct = pd.factorize(clock)
     early, late = times.to_utc(distinct, zone)
+    skipped = local & (early == NONE)[codes]
     _refuse(
         table,
         columns,
-        local & (early == NONE)[codes],
+        skipped if idle is None else skipped & ~idle,
         f"a time that clocks in {zone} skip; if the file's clock is never changed, give its "
         "offset, as in --timezone +01:00 or --timezone UTC",
     )
     ticks = early[codes]
+    if skipped.any():  # A market's table may keep an empty row for that hour.
+        ticks[skipped] = times.to_utc(clock[skipped] + 3600 * times.SECOND, zone)[0]
     if (twice := np.flatnonzero(local & (early != late)[codes])).size:
         series = np.zeros(len(clock), np.int8) if groups is None else groups
         second = times.second_pass(clock, twice, series)
@@ -161,13 +166,13 @@ def instants(
 def wall_clock(table: Table, columns: tuple[Column, ...]) -> Ticks:
     """Each row's time as written, or as the clocks of the zone in the options show it."""
     if table.options.timezone is None:
-        return _as_written(table, columns)[0]
+        return as_written(table, columns)[0]
     utc = pd.DatetimeIndex(instants(table, columns).view("M8[us]"), tz="UTC")
     local = utc.tz_convert(times.zone_named(table.options.timezone)).tz_localize(None)
     return local.to_numpy().view(np.int64)
 
 
-def _as_written(
+def as_written(
     table: Table, columns: tuple[Column, ...], idle: NDArray[np.bool_] | None = None
 ) -> tuple[Ticks, Ticks]:
     """Each row's reading of the clock, and its offset from UTC or NONE."""
@@ -221,9 +226,11 @@ def _day_first(table: Table, column: Column) -> bool | None:
     return shown[1] != "mm" if shown else None
 
 
-def _zone(table: Table, columns: tuple[Column, ...], default: str | dt.tzinfo) -> dt.tzinfo:
+def zone_of(table: Table, columns: tuple[Column, ...], default: str | dt.tzinfo) -> dt.tzinfo:
+    """That of the options, or else the one that the headers name."""
     headers = " ".join(f"{c.header} {c.unit}" for c in columns).upper()
     shown = re.search(r"(?:UTC|(?<![A-Z])GMT)(?:\s*[-+]\d[\d:]*)?(?![A-Z])", headers)
+    shown = shown or re.search(r"\b[CEW]ET(?=/[CEW]EST)", headers)
     zone = table.options.timezone or (shown[0] if shown else default)
     return times.zone_named(zone) if isinstance(zone, str) else zone
 

@@ -30,11 +30,13 @@ _FOOTER = re.compile(
 )
 
 
-def read_table(path: str | Path, options: TableOptions | None = None) -> "Table":
+def read_table(
+    path: str | Path, options: TableOptions | None = None, *, positions: bool = False
+) -> "Table":
     """Read a CSV file or a workbook as people save it. Raises InputError, naming the remedy."""
     options, notes = options or TableOptions(), list[str]()
     data = source.read_text(Path(path), options, notes)
-    return Table(str(path), *find_layout(data, str(path)), options, notes)
+    return Table(str(path), *find_layout(data, str(path)), options, notes, positions)
 
 
 def _convertible(written: str, own: str) -> tuple[units.Unit, units.Unit] | None:
@@ -56,8 +58,16 @@ class Table:
     """
 
     def __init__(
-        self, label: str, data: bytes, layout: Layout, options: TableOptions, notes: list[str]
+        self,
+        label: str,
+        data: bytes,
+        layout: Layout,
+        options: TableOptions,
+        notes: list[str],
+        positions: bool = False,
     ) -> None:
+        """With `positions`, words such as "open" are read as the marks of `numbers.POSITIONS`."""
+        self._positions = numbers.POSITIONS if positions else {}
         self.label, self.options, self.notes = label, options, notes
         self._data, self._layout = data, layout
         cells = (cell for row in layout.sample for cell in row)
@@ -220,6 +230,8 @@ class Table:
             mark = "," if any("," in cell for cell in cells) else "."
         only = self.options.mark is not None
         values = np.array([numbers.value(cell, mark, only=only) for cell in cells], np.float64)
+        for place, cell in enumerate(cells if self._positions else ()):
+            values[place] = self._positions.get(cell.casefold(), values[place])
         for place, (written, own) in others.items():
             values[place] = own.from_si(written.to_si(values[place]))
         for cell in (cells[i] for i in np.flatnonzero(np.isnan(values))):

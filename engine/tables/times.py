@@ -31,6 +31,9 @@ _CLOCK = re.compile(
 _OTHER_CLOCK = re.compile(r"(?<=\d)[T _](\d\d?)[.-]?(\d\d)[.-]?(\d\d)(?=$|Z|[-+.])")
 _YEAR_LAST = re.compile(r"^([A-Za-z ]+\d\d?) (\d\d:\d\d.*) (\d{4})$")
 """As Java and C print a time: "Sat Jun 13 08:00:00 UTC 2026"."""
+_BOUND = r"([\d./ T-]*\d:\d\d(?::\d\d)?)(?: ?\((\w+)\))?"
+_RANGE = re.compile(f"{_BOUND} [-–] {_BOUND}")
+"""As markets write a period: "01.06.2026 00:00 - 01.06.2026 01:00". Its time is its beginning."""
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?([0-5]\d))?")
 _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
@@ -79,6 +82,8 @@ def _split(cell: str) -> tuple[str, int, int] | None:
     """The date's text, the time of day, and the offset from UTC or NONE."""
     if not 0 < len(cell) < 70:
         return None
+    if (" - " in cell or " – " in cell) and (period := _RANGE.fullmatch(cell)):
+        cell = " ".join(filter(None, period.groups()[:2]))
     cell = _YEAR_LAST.sub(r"\1 \3 \2", cell)
     found = _CLOCK.search(cell)
     if not found and (other := _OTHER_CLOCK.search(cell, 7)):

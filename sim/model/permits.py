@@ -30,3 +30,5 @@ class Permit(s.Table):
             yield "wells", "names a well twice; name each once"
         if self.per_day_m3 is None and self.per_year_m3 is None:
             yield "", "needs per_day or per_year; add one"
+        elif self.per_year_m3 is not None and (self.per_day_m3 or 0.0) > self.per_year_m3:
+            yield "per_day", "is more than per_year; see whether they are swapped, or their units"

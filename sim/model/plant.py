@@ -41,13 +41,29 @@ class OperatedPlant(HydraulicPlant):
 
     def assumptions(self) -> list[str]:
         found, (zone, start) = super().assumptions(), self.clock()
+        price = self.tariff.price
         if self.tariff.pattern and not self.tariff.given("price") and not self.from_epanet:
             found.append("tariff.pattern multiplies tariff.price, which is missing and so is 0")
-        if (prices := self.patterns.get(self.tariff.pattern or "")) and prices.file:
-            times_s = prices.series(zone, start)[0] - start.timestamp()
+        for name, pattern in self.patterns.items():
+            if pattern.file is None:
+                continue
+            times_s, file = pattern.series(zone, start)[0] - start.timestamp(), pattern.file.name
             last_s = 2 * times_s[-1] - times_s[max(len(times_s) - 2, 0)]
             if times_s[0] > 0 or last_s < self.run.duration_s:
-                found.append(f"{prices.file.name} does not cover the run; its nearest price holds")
+                found.append(f"{file} does not cover the run; its nearest value holds")
+            # A factor above this is no rate of exchange or markup on 0.001.
+            if name == self.tariff.pattern and pattern.prices_per_mwh(self) and price > 0.1:
+                found.append(
+                    f"{file} has prices per MWh; write tariff.price = 0.001, not {price:g}"
+                )
+        for name, unit in self.filters.items():
+            if (loss := unit.backwash and unit.backwash.loss) and self.exceeds(
+                loss, unit.dirty_loss
+            ):
+                found.append(
+                    f"filters.{name}.backwash.loss is above dirty_loss, so at its `flow` the "
+                    "filter passes more than run_volume between washes; check both"
+                )
         return found
 
     def all_controls(self, kinds: Collection[str] = ("altitude",)) -> list[Control]:

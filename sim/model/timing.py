@@ -32,6 +32,8 @@ class Timed(s.Table):
     """How long it takes to reach its full size; a step if absent."""
     every_s: s.Duration | None = Field(None, ge=1)
     """It comes again at this interval, and lasts as long each time."""
+    repeat_until: s.DateTime | None = None
+    """With `every`: it does not begin again after this."""
 
     @property
     def is_instant(self) -> bool:
@@ -59,6 +61,7 @@ class Timed(s.Table):
             if first_s <= until_s and first_s + length_s >= since_s:
                 yield first_s, first_s if self.is_instant else end_s
             return
+        until_s = min(until_s, self._last_s(start, timezone))
         if first_s > until_s:
             return
         over_s = since_s - first_s - length_s - _CLOCK_CHANGE_S * self._keeps_clock
@@ -69,6 +72,13 @@ class Timed(s.Table):
             # A night that is an hour short can bring the next one forward into this.
             if (end_s := min(begin_s + length_s, next_s)) >= since_s:
                 yield begin_s, end_s
+
+    def _last_s(self, start: datetime, timezone: str) -> float:
+        if self.repeat_until is None:
+            return inf
+        zone = ZoneInfo(timezone)
+        first, last = (t.replace(tzinfo=t.tzinfo or zone) for t in (start, self.repeat_until))
+        return last.timestamp() - first.timestamp()
 
     @property
     def _keeps_clock(self) -> bool:
@@ -108,11 +118,16 @@ class Timed(s.Table):
         elif self.ramp_s > end_s - begin_s:
             yield "ramp", "is longer than the event lasts; shorten it or end the event later"
         if self.every_s is None:
+            yield from self.refuses("something that has no `every`", "repeat_until")
             return
+        if self._last_s(plant.run.start, plant.run.timezone) < begin_s:
+            yield "repeat_until", "is before the first time; give a later one"
         if end_s == inf and not self.is_instant:
             yield "every", "repeats something that never ends; add `duration`"
         elif self.every_s <= end_s - begin_s < inf:
             yield "every", "is no longer than each time lasts; lengthen it, or shorten `duration`"
+            if self.until:
+                yield "until", "ends the first time; to end the series, write `repeat_until`"
         yield from self.repeat_faults(plant.run.duration_s)
 
     def repeat_faults(self, run_s: float) -> s.Faults:

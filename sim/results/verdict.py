@@ -125,7 +125,9 @@ def _verdict(problems: list[dict[str, Any]], warnings: int) -> str:
         if problem["element"] not in names:
             names.append(problem["element"])
     reasons = [
-        PROBLEMS[event].format(names[0] + (f" (and {len(names) - 1} more)" if names[1:] else ""))
+        PROBLEMS[event].format(
+            names[0] + (f" (also {listed(names[1:], 'and', 2)})" if names[1:] else "")
+        )
         for event, names in elements.items()
     ]
     if len(reasons) > _MOST_REASONS:

@@ -40,11 +40,13 @@ class EventLog:
         self.notes: list[Line] = []
         self.limits: dict[int, Limit] = {}
         self.washes: list[Wash] = []
+        self.links: dict[int, tuple[str, bool]] = {}
+        """By watch, a link that controls switch, and whether it is open while the watch is on."""
 
     def copy(self) -> "EventLog":
         other = EventLog(self._network)
         other.rows, other.notes, other.limits = list(self.rows), list(self.notes), dict(self.limits)
-        other.washes = list(self.washes)
+        other.washes, other.links = list(self.washes), self.links
         return other
 
     def noted(self, event: str) -> list[str]:
@@ -84,6 +86,9 @@ class EventLog:
             i, state = int(i), int(state)
             if subject == run.OF_PUMP:
                 yield time_s, pumps[i], "start" if state else "stop", ""
+            elif subject == run.OF_WATCH and i in self.links:
+                name, opens = self.links[i]
+                yield time_s, name, "open" if bool(state) == opens else "close", ""
             elif subject == run.OF_WATCH:
                 yield _condition(time_s, *self.limits[i][:3], state)
             elif subject == run.OF_VALVE:

@@ -301,8 +301,8 @@ class Model:
         ]
         drawdowns = [max(self.read(("wells", id_), "drawdown"), 1.0) for id_ in plant.wells]
         volumes = [86400 * mapping.typical_flow(id_) for id_ in counted]
-        flows = map(mapping.typical_flow, links)
-        self.feature_scales = np.array([*flows, *drawdowns, *volumes, *self.fluid.feature_scales])
+        typical = map(mapping.typical_flow, links)
+        self.feature_scales = np.array([*typical, *drawdowns, *volumes, *self.fluid.feature_scales])
         self.flow_features = len(links)
         ends = np.cumsum([len(self.measures), *map(len, parts)]).tolist()
         self._parts = [slice(*pair) for pair in itertools.pairwise(ends)]

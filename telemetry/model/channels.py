@@ -259,6 +259,26 @@ def _modelled(sensor: Sensor, plant: Any) -> tuple[tuple[str, ...], Signal]:
     """The terms of a sensor's sum, as the model names them, and the signal that they share."""
     if sensor.minus and len(sensor.measures) != 1:
         raise ChannelError(("minus", "needs one pressure or head in `measures`; give one"))
+    if sensor.minus:
+        _check_difference(sensor.measures[0], sensor.minus, plant)
+    elif any(re.search(r"\.(pressure|head) *[-−]", each) for each in sensor.measures):
+        raise ChannelError(("measures", "is a difference; put its second term in the key `minus`"))
+    return _terms(sensor, plant)
+
+
+def _check_difference(first: str, second: str, plant: Any) -> None:
+    kinds = []
+    for key, measure in (("measures", first), ("minus", second)):
+        try:
+            kinds.append(plant.locate(modelled(measure, plant)[0])[2])
+        except InputError as error:
+            raise ChannelError((key, str(error))) from None
+    if kinds[0] != kinds[1]:
+        remedy = "give two pressures, or two heads"
+        raise ChannelError(("minus", f"takes a {kinds[1]} from a {kinds[0]}; {remedy}"))
+
+
+def _terms(sensor: Sensor, plant: Any) -> tuple[tuple[str, ...], Signal]:
     terms = (*sensor.measures, sensor.minus) if sensor.minus else sensor.measures
     try:
         found = [modelled(each, plant) for each in terms]
@@ -377,6 +397,9 @@ def _unit(quantity: str, own: str, elements: list[Any], properties: Any, text: s
             key = rating_key(unit)
             raise ValueError(f"{shown(text)} needs the pump's `{key}`; add it, or use %")
         factor = 1 / rated_hz
+    elif text == "%" and like != "-":
+        remedy = f'write "% of span" and give `range`, or use {units.suggestions(like)}'
+        raise ValueError(f'"%" is no unit of this quantity; {remedy}')
     else:
         units.unit(text, like)
     dimension = units.unit(like).dimension

@@ -26,12 +26,15 @@ _STANDS_FOR: dict[Signal, str] = {
     "open": "running",
     "shut": "running",
 }
+_MISNAMED = {"closed": "shut", "close": "shut", "opened": "open"}
 _AMPERES = {"a": 1.0, "amp": 1.0, "amps": 1.0, "ka": 1000.0}
 
 
 def modelled(measure: str, plant: Any) -> tuple[str, Signal]:
     """What the model calls a measure, and the signal that stands for it, if any."""
     name, _, word = measure.rpartition(".")
+    if name and (meant := _MISNAMED.get(word.strip().lower())):
+        raise InputError(f"{shown(word)} is not a quantity; write {shown(f'{name}.{meant}')}")
     signal = next((each for each in _STANDS_FOR if each == word.strip().lower()), None)
     if signal is None or not name:
         return measure, ""

@@ -19,7 +19,10 @@ _FIELDS = (
     "since_s",  # the start of the open step's intervals
     "fell_from",
     "fell_to",
+    "fastest",  # a counter's greatest rate, roll-overs aside
 )
+_SURGE = 2.0
+"""A roll-over that needs this many times the greatest rate so far shows a wrong `rollover`."""
 
 
 class Intervals:
@@ -58,8 +61,13 @@ class Intervals:
         return since_s
 
     def notices(self) -> list[str]:
-        """One for each counter that has run backwards."""
+        """One for each counter that has passed its `rollover`, or has run backwards."""
         return [
+            f"{each.id} reads {each.from_si(state['heard']):.10g} {each.unit}, which is above its "
+            "`rollover`; correct that."
+            for each, state in zip(self._channels, self._state, strict=True)
+            if state["heard"] > (each.rollover or math.inf)
+        ] + [
             f"{each.id} ran backwards, from {each.from_si(state['fell_from']):.10g} to "
             f"{each.from_si(state['fell_to']):.10g} {each.unit}, and that interval was left out. "
             + (
@@ -104,7 +112,7 @@ class Intervals:
         channel, state = self._channels[row], self._state[row]
         heard, since_s, advance = state["heard"], state["base_s"], count - state["base"]
         state["heard"] = count
-        if count < heard and not heard - count > (channel.rollover or math.inf) / 2:
+        if count < heard and not self._rolled_over(row, time_s, heard, count):
             # The next reading is no base for a rate either, in case this one is a glitch.
             state["fell_from"], state["fell_to"], state["base"] = heard, count, math.nan
             return time_s, math.nan
@@ -115,4 +123,15 @@ class Intervals:
         state["base_s"], state["base"] = time_s, count
         if math.isnan(advance):
             return time_s, math.nan
-        return since_s, advance % (channel.rollover or math.inf) * HOUR_S / (time_s - since_s)
+        rate = (advance + (channel.rollover or 0.0) * (advance < 0)) * HOUR_S / (time_s - since_s)
+        state["fastest"] = np.fmax(state["fastest"], rate if advance > 0 else math.nan)
+        return since_s, rate
+
+    def _rolled_over(self, row: int, time_s: float, heard: float, count: float) -> bool:
+        """Whether a fall is one from the `rollover` to zero, at a credible rate."""
+        channel, state = self._channels[row], self._state[row]
+        top = channel.rollover or math.inf
+        rate = (
+            (top - heard + count - channel.least_count) * HOUR_S / (time_s - state["base_s"] or 1)
+        )
+        return heard - count > top / 2 and heard <= top and not rate > _SURGE * state["fastest"]

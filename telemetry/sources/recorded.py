@@ -53,7 +53,10 @@ def read_readings(
             label, columns = _of_influx(plant, str(source), bucket, start_s, end_s)
         else:
             zone, first = plant.clock()
-            series = read_series(source, options, names=plant.sensors, timezone=zone, start=first)
+            shut = [name for name, each in plant.channels.items() if each.signal == "shut"]
+            series = read_series(
+                source, options, names=plant.sensors, timezone=zone, start=first, shut=shut
+            )
             label, written = str(source), series.units
             notices += [
                 note.replace("not asked for", "the plant has no such sensor")

@@ -116,3 +116,58 @@ def test_optimize_keeps_a_permit_although_that_well_is_the_cheaper():
 def test_bad_input_is_named(tables, words):
     with pytest.raises(pumptwin.PlantError, match=words):
         pumptwin.load(merge(WELL, tables))
+
+
+def test_an_ensemble_gives_the_chance_that_a_permit_is_exceeded():
+    """The second day takes 3,600 m3 times a factor whose median is just below one."""
+    plant = merge(WELL, {"permits": {"north": {"wells": ["W"], "per_day": "3600 m3"}}})
+    risk = pumptwin.ensemble(plant, members=1000, demand="10 %", workers=1)
+    found = risk.summary["chances"]["over_permit"]
+    assert found["low"] < 0.48 < found["high"] and list(found["elements"]) == ["north"]
+
+
+def factors_of(tmp_path, text, start="2026-06-01 00:00"):
+    """By hours from the start, and the notices."""
+    path = tmp_path / "prices.csv"
+    path.write_text(text, encoding="utf-8")
+    tables = {"run": {"start": start}, "patterns": {"market": {"file": str(path)}}}
+    plant = pumptwin.load(merge(STEADY, tables))
+    zone, first = plant.clock()
+    times_s, factors = plant.patterns["market"].series(zone, first)
+    hours = (times_s - first.timestamp()) / 3600
+    return dict(zip(hours.tolist(), factors.tolist(), strict=True)), " ".join(plant.notices)
+
+
+@pytest.mark.parametrize(
+    ("header", "day", "hours"),
+    [
+        ("Hour", "2026-06-01", range(1, 25)),
+        ("Hour", "2026-10-25", range(1, 26)),
+        ("Hour Ending", "2026-03-29", [1, 2, *range(4, 25)]),
+        ("Hour Ending", "2026-06-01", [f"{hour:02}:00" for hour in range(1, 25)]),
+        ("Hour", "2026-06-01", range(24)),
+    ],
+)
+def test_the_first_hour_of_a_day_begins_at_midnight(tmp_path, header, day, hours):
+    rows = "".join(f"{day},{hour},{50 + k}\n" for k, hour in enumerate(hours))
+    found, notices = factors_of(tmp_path, f"Date,{header},Price (€/MWh)\n{rows}", f"{day} 00:00")
+    assert found == {k: 50 + k for k in range(len(hours))}
+    assert "1 €/MWh" not in notices and "does not cover the run" in notices
+
+
+def test_times_that_are_headed_as_ends_are_ends(tmp_path):
+    text = "Interval End,Price\n2026-06-01 00:30,5\n2026-06-01 01:00,6\n"
+    assert factors_of(tmp_path, text)[0] == {0: 5, 0.5: 6}
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "prices"),
+    [("29.03.2026", [0, 1, 2, 3], [7, 8, "", 9]), ("25.10.2026", [0, 1, 2, 2], [7, 8, 9, 10])],
+)
+def test_a_market_that_gives_ranges_of_time_is_read(tmp_path, day, hours, prices):
+    text = '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|FR"\n' + "".join(
+        f'"{day} {hour:02}:00 - {day} {hour + 1:02}:00","{price}","EUR"\n'
+        for hour, price in zip(hours, prices, strict=True)
+    )
+    start = "-".join(day.split(".")[::-1]) + " 00:00"
+    assert factors_of(tmp_path, text, start)[0] == dict(enumerate(filter(None, prices)))

@@ -45,6 +45,7 @@ _SYNONYMS = {
     "initial_level": "level",
     "multipliers": "factors",
     "values": "factors",
+    "specific_yield": "storativity",
     "npshr": "npsh_required",
     "npsh": "npsh_required",
 }

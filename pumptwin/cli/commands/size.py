@@ -106,6 +106,7 @@ def pump(
     pump: Annotated[Texts, flag("ID", "Plant: these pumps in parallel, not a station.")] = None,
     level: Annotated[Texts, flag("TANK=LENGTH", "Plant: a tank's level.")] = None,
     after: Annotated[Text, flag("DURATION", "Plant: how long its wells have pumped.")] = None,
+    branch: Annotated[Text, flag("LINK", "Plant: also the curve and duty of this branch.")] = None,
     impeller: Annotated[Text, flag("LENGTH", "Plant: the diameter that is fitted.")] = None,
     new_impeller: Annotated[Text, flag("LENGTH", "Plant: another diameter to try.")] = None,
     count: Annotated[Whole, flag("N", "How many pumps in parallel.")] = None,

@@ -154,6 +154,7 @@ def _risks(plant: OperatedPlant, spread: Uncertainty, tally: _Tally) -> list[str
         "empty": bool(plant.tanks),
         "unmet_demand": True,
         "cavitation": any(plant.knows_npsh(name) for name in plant.pumps),
+        "over_permit": bool(plant.permits),
         "pump_failure": bool(spread.mtbf_s),
     }
     return [risk for risk in RISKS if possible.get(risk) or tally.counts[risk]]

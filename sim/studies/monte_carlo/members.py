@@ -14,6 +14,7 @@ from pumptwin.sim.model.events import Event
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.sim.operation import play, reusable
 from pumptwin.sim.results import Run
+from pumptwin.sim.results.abstraction import breaches
 from pumptwin.sim.results.totals import NO_VOLUME_M3
 from pumptwin.sim.studies.service_limits import consumers, judged_limits
 
@@ -25,6 +26,7 @@ RISKS = {
     "low_pressure": "a pressure is too low",
     "high_pressure": "a pressure is too high",
     "drawdown": "a well is drawn down too far",
+    "over_permit": "a permit is exceeded",
     "overload": "a motor is overloaded",
     "lockout": "a protection trips",
     "pump_failure": "a pump breaks down",
@@ -94,10 +96,10 @@ class Members:
     def __call__(self, member: int | str) -> Outcome:
         try:
             drawn, broken = self._set_up(member)
-            peak_kw = play(self._sim).totals.peak_power_w / 1e3
+            run = play(self._sim)
         except PumptwinError as error:
             return Outcome(np.empty(0), frozenset(), str(error))
-        sim = self._sim
+        sim, peak_kw = self._sim, run.totals.peak_power_w / 1e3
         unmet_m3 = self._unmet.integral()
         cost = self._cost.integral().sum() + self._plant.tariff.charges(peak_kw, sim.duration_s)
         levels = self._levels.recorded(self._rows).clip(self._floors, self._tops)
@@ -109,6 +111,11 @@ class Members:
         )
         events = {("pump_failure", pump) for pump in broken}
         events.update(("lockout", station) for station in sim.event_log.noted("lockout"))
+        for (name, permit), daily_m3 in zip(
+            self._plant.permits.items(), run._abstraction_m3.T, strict=True
+        ):
+            passed = (event for event, _, _ in breaches(permit, daily_m3, sim.duration_s))
+            events.update((event, name) for event in passed if event in RISKS)
         short = np.flatnonzero(unmet_m3 > NO_VOLUME_M3)
         events.update(("unmet_demand", self._consumers[i]) for i in short)
         for time_s, index, on in sim.event_log.passings():

@@ -137,9 +137,16 @@ class Evaluator:
         sim, end_s = self.sim, self.sim.duration_s
         spells: dict[str, list[list[float]]] = {name: [] for name in self.pumps}
         passed_s = dict.fromkeys(self.timed, 0.0)
+        washes = self._washes_s()
         for time_s, index, on in sim.event_log.passings():
             if index in passed_s:
-                passed_s[index] += (end_s - time_s) * (1 if on else -1)
+                left_s = end_s - time_s
+                # A wash that shuts a running pump in is the plant's doing, not the schedule's.
+                if self.timed[index].event == "no_flow":
+                    left_s -= sum(
+                        max(last_s - max(first_s, time_s), 0.0) for first_s, last_s in washes
+                    )
+                passed_s[index] += left_s * (1 if on else -1)
         for time_s, pump, on in sim.event_log.switches():
             if time_s < end_s and (on or not spells[pump]):
                 spells[pump].append([time_s * on, end_s])
@@ -150,6 +157,15 @@ class Evaluator:
             own or [[0.0, end_s]] * bool(r) for own, r in zip(spells.values(), ran, strict=True)
         ]
         return found, list(passed_s.values())
+
+    def _washes_s(self) -> list[tuple[float, float]]:
+        """The spells in which some filter was being washed, none overlapping another."""
+        spells, done_s = [], 0.0
+        for wash in self.sim.event_log.washes:
+            first_s = max(wash.begin_s, done_s)
+            done_s = max(done_s, min(wash.end_s, self.sim.duration_s))
+            spells.append((first_s, done_s))
+        return spells
 
     def _watch_levels(self, extremes: list[Floats]) -> Generator[simpy.Event, None, None]:
         for time_s in self._windows_s:

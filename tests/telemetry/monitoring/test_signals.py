@@ -11,6 +11,7 @@ from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.screening.steps import Screen
 from pumptwin.telemetry.sources.payloads.values import value_of
+from pumptwin.telemetry.sources.recorded import read_readings
 
 MOTOR = {"voltage": "400 V", "power_factor": 0.85}
 TOTAL = {"measures": "main.volume", "unit": "m3"}
@@ -200,3 +201,51 @@ def test_a_leak_is_sized_as_a_flow_whatever_the_meter_reads(meter):
     (alarm,) = pumptwin.replay(plant, read).alarms.itertuples()
     assert (alarm.kind, alarm.unit) == ("leak", "m3/h")
     assert alarm.size == pytest.approx(30, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,S,O\n2026-06-01 00:00,closed,closed\n2026-06-01 00:05,Open,open\n"
+        "2026-06-01 00:10,1,0\n",
+        "time,sensor,value\n2026-06-01 00:00,S,shut\n2026-06-01 00:00,O,closed\n"
+        "2026-06-01 00:05,S,open\n2026-06-01 00:05,O,open\n"
+        "2026-06-01 00:10,S,true\n2026-06-01 00:10,O,0\n",
+    ],
+)
+def test_words_in_a_file_tell_the_valves_state_for_either_contact(tmp_path, text):
+    plant = starter({"S": {"measures": "V1.shut"}, "O": {"measures": "V1.open"}}, **VALVED)
+    (tmp_path / "log.csv").write_text(text)
+    assert read_readings(plant, tmp_path / "log.csv")[0].value.tolist() == [0, 0, 1, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("counts", "rollover"),
+    [([975, 985, 995, 5, 15], "1200 m3"), ([975, 985, 995, 5, 15], "900 m3"), ([5, 15], "10 m3")],
+)
+def test_a_wrong_rollover_is_named(counts, rollover):
+    found, (notice,) = counted(counts, rollover=rollover)
+    assert "`rollover`" in notice and np.nanmax(found) == pytest.approx(120)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"measures": "V1.closed"}, 'write "V1.shut"'),
+        ({"measures": "header.pressure", "unit": "%"}, "% of span"),
+        ({"measures": "header.head - tower.head", "unit": "m"}, "key `minus`"),
+        ({"measures": "header.head", "minus": "towr.head", "unit": "m"}, "minus.*towr"),
+        ({"measures": "header.head", "minus": "town.pressure", "unit": "m"}, "minus.*two heads"),
+    ],
+)
+def test_a_near_miss_is_told_what_to_write(keys, words):
+    with pytest.raises(pumptwin.PlantError, match=words):
+        starter({"S": keys}, **VALVED)
+
+
+def test_a_valve_that_an_event_closes_is_not_running():
+    shut = {"kind": "close", "element": "V1", "after": "1 h", "duration": "1 h"}
+    run = pumptwin.simulate(
+        starter({}, events={"shut": shut}, **VALVED), duration="3 h", step="1 h"
+    )
+    assert run.series("V1.running").tolist() == [1, 0, 1, 1]

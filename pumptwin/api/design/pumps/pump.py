@@ -16,6 +16,7 @@ def pump(
     *,
     station: str | None = None,
     pump: Several | None = None,
+    branch: str | None = None,
     count: int | None = None,
     level: Several | None = None,
     after: str | None = None,

@@ -8,6 +8,7 @@ import numpy as np
 
 from pumptwin.api.design.answer import Answer, Chart, paste, written
 from pumptwin.api.design.given import Given, read
+from pumptwin.api.design.pumps.branch import add_branch
 from pumptwin.api.design.pumps.station_units import chosen_units, refitted
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.model.speeds import relative_to, unrated
@@ -54,6 +55,8 @@ def station(given: Given) -> Answer:
             "The aquifer is at rest; give --after for the flows once drawn down."
         )
     _draw(answer, solver, duties, curve)
+    if given.has("branch"):
+        add_branch(answer, solver, str(given.raw("branch")), speed)
     return answer
 
 

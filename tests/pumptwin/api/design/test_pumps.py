@@ -197,3 +197,27 @@ def test_a_borehole_pump_after_a_day_of_drawdown():
     assert flows == approx([0.05249, 0.04150], rel=0.01)
     with pytest.raises(InputError, match="several stations; give --station F"):
         size.pump(plant)
+
+
+def test_a_branch_has_its_own_parabola_and_meets_the_rest_on_it():
+    """H = 25 + r Q^2 for the spur, whichever way its pipe is written."""
+    curve = {"flow": ["0 L/s", "50 L/s", "100 L/s"], "head": ["60 m", "50 m", "20 m"]}
+    pipe = {"length": "1 km", "diameter": "0.2 m", "friction_factor": 0.02}
+    plant = {
+        "reservoirs": {"low": {"head": "0 m"}, "a": {"head": "20 m"}, "b": {"head": "25 m"}},
+        "junctions": {"fork": {"elevation": "0 m"}},
+        "curves": {"c": curve},
+        "pumps": {"P": {"from": "low", "to": "fork", "curve": "c"}},
+        "pipes": {
+            "main": {"from": "fork", "to": "a", **pipe},
+            "spur": {"from": "b", "to": "fork", **pipe},
+        },
+    }
+    r = 8 * 0.02 * 1000 / (np.pi**2 * 9.80665 * 0.2**5)
+    found = size.pump(plant, branch="spur")
+    points = found["branch_system_curve"] + found["branch_duty_points"]
+    flows = np.array(column(points, "flow_m3s"))
+    assert len(points) == 14 and found["branch_inlet"] == "fork"
+    assert column(points, "head_m") == approx(25 + r * flows**2, rel=1e-4)
+    head_m = points[-1]["head_m"]
+    assert flows[-1] + np.sqrt((head_m - 20) / r) == approx(np.sqrt((60 - head_m) / 4000), rel=1e-4)
