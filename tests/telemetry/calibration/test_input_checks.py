@@ -125,13 +125,13 @@ def test_a_gross_miss_fails_with_its_cause_and_loses_nothing(command, tmp_path, 
 
 
 def test_every_change_that_is_written_is_printed_as_it_is_written(command, reference, tmp_path):
-    """This fit runs past the least resistance that can be written."""
+    """This fortnight holds a totaliser's catch-up of 4,968 m3/h, which must not bend the pipe."""
     span, out = ("--start", "2019-03-01", "--end", "2019-03-15"), tmp_path / "fitted.toml"
     line = "calibrate", WELLS, reference / "field/pwn-wells/IK92.csv.gz", *span, "--out", out
     printed, written = command(*line).out, tomllib.loads(out.read_text())
     design, fitted = pumptwin.load(WELLS), pumptwin.load(out)
     factor = written["pipes"]["collector"]["resistance_factor"]
-    assert f"{100 * (factor - 1):.4g}" in printed
+    assert f"resistance: collector {100 * (factor - 1):+.3g} %" in printed and factor > 0.5
     storativity = fitted.aquifers["dunes"].storativity / design.aquifers["dunes"].storativity
     assert f"storativity: dunes {100 * (storativity - 1):+.3g} %" in printed
     gain = written["baseline"]["sensors"]["flow"]["gain"]

@@ -123,8 +123,8 @@ def test_a_clock_put_back_keeps_alarms_and_goes_on(alarmed, troubled):
 def test_a_failed_solve_is_counted_and_passed(calibrated, troubled, monkeypatch):
     monitor = Monitor(calibrated)
     model = monitor._twin.model
-    solve = model._batch
-    monkeypatch.setattr(model, "_batch", lambda rows: solve(rows) * np.nan)
+    solve = model._batch.solve_slots
+    monkeypatch.setattr(model._batch, "solve_slots", lambda rows: solve(rows) * np.nan)
     monitor.feed(troubled.between(START_S, START_S + 600), START_S + 600)
     monkeypatch.undo()
     assert len(monitor.feed(troubled.between(START_S + 600, START_S + 1800)).comparisons)
