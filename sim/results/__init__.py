@@ -81,7 +81,7 @@ class Run:
         """Gauge."""
         index = self._network.index
         heads = self.head_m - [index.elevations[index.nodes[name]] for name in self.head_m.columns]
-        pressures = heads.mul(self._weights_nm3, axis=0)
+        pressures = heads * self._weights_nm3[:, None]
         for name, quantity in index.readings:
             if quantity == "pressure" and name in pressures:
                 pressures[name] = self._values(f"{name}.pressure")

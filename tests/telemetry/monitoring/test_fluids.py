@@ -1,5 +1,6 @@
 """The monitor follows a fluid that changes, and still names a fault of a well."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,9 @@ import pytest
 
 import pumptwin
 from pumptwin.telemetry.emulation.emulator import emulate
+from pumptwin.telemetry.forecast.hot_start import InitialState
+from pumptwin.telemetry.monitoring.monitor import Monitor
+from pumptwin.telemetry.sources.recorded import read_readings
 
 FILES = Path(__file__).with_name("fluids")
 
@@ -62,3 +66,25 @@ def test_a_metered_injector_that_plugs_is_named_and_a_trimmed_choke_is_not(facto
     clog = {"kind": "clogging", "element": "QB79", "factor": factor, "after": "2 h"}
     found = alarms({"extends": "ourhoud"}, {"clog": clog}, "12 h")
     assert [f"{each.kind}:{each.element}" for each in found] == expected
+
+
+def test_a_washout_is_named_in_a_new_mud_whose_viscosity_is_measured():
+    hole = {"kind": "washout", "element": "well", "area": "60 mm2", "after": "9 h"}
+    sensors = {"PV": {"measures": "fluid.viscosity", "unit": "cP"}}
+    rig = {"extends": str(FILES / "rig-calibrated.toml"), "sensors": sensors}
+    (alarm,) = alarms(rig, {"up": WEIGHT_UP, "hole": hole}, "14 h")
+    assert "leak:well" in alarm.candidates
+
+
+def test_a_saved_state_and_the_look_ahead_keep_the_measured_fluid():
+    plant = pumptwin.load(FILES / "rig-calibrated.toml")
+    readings = read_readings(plant, FILES / "rig-weightup.csv.gz")[0]
+    middle_s = readings.time_s[0] + 4 * 3600
+    whole, first = Monitor(plant), Monitor(plant)
+    whole.feed(readings)
+    first.feed(readings.between(0, middle_s))
+    second = Monitor(plant, json.loads(json.dumps(first.state())))
+    second.feed(readings.between(middle_s, np.inf))
+    assert second.state()["fluid"] == whole.state()["fluid"]
+    ahead = InitialState(plant, second.snapshot()).resume(plant, 600.0, 1.0).run()
+    assert ahead.series("fluid.density").tolist() == pytest.approx([1400] * 3, abs=10)
