@@ -133,7 +133,20 @@ class FillAndDraw:
                     state["on"][pump] = value > 0.5
 
     def close(self) -> tuple[Draw, ...]:
-        """End the step. Gives each well's last draw in it."""
+        """End the step. Gives each well's last draw in it.
+
+        A draw counts only in a step in which its pump ran, so short steps do not wait for its end.
+        """
+        enough_s = max(LEAST_S, self._plant.monitor.step_s)
+        for well in self.wells:
+            state = self._states[well.tank]
+            points = state["points"]
+            if (
+                any(state["on"].values())
+                and points[2:]
+                and points[-1][0] - points[0][0] >= enough_s
+            ):
+                self._end_draw(well, state, points[-1][0])
         found = [state.pop("draw", None) for state in self._states.values()]
         return tuple(Draw(*each) for each in found if each)
 

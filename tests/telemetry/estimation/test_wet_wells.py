@@ -49,6 +49,15 @@ def test_each_start_gives_its_pumps_flow(step):
         assert found == pytest.approx([flow_ls] * len(found), abs=1) and len(found) >= 8
 
 
+def test_rows_a_minute_apart_are_judged_at_a_step_of_a_minute():
+    table = pd.read_csv(FILE, index_col="time", parse_dates=True)["2026-07-06 10":"2026-07-06 13"]
+    rows = table[::6]
+    # One row for the settling, and three for the rate.
+    long_runs = ((rows[["R1", "R2"]].rolling(4).sum() == 4).astype(int).diff() > 0).sum().sum()
+    judged = pumptwin.replay(lift(monitor={"step": "1 min"}), rows).coverage.judged
+    assert len(rows) * judged[0] == pytest.approx(long_runs, abs=1) and long_runs > 10
+
+
 def test_a_false_echo_gives_no_flow():
     def echoes(table):
         table.loc[table.index[::7], "LT"] += 0.5
