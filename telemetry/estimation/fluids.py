@@ -29,6 +29,8 @@ PER_MUD_DENSITY = 3.0
 NOISES = 3.0
 """A change within this many times its sensor's accuracy is none."""
 LEAST_SD, MOST_SD = 2.0**-11, 0.5
+LEARNT_SD = 2.0**-5
+"""Of a viscosity that was estimated over one filling of the pipes."""
 LONGEST_STEP_S = 3600.0
 """What passed in a longer gap of the readings is not counted."""
 
@@ -53,7 +55,7 @@ def fluid_parameters(mapping: MeasurementMap) -> Iterator[Parameter]:
 class FluidInputs:
     """The inputs of a plant whose fluid is measured or is changed by events; else it is false."""
 
-    SAVED = {"arrays": ["_last", "_seen", "_passage"]}
+    SAVED = {"arrays": ["_last", "_seen", "_passage", "_learnt"]}
 
     def __init__(self, mapping: MeasurementMap) -> None:
         self._plant = plant = mapping.plant
@@ -98,25 +100,28 @@ class FluidInputs:
         """Each sensor's last value, which stands while it is silent."""
         self._seen: Floats = np.full((2, 2, 2), np.nan)
         """For this filling of the pipes and the one before: the least and the greatest `_logs`."""
-        self._passage: Floats = np.array([np.nan, 0.0])
-        """The time of the last step, and the volume that has passed in this filling."""
+        self._passage: Floats = np.array([np.nan, 0.0, 0.0])
+        """The last step's time; this filling's volume, and its sum of volume times the logarithm
+        of the estimated viscosity over the imposed one."""
+        self._learnt: Floats = np.zeros(3)
+        """The departures from the plan of temperature and density at which the viscosity was last
+        learnt, and the logarithm of its factor."""
 
     def impose(self, inputs: Floats, values: Floats, time_s: float, *, isolated: bool) -> None:
         """Set the fluid's inputs, and refer the readings that weigh it to its density."""
         planned = self._planned(time_s)
         measured = self._measured(values, np.nan if isolated else self._last)
-        state = _as_measured(planned, measured).state
+        state = self._state(planned, measured)
         sds = np.zeros(2)
         if self._uncertain:
             seen = [] if isolated else [*self._seen.reshape(-1, 2)]
             if self._events:  # A planned change may come early.
-                seen.append(
-                    _logs(_as_measured(self._planned(time_s + self._leeway_s), measured).state)
-                )
+                seen.append(_logs(self._state(self._planned(time_s + self._leeway_s), measured)))
             apart = np.fmax.reduce(np.abs(np.array([*seen, _logs(state)]) - _logs(state)))
             # The ends of a run of readings are each that far from its middle.
             sds = np.maximum(apart - 2 * NOISES * self._noise, 0.0) / 2
             sds[1] += self._unmeasured_viscosity(planned, measured)
+            sds[1] += LEARNT_SD * bool(self._learnt[2])
             sds = _in_octaves(np.maximum(sds, self._noise))
         inputs[self._columns] = *state, *sds
         values[self._weighing] *= self._density_kgm3 / state.density
@@ -131,16 +136,44 @@ class FluidInputs:
         moved[:, columns[_THICKNESS]] = own[_THICKNESS] * shares[:, 1:]
         return moved
 
-    def advance(self, inputs: Floats, values: Floats, time_s: float, flow_m3s: float) -> None:
-        """Move on from a step, in which this was the greatest flow."""
-        self._last = np.array(list(self._measured(values, self._last).values()))
-        span_s = min(time_s - self._passage[0], LONGEST_STEP_S)
-        passed_m3 = self._passage[1] + np.nan_to_num(flow_m3s * span_s)
-        if passed_m3 > self._holdup_m3:
-            self._seen, passed_m3 = np.array([np.full((2, 2), np.nan), self._seen[0]]), 0.0
-        now = _logs(FluidState(*inputs[self._columns[:-2]]))
+    def advance(
+        self,
+        inputs: Floats,
+        values: Floats,
+        time_s: float,
+        flow_m3s: float,
+        features: Floats | None,
+    ) -> None:
+        """Move on from a step, with its greatest flow and, if it was solved, its `features`."""
+        measured = self._measured(values, self._last)
+        self._last = np.array(list(measured.values()))
+        state = FluidState(*inputs[self._columns[:-2]])
+        volume_m3 = np.nan_to_num(flow_m3s * min(time_s - self._passage[0], LONGEST_STEP_S))
+        self._passage[:2] = time_s, self._passage[1] + volume_m3
+        if self._uncertain and features is not None and volume_m3:
+            estimated = features[self.features.index("fluid.viscosity") - len(self.features)]
+            self._passage[2] += volume_m3 * math.log(estimated / state.viscosity)
+        now = _logs(state)
         self._seen[0] = np.fmin(self._seen[0, 0], now), np.fmax(self._seen[0, 1], now)
-        self._passage = np.array([time_s, passed_m3])
+        if self._passage[1] > self._holdup_m3:
+            self._learn(self._planned(time_s), measured)
+            self._seen = np.array([np.full((2, 2), np.nan), self._seen[0]])
+            self._passage[1:] = 0.0
+
+    def _learn(self, planned: Fluid, measured: dict[str, float]) -> None:
+        """After a filling with one fluid, keep its viscosity, so that later faults show again."""
+        spread = np.fmax.reduce(self._seen[:, 1]) - np.fmin.reduce(self._seen[:, 0])
+        steady = spread[0] <= 2 * NOISES * max(self._noise[0], LEAST_SD)
+        if steady and self._uncertain and self._unmeasured_viscosity(planned, measured) > LEARNT_SD:
+            self._learnt[:2] = np.nan_to_num(_departures(planned, measured))
+            self._learnt[2] += self._passage[2] / self._passage[1]
+            self._seen[:] = np.nan
+
+    def _state(self, planned: Fluid, measured: dict[str, float]) -> FluidState:
+        state = np.array(_as_measured(planned, measured).state)
+        if math.isnan(measured["viscosity"]):
+            state[_THICKNESS] *= math.exp(self._learnt[2])
+        return FluidState(*state.tolist())
 
     def _planned(self, time_s: float) -> Fluid:
         if not self._events:
@@ -155,13 +188,17 @@ class FluidInputs:
         """The share by which it may have changed along with what is measured."""
         if not math.isnan(measured["viscosity"]):
             return 0.0
-        own = planned.state
-        kelvins, denser = (
-            np.fmax(abs(measured[key] - getattr(own, key)) - NOISES * self._accuracy[key], 0.0)
-            for key in ("temperature", "density")
-        )
-        by_density = PER_DENSITY.get(planned.kind, PER_MUD_DENSITY) * denser / own.density
+        noises = NOISES * np.array([self._accuracy["temperature"], self._accuracy["density"]])
+        apart = np.abs(_departures(planned, measured) - self._learnt[:2])
+        kelvins, denser = np.fmax(apart - noises, 0.0)
+        by_density = PER_DENSITY.get(planned.kind, PER_MUD_DENSITY) * denser / self._density_kgm3
         return float(by_density + PER_KELVIN * kelvins * (not planned.follows_temperature))
+
+
+def _departures(planned: Fluid, measured: dict[str, float]) -> Floats:
+    """Of the temperature and the density; NaN if not measured."""
+    own = planned.state
+    return np.array([measured["temperature"] - own.temperature, measured["density"] - own.density])
 
 
 def _as_measured(fluid: Fluid, measured: dict[str, float]) -> Fluid:

@@ -268,7 +268,8 @@ class BoundaryConditions:
             self.aquifers.advance(step.end_s, self._shares(frame), values, solution)
         if model.fluid:
             flows = solution.features[: model.flow_features] if solution else ()
-            model.fluid.advance(inputs, values, step.time_s, max(map(abs, flows), default=0))
+            most_m3s, features = max(map(abs, flows), default=0), solution and solution.features
+            model.fluid.advance(inputs, values, step.time_s, most_m3s, features)
         if frame.wash:
             model.washes.ends_s[frame.wash[0]] = frame.wash[1]
         if model.counted:

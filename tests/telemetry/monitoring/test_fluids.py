@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pumptwin
+from pumptwin.telemetry.codec import unpack
 from pumptwin.telemetry.emulation.emulator import emulate
 from pumptwin.telemetry.forecast.hot_start import InitialState
 from pumptwin.telemetry.monitoring.monitor import Monitor
@@ -68,11 +69,12 @@ def test_a_metered_injector_that_plugs_is_named_and_a_trimmed_choke_is_not(facto
     assert [f"{each.kind}:{each.element}" for each in found] == expected
 
 
-def test_a_washout_is_named_in_a_new_mud_whose_viscosity_is_measured():
-    hole = {"kind": "washout", "element": "well", "area": "60 mm2", "after": "9 h"}
+@pytest.mark.parametrize("measured", [True, False])
+def test_a_washout_is_named_in_a_new_mud_whose_viscosity_is_measured_or_learnt(measured):
+    hole = {"kind": "washout", "element": "well", "area": "60 mm2", "after": "12 h"}
     sensors = {"PV": {"measures": "fluid.viscosity", "unit": "cP"}}
-    rig = {"extends": str(FILES / "rig-calibrated.toml"), "sensors": sensors}
-    (alarm,) = alarms(rig, {"up": WEIGHT_UP, "hole": hole}, "14 h")
+    rig = {"extends": str(FILES / "rig-calibrated.toml"), "sensors": sensors if measured else {}}
+    (alarm,) = alarms(rig, {"up": WEIGHT_UP, "hole": hole}, "18 h")
     assert "leak:well" in alarm.candidates
 
 
@@ -85,6 +87,9 @@ def test_a_saved_state_and_the_look_ahead_keep_the_measured_fluid():
     first.feed(readings.between(0, middle_s))
     second = Monitor(plant, json.loads(json.dumps(first.state())))
     second.feed(readings.between(middle_s, np.inf))
-    assert second.state()["fluid"] == whole.state()["fluid"]
+    resumed, unbroken = (
+        np.concatenate([*map(unpack, each.state()["fluid"]["arrays"])]) for each in (second, whole)
+    )
+    assert resumed == pytest.approx(unbroken, rel=1e-5, nan_ok=True)  # Solves start elsewhere.
     ahead = InitialState(plant, second.snapshot()).resume(plant, 600.0, 1.0).run()
     assert ahead.series("fluid.density").tolist() == pytest.approx([1400] * 3, abs=10)
