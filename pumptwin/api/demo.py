@@ -47,18 +47,20 @@ def demo(
 ) -> None:
     """Run until `stop` is set, or the emulated week ends. `on_ready` gets the dashboard's URL.
 
-    The monitor is calibrated on the history, and is told nothing of the faults.
+    The monitor is calibrated on the history, and is told nothing of the faults. If
+    PUMPTWIN_TOKEN is set, the dashboard needs it.
     """
     plant = load(plant)
     if not plant.sensors:
         raise InputError(f"{plant.name} has no sensors to emulate; add [sensors.NAME] tables")
-    listen("127.0.0.1", port, None).close()
+    token = os.environ.get("PUMPTWIN_TOKEN") or None
+    listen("127.0.0.1", port, token).close()
     with _folder(data) as folder:
         say(f"Emulating two healthy days of {plant.name}, and calibrating on them.")
         show = Show(plant, _first_free_time(plant, folder))
         with built_in_broker() as broker, Service(show.model, folder, broker) as service:
             service.preload(show.history)
-            with serve(service, "127.0.0.1", port) as url:
+            with serve(service, "127.0.0.1", port, token) as url:
                 on_ready(url)
                 stretches = service.inspect(lambda monitor: monitor.snapshot().stretches)
                 chosen = show.faults.choose(stretches)

@@ -34,7 +34,9 @@ class Publisher:
         try:
             self._client.connect(self._broker.host, self._broker.port, KEEPALIVE_S)
         except OSError as error:
-            raise PumptwinError(f"the broker at {self._broker} does not answer: {error}") from None
+            raise PumptwinError(
+                f"the broker at {self._broker} does not answer: {error.strerror or error}"
+            ) from None
         self._until(self._client.is_connected, patience_s=0.0)
         return self
 

@@ -226,7 +226,7 @@ class Influx:
         except ApiException as error:
             status, reason = error.status or 0, _reason(error)
         except (HTTPError, OSError, ValueError) as error:
-            status, reason = 0, f"no answer ({str(error).rpartition(': ')[2]})"
+            status, reason = 0, f"no answer ({_cause(error)})"
         if status not in (400, 404, 413, 422):
             self.close()
         of_line = bool(_BAD_LINE.search(reason)) and not reason.lstrip().startswith("<")
@@ -237,6 +237,14 @@ class Influx:
         for secret in filter(None, (self._token, self._password)):
             text = text.replace(secret, "***").replace(repr(secret)[1:-1], "***")
         return text if len(text) < 400 else f"{text[:300]} ... {text[-80:]}"
+
+
+def _cause(error: Exception) -> str:
+    """The system's own words at the root of a failure, without the libraries' wrappers."""
+    root: BaseException = error
+    while cause := root.__cause__ or root.__context__:
+        root = cause
+    return getattr(root, "strerror", None) or str(root).rpartition(": ")[2]
 
 
 def _reason(error: Any) -> str:

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.service.clock import SET_BACK_S
+from pumptwin.telemetry.service.freshness import Freshness
 from pumptwin.telemetry.service.monitor_worker import MonitorWorker
 from pumptwin.telemetry.service.recorder import COUNTS, Recorder
 from pumptwin.telemetry.sinks.notifications import SEVERITIES
@@ -45,6 +46,7 @@ def report(
     monitor_worker: MonitorWorker,
     outbox: Outbox,
     workers: list[Worker],
+    fresh: Freshness,
 ) -> dict[str, Any]:
     """`failing`: readings are not being taken in or judged. `degraded`: something else is amiss."""
     problems: Problems = []
@@ -61,7 +63,7 @@ def report(
         "database": _database(outbox, pending, problems),
         "disk": _disk(history.path.parent, intake, failure, damage, problems),
         "backlog": _backlog(recorder, monitor_worker, outbox, pending, late_from_s, problems),
-        "data": _data(recorder, monitor_worker, problems),
+        "data": _data(recorder, monitor_worker, fresh, problems),
         "coverage": [each._asdict() for each in monitor_worker.monitor.coverage()],
         "sparkplug": _sparkplug(recorder, problems),
         "missing": _missing(losses, ZoneInfo(monitor_worker.plant.run.timezone), problems),
@@ -175,10 +177,10 @@ def _backlog(
     }
 
 
-def _data(recorder: Recorder, monitor_worker: MonitorWorker, problems: Problems) -> dict[str, Any]:
-    heard_s = recorder.heard_s
-    stopped = monitor_worker.own_alarms.active("silence")
-    if stopped:
+def _data(
+    recorder: Recorder, monitor_worker: MonitorWorker, fresh: Freshness, problems: Problems
+) -> dict[str, Any]:
+    if fresh.silent:
         problems.append(("degraded", "no readings are coming in"))
     reach_s = max(recorder.look_back_s, SET_BACK_S)
     if (recorder.clock.time_s or math.inf) < (monitor_worker.judged_s or 0.0) - reach_s:
@@ -191,8 +193,8 @@ def _data(recorder: Recorder, monitor_worker: MonitorWorker, problems: Problems)
             ("degraded", f"the clock of {listed(astray, 'and', 5)} is far from the rest")
         )
     return {
-        "state": "stopped" if stopped else "flowing" if heard_s else "waiting",
-        "age_s": None if heard_s is None else max(time.time() - heard_s, 0.0),
+        "state": fresh.flow,
+        "age_s": fresh.quiet_s,
         "clocks_ahead_s": astray,
     }
 

@@ -19,6 +19,7 @@ from pumptwin.telemetry.alarms.book import Alarm, AlarmBook, Finding
 from pumptwin.telemetry.codec import load, save
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
+from pumptwin.telemetry.phrases import span
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service.clock import SET_BACK_S
 from pumptwin.telemetry.service.recorder import Recorder
@@ -264,10 +265,10 @@ class MonitorWorker(Worker):
                 kind="sensor",
                 element="telemetry",
                 severity="high",
-                message=f"No reading has come for {self.silence_s / 60:.3g} min: the plant is not "
-                "monitored.",
+                message=f"No reading has come for over {span(wall_s - (heard_s or since_s))}: the "
+                "plant is not monitored.",
                 check="Look at the broker, the gateway, and the rejected payloads.",
-                began_s=since_s,
+                began_s=heard_s or since_s,
             )
             book.report("silence", finding, wall_s)
         if changes := book.take_changes():

@@ -1,5 +1,6 @@
 """From the journal to the history: each message is decoded and stored exactly once."""
 
+import math
 import time
 from collections import Counter
 from typing import Any
@@ -49,7 +50,7 @@ class Recorder(Worker):
         self.recover()
         self.clock = PlantClock(plant.channels, plant.service.lateness_s, self._heard)
         self.clock.hear((), time.time())
-        self.heard_s: float | None = None
+        self.heard_s: float | None = max((at_s for at_s, _ in self._heard.values()), default=None)
         """When a fresh reading last arrived, on the wall clock."""
         self.wall_s = time.time()
         """All that arrived before this is stored."""
@@ -131,6 +132,12 @@ class Recorder(Worker):
     def preload(self, readings: Readings) -> None:
         """Store readings that did not come through the journal."""
         channels = self._plant.channels
+        if len(readings) and readings.time_s[-1] > (self.clock.time_s or math.inf):
+            # Once these are judged, the clock of an earlier run would seem to have been set back.
+            self.clock, self.heard_s = (
+                PlantClock(channels, self._plant.service.lateness_s, {}),
+                None,
+            )
         for first in range(0, len(readings), _BATCH):
             samples = [
                 Sample(name, round(time_s * 1e6), channels[name].from_si(value), quality, False)

@@ -17,9 +17,12 @@ from pumptwin.telemetry.model.topics import subscriptions
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service import health
+from pumptwin.telemetry.service.entries import check_entry
+from pumptwin.telemetry.service.freshness import Freshness
 from pumptwin.telemetry.service.monitor_worker import MonitorWorker, Result, enter
 from pumptwin.telemetry.service.rebirths import Rebirths
 from pumptwin.telemetry.service.recorder import Recorder
+from pumptwin.telemetry.service.renewal import Baselines, Kept, Trial
 from pumptwin.telemetry.service.retention import Retention
 from pumptwin.telemetry.service.review import Review
 from pumptwin.telemetry.service.spans import TICK_S
@@ -35,11 +38,10 @@ from pumptwin.telemetry.store.journal import Journal
 from pumptwin.telemetry.store.losses import note_loss
 from pumptwin.telemetry.worker import Worker
 
-ACTIONS = ("acknowledge", "shelve", "unshelve", "position", "outage", "renew_baseline")
+_OF_BASELINES = ("renew_baseline", "restore_baseline")
+ACTIONS = ("acknowledge", "shelve", "unshelve", "position", "outage", *_OF_BASELINES)
 _SUBSCRIBING_S = 10.0
 _STOPPING_S = 5.0
-_BASELINE_S = 14 * 86400.0
-_STALE_PERIODS = 5
 
 
 class Service:
@@ -100,6 +102,7 @@ class Service:
         if self._intake:
             stack.enter_context(self._intake)
         self._monitor_worker = live = MonitorWorker(plant, history, archive, outbox, recorder)
+        self._baselines = Baselines(history, archive, live)
         self._retention = Retention(plant.service, history, archive, lambda: live.judged_s)
         # Each stops before those it feeds.
         workers[1:1] = Review(history, archive, outbox, live), live, self._retention
@@ -137,10 +140,22 @@ class Service:
         times = self._recorder.clock.time_s, self._monitor_worker.judged_s
         return max(filter(None, times), default=None)
 
+    def freshness(self) -> Freshness:
+        """The present, by which a value is live or old."""
+        live, heard_s = self._monitor_worker, self._recorder.heard_s
+        quiet_s = None if heard_s is None else max(time.time() - heard_s, 0.0)
+        silent = bool(live.own_alarms.active("silence")) or (quiet_s or 0.0) > live.silence_s
+        return Freshness(self.plant, self.now_s(), quiet_s, silent, self._unreachable())
+
+    def _unreachable(self) -> set[str]:
+        """The sensors whose source is down."""
+        down = self._intake and self._intake.state not in ("connected", "limited")
+        return set(self.plant.sensors) if down else set()
+
     def health(self) -> dict[str, Any]:
         """The state of broker, database, disk, backlog and data, and all that is amiss."""
         parts = self._intake, self._recorder, self._monitor_worker, self._outbox
-        return health.report(self._history, self._archive, *parts, self._workers)
+        return health.report(self._history, self._archive, *parts, self._workers, self.freshness())
 
     def metrics(self) -> str:
         """The same, for Prometheus."""
@@ -151,20 +166,14 @@ class Service:
 
     def latest(self) -> dict[str, dict[str, Any]]:
         """By sensor: time_s, value, quality and stale; predicted and band while they are fresh."""
-        plant, heard_s = self.plant, self._recorder.heard_s
-        now_s = self.now_s() or time.time()
+        plant, fresh = self.plant, self.freshness()
+        now_s = fresh.clock_s or time.time()
         latest = self._archive.latest(now_s + max(plant.service.lateness_s, plant.monitor.step_s))
         judged_s = self._monitor_worker.judged_s or now_s
-        quiet_s = time.time() - heard_s if heard_s else 0.0
-        stopped = self._monitor_worker.own_alarms.active("silence") is not None
         for name, row in latest.items():
-            channel = plant.channels[name]
-            life_s = max(_STALE_PERIODS * (channel.sensor.period_s or 0), 2 * plant.monitor.step_s)
-            row["stale"] = stopped or (
-                not channel.on_change and now_s + quiet_s - row["time_s"] > life_s
-            )
+            row["stale"] = fresh.of_reading(name, row["time_s"]) == "old"
             predicted_s = row.pop("predicted_s") or 0.0
-            if judged_s - predicted_s > life_s + plant.monitor.step_s:
+            if judged_s - predicted_s > fresh.life_s(name) + plant.monitor.step_s:
                 row.update(predicted=None, band=None)
         return latest
 
@@ -201,6 +210,14 @@ class Service:
         """The operators' log, newest first."""
         return self._archive.actions(limit)
 
+    def baselines(self) -> list[Kept]:
+        """Those that can be put in force."""
+        return self._baselines.kept(self._filed)
+
+    def try_baseline(self, since_s: float | None = None) -> Trial:
+        """Fit a baseline to the readings since a time, 14 days at most, without adopting it."""
+        return self._baselines.fit(self._filed, since_s, self.now_s() or time.time())
+
     def inspect(self, function: Callable[[Monitor], Result]) -> Result:
         """Call a function with the monitor. Judging waits for it; intake does not."""
         return self._monitor_worker.inspect(function)
@@ -215,26 +232,33 @@ class Service:
         """Do and log what an operator asks. Raises InputError, or KeyError for an unknown alarm.
 
         acknowledge(alarm), shelve(alarm, duration_s), unshelve(alarm), position(element, position),
-        outage(element, out), renew_baseline(since_s=the last 14 days).
+        outage(element, out), renew_baseline(since_s=the last 14 days, or trial=its id),
+        restore_baseline(number).
         """
         if action not in ACTIONS:
             raise InputError(f"{shown(action)} is not an action; {choose(action, ACTIONS)}")
         if "alarm" in args and not self._archive.has_alarm(args["alarm"]):
             raise KeyError(args["alarm"])
-        calibration = self._calibrate(**args) if action == "renew_baseline" else {}
+        filed, baselines = self._filed, self._baselines
+        if action == "renew_baseline":
+            tables = baselines.accepted(filed, self.now_s() or time.time(), **args)
         try:
             with self._monitor_worker.changing() as alarms:
+                time_s = self.freshness().present_s
                 if action == "renew_baseline":
-                    self._monitor_worker.adopt(calibration)
+                    args["number"] = baselines.renew(filed, tables, time_s, by)
+                elif action == "restore_baseline":
+                    baselines.restore(filed, args["number"])
                 else:
                     alarms += self._apply(action, note, args)
-                self._history.add_action(self.now_s() or time.time(), action, by, note, args)
+                self._history.add_action(time_s, action, by, note, args)
         except sqlite3.DatabaseError as error:
             raise PumptwinError(f"the action cannot be logged, so was not taken: {error}") from None
 
     def _apply(self, action: str, note: str, args: dict[str, Any]) -> list[Alarm]:
         monitor, book = self._monitor_worker.monitor, self._monitor_worker.own_alarms
         if action in ("position", "outage"):
+            check_entry(monitor, action, args)
             changed = enter(monitor, action, args)
             self._history.checkpoints.add_entry(self._monitor_worker.judged_s or 0.0, action, args)
             return changed
@@ -251,15 +275,6 @@ class Service:
         else:
             book.shelve(alarm, now_s, None if duration_s is None else now_s + duration_s, note)
         return book.take_changes()
-
-    def _calibrate(self, since_s: float | None = None) -> dict[str, Any]:
-        from pumptwin.telemetry.calibration.fitting import calibrate
-
-        now_s = self.now_s() or time.time()
-        readings = self.readings(max(since_s or 0.0, now_s - _BASELINE_S), now_s + 1)
-        if not len(readings):
-            raise InputError("there are no readings to learn from; wait, or begin earlier")
-        return dict(calibrate(self._filed, readings).document)
 
 
 def _stop(workers: list[Worker]) -> None:

@@ -34,7 +34,9 @@ def overhear(
     try:
         client.connect(broker.host, broker.port, KEEPALIVE_S)
     except OSError as error:
-        raise PumptwinError(f"the broker at {broker} does not answer: {error}") from None
+        raise PumptwinError(
+            f"the broker at {broker} does not answer: {error.strerror or error}"
+        ) from None
     began_s = time.monotonic()
     try:
         with suppress(KeyboardInterrupt):

@@ -98,7 +98,8 @@ class Subscriber:
                 detail = f"the journal cannot be written ({error}); nothing is acknowledged"
                 self._report({"state": "paused", "detail": detail})
             except (OSError, ValueError) as error:
-                self._report({"state": "down", "detail": str(error) or type(error).__name__})
+                detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
+                self._report({"state": "down", "detail": detail})
             self.stop.wait(self._retry_s)
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
 
