@@ -9,6 +9,7 @@ from pumptwin.engine import units
 from pumptwin.engine.model.nodes import Tank
 from pumptwin.engine.plant import QUANTITIES
 from pumptwin.engine.units import Unit, Values
+from pumptwin.engine.wording import counted
 from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
@@ -59,7 +60,12 @@ def common_drawdown_limit_m(plant: Plant) -> dict[str, float | None]:
 
 def level_limits_m(tank: Tank) -> dict[str, float]:
     """The lines to draw across a tank's level, by their labels."""
-    limits = {"full": tank.max_level_m, "low": tank.low_level_m, "empty": tank.min_level_m}
+    limits = {
+        "full": tank.max_level_m,
+        "high": tank.high_level_m,
+        "low": tank.low_level_m,
+        "empty": tank.min_level_m,
+    }
     return {label: level_m for label, level_m in limits.items() if level_m is not None}
 
 
@@ -91,6 +97,20 @@ def pretty(unit: str) -> str:
     for typed, printed in (("m3", "m³"), ("ft3", "ft³"), ("degC", "°C"), ("degF", "°F")):
         unit = unit.replace(typed, printed)
     return unit
+
+
+def lasting(seconds: float) -> str:
+    """A duration as people say it.
+
+    Examples
+    --------
+    >>> lasting(168 * 3600), lasting(72 * 3600), lasting(36 * 3600)
+    ('1 week', '3 days', '36 h')
+    """
+    for noun, size_s in (("week", 7 * 86400), ("day", 86400)):
+        if seconds and seconds % size_s == 0:
+            return counted(round(seconds / size_s), noun)
+    return f"{seconds / 3600:g} h"
 
 
 def _chosen(plant: Plant, kind: str) -> Unit:

@@ -58,10 +58,17 @@ def broken(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def wall_times(times: Any) -> list[str]:
-    """Times as their own zone's clock shows them, since plotly knows no zones."""
-    local = pd.DatetimeIndex(times).tz_localize(None).to_numpy()
-    texts: list[str] = np.datetime_as_string(local, unit="s").tolist()
-    return texts
+    """Times on their own zone's clock, with its offset, from which `plots.js` makes one axis."""
+    index = pd.DatetimeIndex(times)
+    local = index.tz_localize(None)
+    texts: list[str] = np.datetime_as_string(local.to_numpy(), unit="s").tolist()
+    if index.tz is None:
+        return texts
+    minutes = ((local - index.tz_convert(None)) // pd.Timedelta(minutes=1)).tolist()
+    offsets = {
+        m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes)
+    }
+    return [text + offsets[m] for text, m in zip(texts, minutes, strict=True)]
 
 
 def numbers(values: ArrayLike) -> list[float | None]:

@@ -39,7 +39,7 @@ class Page:
 
     def verdict(self, text: str, *, good: bool, reasons: Iterable[str] = ()) -> None:
         """The answer to the report's question, with a list of reasons."""
-        self._add("verdict", text=text, good=good, reasons=list(reasons))
+        self._add("verdict", text=typeset(text), good=good, reasons=list(map(typeset, reasons)))
 
     def facts(self, facts: Mapping[str, object]) -> None:
         """A row of headline figures, by label."""
@@ -53,11 +53,11 @@ class Page:
 
     def text(self, text: str) -> None:
         """A paragraph."""
-        self._add("text", text=text)
+        self._add("text", text=typeset(text))
 
     def notice(self, text: str) -> None:
         """A paragraph that must not be missed."""
-        self._add("notice", text=text)
+        self._add("notice", text=typeset(text))
 
     def table(self, rows: pd.DataFrame | Iterable[Mapping[str, object]], caption: str = "") -> None:
         """A table. A frame's index is shown if it has a name. Without rows, nothing is added."""
@@ -150,7 +150,18 @@ def shown(value: Any, decimals: int | None = None) -> str:
         if decimals is None and 0 < abs(number) < 1e-4:
             return f"{number:.2e}"
         return f"{number:z,.{_decimals(number) if decimals is None else decimals}f}"
-    return str(value)
+    return typeset(str(value))
+
+
+def typeset(text: str) -> str:
+    """A message, with its units printed as the tables and figures beside it print them.
+
+    Examples
+    --------
+    >>> typeset("Pump m3 passes 85 m3/h")
+    'Pump m3 passes 85 m³/h'
+    """
+    return re.sub(r"(?<=\d )(m|ft)3\b", r"\1³", text)
 
 
 def _decimals(size: float) -> int:
@@ -166,6 +177,7 @@ def _column(name: object, values: "pd.Series[Any]") -> dict[str, Any]:
         if sizes and max(sizes) >= 0.01:
             decimals = _decimals(max(sizes)) + (min(sizes) < max(sizes) / 30 and max(sizes) < 1000)
     cells = [shown(value, decimals) for value in values.tolist()]
+    numeric = numeric or all(re.fullmatch(r"-?[\d,]+\.\d+|–", cell) for cell in cells)
     kind = "prose" if max(map(len, cells)) > 40 else "words" if " " in "".join(cells) else ""
     return {"name": name, "cells": cells, "kind": "number" if numeric else kind}
 

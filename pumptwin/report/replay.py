@@ -166,14 +166,17 @@ def _stray(rows: pd.DataFrame) -> float:
 
 def _statistics(plant: Plant, name: str, rows: pd.DataFrame) -> dict[str, object]:
     channel, residual = plant.channels[name], rows["residual"]
+    rms = float(np.sqrt((residual**2).mean()))
+    # Each row has its own unit, so its figures take their decimals from its own residual.
+    decimals = min(max(1 - math.floor(math.log10(rms)), 1), 6) if rms > 0 else 2
     found: dict[str, object] = {
         "Sensor": name,
         "Measures": subject(channel),
         "Unit": pretty(channel.compared_unit),
         "Samples": len(rows),
-        "Mean reading": rows["measured"].mean(),
-        "Mean residual": residual.mean(),
-        "RMS residual": np.sqrt((residual**2).mean()),
+        "Mean reading": shown(rows["measured"].mean(), decimals),
+        "Mean residual": shown(residual.mean(), decimals),
+        "RMS residual": shown(rms, decimals),
     }
     if "band" in rows:
         found["Outside the band (%)"] = round(100 * (residual.abs() > rows["band"]).mean())

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from pumptwin.engine import schema as s
+from pumptwin.engine import units
 from pumptwin.engine.model.speeds import Speed
 from pumptwin.engine.quantities import DAY_S
 from pumptwin.engine.wording import listed, shown
@@ -147,6 +148,13 @@ class Station(Duty):
         return self.links if self.pumps else ()
 
     @property
+    def held(self) -> tuple[str, ...]:
+        """The results whose sum it holds at `target`."""
+        if self.holds == "flow":
+            return tuple(f"link/{unit[-1]}.flow" for unit in self.pumps)
+        return (self.holds,) if self.holds else ()
+
+    @property
     def varies_speed(self) -> bool:
         """Whether it holds a target, or its timetable changes the speed."""
         duties = self, *self.timetable
@@ -255,10 +263,10 @@ class Station(Duty):
             yield "stages", "needs the station's tank, source_tank or measures; add one"
         elif duty.stages and is_measure(plant, measures):
             for k, stage in enumerate(duty.stages):
-                for key, message in s.each(self._stage_faults(plant, stage)):
+                for key, message in s.each(self._stage_faults(plant, stage, own=duty is self)):
                     yield f"stages.{k}.{key}", message
 
-    def _stage_faults(self, plant: Any, stage: Stage) -> s.Faults:
+    def _stage_faults(self, plant: Any, stage: Stage, *, own: bool) -> s.Faults:
         measures, side = self.staged_on
         values = {"start": stage.start, "stop": stage.stop}
         if found := list(value_faults(plant, unit_of(measures), **values)):
@@ -268,9 +276,12 @@ class Station(Duty):
         if stop <= start if side == "below" else stop >= start:
             wanted, other = ("above", "source_tank") if side == "below" else ("below", "tank")
             hint = "change start_when" if self.measures else f"use {other}"
-            yield "stop", f"is {stage.stop}, not {wanted} start {stage.start}; swap them, or {hint}"
+            remedy = f"swap them, or {hint}" if own else "swap them"
+            yield "stop", f"is {stage.stop}, not {wanted} start {stage.start}; {remedy}"
         tank = plant.tanks.get(self.tank or self.source_tank)
         for key, level_m in (("start", start), ("stop", stop)):
             if tank and not tank.min_level_m <= level_m <= tank.max_level_m:
-                span = f"{tank.min_level_m:g} to {tank.max_level_m:g} m"
+                unit = units.unit(values[key].unit if values[key].dimension == "length" else "m")
+                low, high = (unit.from_si(m) for m in (tank.min_level_m, tank.max_level_m))
+                span = f"{low:.4g} to {high:.4g} {unit.name}"
                 yield key, f"is {values[key]}, which the level never reaches; keep it within {span}"

@@ -113,8 +113,11 @@ class Run:
 
     @cached_property
     def npsh_margin_m(self) -> pd.DataFrame:
-        """Available less required; NaN when stopped."""
-        return self._table("npsh_margin")
+        """Available less required; NaN when stopped, and for a pump with no NPSH data."""
+        unknown = [name for name in self.plant.pumps if not self.plant.knows_npsh(name)]
+        margins = self._table("npsh_margin").copy()
+        margins.loc[:, margins.columns.isin(unknown)] = np.nan
+        return margins
 
     @cached_property
     def events(self) -> pd.DataFrame:
@@ -141,6 +144,7 @@ class Run:
             "flow": "flow_m3s",
             "pressure": "pressure_pa",
             "level": "level_m",
+            "npsh_margin": "npsh_margin_m",
             "velocity": "velocity_ms",
             "reynolds": "reynolds",
         }

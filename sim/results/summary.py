@@ -9,9 +9,11 @@ import pandas as pd
 
 from pumptwin.engine.elements.derated import pump_curves
 from pumptwin.engine.model.pumps import Pump
+from pumptwin.engine.network.connectivity import components
 from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.quantities import HOUR_S, KWH_J
 from pumptwin.sim.results import Run, abstraction
+from pumptwin.sim.results.totals import NO_VOLUME_M3
 from pumptwin.sim.results.verdict import judge
 
 FORMAT = 1
@@ -29,7 +31,7 @@ def summarise(run: Run) -> dict[str, Any]:
     peak_kw = totals.peak_power_w / 1e3
     demand_cost = plant.tariff.demand_charge * peak_kw
     duration_s = (times[-1] - times[0]).total_seconds()
-    volumes = _volumes(run)
+    volumes, circulated_m3 = _volumes(run), _circulated_m3(run, pumps)
     pressures = {
         "lowest_pressure": totals.least("pressure"),
         "highest_pressure": totals.most("pressure"),
@@ -48,7 +50,9 @@ def summarise(run: Run) -> dict[str, Any]:
         "standing_cost": plant.tariff.standing_cost(duration_s),
         "currency": plant.tariff.currency,
         "peak_power_kw": peak_kw,
-        "energy_kwh_per_m3": _ratio(energy_kwh, volumes["delivered_m3"]),
+        "energy_kwh_per_m3": None if circulated_m3 else _ratio(energy_kwh, volumes["delivered_m3"]),
+        "circulated_m3": circulated_m3,
+        "energy_kwh_per_m3_circulated": _ratio(energy_kwh, circulated_m3 or 0.0),
         "pumped_m3": float(pumped_m3),
         **volumes,
         "starts": starts,
@@ -110,7 +114,7 @@ def _pumps(run: Run) -> dict[str, dict[str, Any]]:
             "cost": of["cost_rate"],
             "efficiency": _ratio(of["hydraulic_power"], of["shaft_power"]),
             "flow_over_best": _ratio(of["pumped"], best_m3),
-            "min_npsh_margin_m": _plain(margins_m[name]),
+            "min_npsh_margin_m": _plain(margins_m[name]) if run.plant.knows_npsh(name) else None,
         }
     return found
 
@@ -130,6 +134,26 @@ def _volumes(run: Run) -> dict[str, float]:
         "stored_m3": totals.stored_m3,
         "balance_error_m3": totals.balance_error_m3,
     }
+
+
+def _circulated_m3(run: Run, pumps: dict[str, dict[str, Any]]) -> float | None:
+    """What the busiest bank of pumps in a closed circuit moved; None for any other plant.
+
+    A pump that moves over twice all that was supplied sends most of it round again.
+    """
+    most_m3 = max((pump["volume_m3"] for pump in pumps.values()), default=0.0)
+    if most_m3 <= 2 * run.totals.supplied_m3 + NO_VOLUME_M3:
+        return None
+    # The pumps of a bank discharge into junctions that are joined with no pump or store between.
+    plant = run.plant
+    nodes = {
+        name: k for k, name in enumerate(n for t in plant.NODE_TABLES for n in getattr(plant, t))
+    }
+    links = [link for t in plant.LINK_TABLES if t != "pumps" for link in getattr(plant, t).values()]
+    joined = [link for link in links if {link.from_, link.to} <= plant.junctions.keys()]
+    banks = components(len(nodes), [nodes[k.from_] for k in joined], [nodes[k.to] for k in joined])
+    of_pump = [banks[nodes[plant.pumps[name].to]] for name in pumps]
+    return float(np.bincount(of_pump, [pump["volume_m3"] for pump in pumps.values()]).max())
 
 
 def _injectors(run: Run) -> dict[str, dict[str, float]]:

@@ -1,6 +1,6 @@
 """Runs side by side."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,7 +24,8 @@ class Comparison:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The content of `compare.json`."""
-        rows = {label: _figures(run) for label, run in self.runs.items()}
+        nodes = _shared_nodes(self.runs.values())
+        rows = {label: _figures(run, nodes) for label, run in self.runs.items()}
         notices = []
         if len({row["duration_s"] for row in rows.values()}) > 1:
             notices.append("The runs differ in length, so their totals do not compare.")
@@ -52,13 +53,20 @@ class Comparison:
         return f"{count}." if best is None else f"{count}; the cheapest that does is {best}."
 
 
-def _figures(run: Run) -> dict[str, Any]:
-    summary, plant = run.summary, run.plant
+def _shared_nodes(runs: Collection[Run]) -> set[str]:
+    """Where pressures are compared: the junctions that draw water in every run, or else all that
+    the runs share. There are none if the plants are different ones.
+    """
+    junctions = set.intersection(*(set(run.plant.junctions) for run in runs))
+    return junctions.intersection(*(consumers(run.plant) for run in runs)) or junctions
+
+
+def _figures(run: Run, nodes: set[str]) -> dict[str, Any]:
+    summary = run.summary
     tanks, pumps, wells = summary["tanks"], summary["pumps"], summary["wells"]
     pressures = run.totals.least("pressure").dropna()
-    outlets = [name for name in consumers(plant) if name in plant.junctions]
-    pressures = pressures[pressures.index.isin(outlets or list(plant.junctions))]
-    margins = [(n, p["min_npsh_margin_m"]) for n, p in pumps.items() if plant.knows_npsh(n)]
+    pressures = pressures[pressures.index.isin(list(nodes or _shared_nodes([run])))]
+    margins = [(name, each["min_npsh_margin_m"]) for name, each in pumps.items()]
     return {
         **{key: summary[key] for key in ("works", "verdict", "duration_s", "currency", *_TOTALS)},
         "stored_m3": summary["stored_m3"],

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -145,12 +145,24 @@ def _with_changes(plant: Plant, what_if: WhatIf) -> Plant:
     if what_if.pumps_out:
         events[f"{_TRIAL} out"] = {"kind": "stop", "element": _as_links(what_if.pumps_out)}
     try:
-        return changed(plant, {"events": events}) if events else plant
+        trial = changed(plant, {"events": events}) if events else plant
     except PlantError as error:
         raise InputError(
             "set_points: " + fault.rpartition(f"{_TRIAL}: ")[2].replace('"', "", 1)
             for fault in error.faults
         ) from None
+    if negative := list(_negative_targets(trial, what_if)):
+        raise InputError(negative)
+    return trial
+
+
+def _negative_targets(trial: Plant, what_if: WhatIf) -> Iterator[str]:
+    """Below zero is a slip, but for a head or where the station's own target lies there."""
+    for name in what_if.set_points:
+        station, target = trial.stations[name], trial.events[f"{_TRIAL}: {name}"].target
+        own = station.target.value if station.target else 0.0
+        if target and target.value < 0 <= own and not (station.holds or "").endswith("head"):
+            yield f"set_points: {name}.target: is {target}; give zero or more"
 
 
 def _as_links(names: tuple[str, ...]) -> list[str]:

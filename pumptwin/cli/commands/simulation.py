@@ -90,6 +90,8 @@ def print_summary(summary: Mapping[str, Any]) -> None:
     ]
     columns = ("Hours", "Starts", "m3", "kWh", "Efficiency %", "% of best flow", "NPSH margin m")
     _table(("Pump", *columns), pumps)
+    ran = {name: pump for name, pump in summary["pumps"].items() if pump["hours"]}
+    _say_unassessed([name for name, pump in ran.items() if pump["min_npsh_margin_m"] is None])
     for title, table, headings in (
         ("Tank", "tanks", ("Start m", "Lowest m", "Highest m", "End m")),
         ("Well", "wells", ("Largest drawdown m",)),
@@ -114,13 +116,16 @@ def _findings(summary: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
 
 
 def _totals(summary: Mapping[str, Any]) -> Iterator[tuple[str, object, str]]:
+    circulated_m3 = summary.get("circulated_m3")
     for label, key, unit, always in (
         ("Energy", "energy_kwh", "kWh", True),
         ("Cost", "cost", summary["currency"], False),
         ("  of which standing charge", "standing_cost", summary["currency"], False),
         ("  of which for peak power", "demand_cost", summary["currency"], False),
         ("Peak power", "peak_power_kw", "kW", False),
-        ("Delivered", "delivered_m3", "m3", True),
+        ("Circulated", "circulated_m3", "m3", False),
+        ("Left the circuit" if circulated_m3 else "Delivered", "delivered_m3", "m3", True),
+        ("Energy per m3 circulated", "energy_kwh_per_m3_circulated", "kWh", False),
         ("Energy per m3 delivered", "energy_kwh_per_m3", "kWh", False),
         ("Demand not met", "unmet_m3", "m3", False),
         ("Wash water", "wash_water_m3", "m3", False),
@@ -142,11 +147,17 @@ def _print_steady_state(run: Any) -> None:
         for name in run.plant.pumps
     ]
     _table(("Pump", "Speed", "Flow m3/h", "Power kW", "NPSH margin m"), pumps)
+    _say_unassessed([name for name in run.plant.pumps if not run.plant.knows_npsh(name)])
     _table(
         ("Node", "Head m", "Pressure bar"), list(zip(head.index, head, pressure / 1e5, strict=True))
     )
     links = [(name, round(q * 3600, 6)) for name, q in flow.items() if name not in run.plant.pumps]
     _table(("Link", "Flow m3/h"), links)
+
+
+def _say_unassessed(pumps: list[str]) -> None:
+    if pumps:
+        output.say(f"The NPSH margin of {listed(pumps, 'and')} is not assessed: no NPSH data.")
 
 
 def _table(columns: tuple[str, ...], rows: list[Any]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pumptwin.engine.network.bench import PumpCurves, curves_of
+from pumptwin.engine.wording import listed
 from pumptwin.report import figures
 from pumptwin.report.figures import Figure, numbers
 from pumptwin.report.run.sheet import MOST, Sheet, among, least
@@ -59,8 +60,10 @@ def duty(sheet: Sheet) -> None:
         names = kinds[curves]
         caption = ", ".join(names) if len(names) < 5 else f"{names[0]} and {len(names) - 1} like it"
         sheet.page.figure(_on_curves(sheet, curves, names), caption, half=len(chosen) > 1)
-    known = list(filter(sheet.plant.knows_npsh, sheet.plant.pumps))
-    margins = sheet.run.npsh_margin_m.where(running)[known]
+    if unknown := [name for name in sheet.plant.pumps if not sheet.plant.knows_npsh(name)]:
+        which = listed(unknown, "and")
+        sheet.page.notice(f"The NPSH margin of {which} is not assessed: no NPSH data.")
+    margins = sheet.run.npsh_margin_m.where(running)
     if sheet.timed and (names := least(margins.min())):
         remark = among(len(names), int(margins.notna().any().sum()), "pumps with the least margin")
         sheet.page.section("NPSH margin", f"Available less required, while running. {remark}")
@@ -89,6 +92,7 @@ def cost(sheet: Sheet) -> None:
         sheet.page.figure(bars, "The dearest pumps" if priced else "The largest users", half=True)
     facts = {
         "Energy per m³ (kWh)": summary["energy_kwh_per_m3"],
+        "Energy per m³ circulated (kWh)": summary["energy_kwh_per_m3_circulated"],
         "For energy": (summary["demand_cost"] or summary["standing_cost"])
         and summary["energy_cost"],
         "For peak power": summary["demand_cost"],

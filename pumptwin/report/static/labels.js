@@ -26,9 +26,12 @@ export function labels(items, links, { frame, taken, tight, map }) {
   const endsLine = ({ at }) => links.filter(({ route }) => [route[0], route.at(-1)].some((end) => `${end}` === `${at}`)).length === 1;
   const named = items.filter((item) =>
     item.state.mark || item.state.notes?.length || SYMBOLS[item.kind].rank > (tight && !endsLine(item) ? 1 : 0));
+  const rivals = named.filter(({ kind }) => kind !== "pipe");
+  // A label that lies nearer to another named symbol would be read as that one's.
+  const isOwn = (item, box) => rivals.every((other) => other === item || gap(box, other) >= gap(box, item));
   return named.slice(0, MOST_LABELS).flatMap((item) => {
-    const options = wordings(item, tight).flatMap((rows) => places(item, rows).map((box) => ({ rows, box })))
-      .filter(({ box }) => inside(box, frame) && !taken.some((other) => overlap(box, other)));
+    const options = wordings(item, tight, map).flatMap((rows) => places(item, rows).map((box) => ({ rows, box })))
+      .filter(({ box }) => inside(box, frame) && !taken.some((other) => overlap(box, other)) && (!map || isOwn(item, box)));
     const { rank } = SYMBOLS[item.kind];
     const insists = item.state.mark || rank > 5 || (map && (rank > 1 || item.state.notes?.length));
     const clear = options.find(({ box, rows }) => (!insists || rows === options[0].rows) && isClear(box));
@@ -39,11 +42,11 @@ export function labels(items, links, { frame, taken, tight, map }) {
   });
 }
 
-// From the fullest to the shortest. A plain junction's value matters more than its name.
-function wordings({ id, kind, state: { notes = [], mark } }, tight) {
+// From the fullest to the shortest. In a diagram, a plain junction's value matters more than its name.
+function wordings({ id, kind, state: { notes = [], mark } }, tight, map) {
   const name = { text: id.length > LONGEST ? `${id.slice(0, LONGEST - 1)}…` : id, style: "name" };
   const full = [name, ...(tight && kind !== "tank" ? notes.slice(0, 1) : notes)];
-  const shortest = SYMBOLS[kind].rank > 1 || mark || !notes.length ? [name] : notes.slice(0, 1);
+  const shortest = SYMBOLS[kind].rank > 1 || mark || map || !notes.length ? [name] : notes.slice(0, 1);
   return [full, full.slice(0, 2), shortest];
 }
 
@@ -55,9 +58,9 @@ function widthOf({ text, style }) {
 
 function places(item, rows) {
   const [width, height] = [2 + Math.max(...rows.map(widthOf)), rows.length * LINE];
-  const [x, y] = item.at, gap = reachOf(item) + 2;
-  const [centre, after, before] = [x - width / 2, x + gap, x - gap - width];
-  const [level, above, below] = [y - height / 2, y - gap - height, y + gap];
+  const [x, y] = item.at, space = reachOf(item) + 2;
+  const [centre, after, before] = [x - width / 2, x + space, x - space - width];
+  const [level, above, below] = [y - height / 2, y - space - height, y + space];
   return [
     [centre, above], [centre, below], [after, level], [before, level],
     ...[above, below].flatMap((top) => [[x - 14, top], [x + 14 - width, top], [x + 3, top], [x - 3 - width, top]]),
@@ -66,6 +69,7 @@ function places(item, rows) {
   ].map(([left, top]) => [left, top, left + width, top + height]);
 }
 
+const gap = ([left, top, right, bottom], { at: [x, y] }) => Math.hypot((left + right) / 2 - x, (top + bottom) / 2 - y);
 const inside = (box, frame) => box[0] >= 0 && box[1] >= 0 && box[2] <= frame[2] && box[3] <= frame[3];
 
 function label({ key, state }, { rows, box: [left, top, right, bottom] }, backed) {

@@ -33,15 +33,33 @@ const TEMPLATE = {
 // Only these buttons: some of plotly's own lead to its web site.
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtons: [["resetScale2d", "toImage"]] };
 
-function asText(value) {
-  if (typeof value === "string") {
-    return value.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("\n", "<br>");
-  }
-  if (Array.isArray(value)) return value.map(asText);
+// The same structure, with each string changed.
+function mapped(value, change) {
+  if (typeof value === "string") return change(value);
+  if (Array.isArray(value)) return value.map((item) => mapped(item, change));
   if (value === null || typeof value !== "object") return value;
   return Object.fromEntries(
-    Object.entries(value).map(([key, item]) => [key, key === "hovertemplate" ? item : asText(item)]),
+    Object.entries(value).map(([key, item]) => [key, key === "hovertemplate" ? item : mapped(item, change)]),
   );
+}
+
+const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("\n", "<br>");
+const offsetOf = (text) => /^\d{4}-\d\d-\d\dT[\d:.]+([+-]\d\d:\d\d)$/.exec(text)?.[1];
+
+// Plotly knows no zones. Across a change of the clocks a line would double back or leap, so a figure
+// keeps to the clock of its last time, and says so.
+function onOneClock(figure) {
+  const times = [...(figure.layout?.xaxis?.range ?? []), ...figure.data.flatMap(({ x }) => x ?? [])].filter(offsetOf);
+  const offsets = new Set(times.map(offsetOf));
+  const offset = offsetOf(figure.layout?.xaxis?.range?.[1]) ?? offsetOf(times.reduce((last, time) => (time > last ? time : last), ""));
+  if (!offset) return figure;
+  const ahead = -Date.parse(`1970-01-01T00:00${offset}`);
+  const { data, layout = {} } = mapped(figure, (text) => {
+    const own = offsetOf(text);
+    return !own ? text : own === offset ? text.slice(0, -6) : new Date(Date.parse(text) + ahead).toISOString().slice(0, 19);
+  });
+  if (offsets.size > 1) layout.xaxis = { ...layout.xaxis, title: { text: `The clocks change: all times are UTC${offset}` } };
+  return { data, layout };
 }
 
 // The second line of a tick shows only where it changes. By tick spacing, in milliseconds.
@@ -70,16 +88,17 @@ function withLimits(layout, limits, data) {
   return { ...layout, yaxis, shapes: [...(layout.shapes ?? []), ...shapes] };
 }
 
-// The layout may have `limits`: values by label.
-export function plot(target, figure) {
-  let { data, layout: { height = 300, limits = {}, ...layout } = {} } = asText(figure);
+// The layout may have `limits`: values by label. `config` adds to plotly's own.
+export function plot(target, figure, config) {
+  let { data, layout: { height = 300, limits = {}, ...layout } = {} } = mapped(onOneClock(figure), asText);
   layout = withLimits(layout, limits, data);
   if (layout.xaxis?.type === "date" || /^\d{4}-\d\d-\d\dT/.test(data[0]?.x?.[0])) layout.xaxis = { ...TIME_AXIS, ...layout.xaxis };
-  if (target.clientWidth < SLIM) {
+  const slim = target.clientWidth < SLIM;
+  if (slim) {
     // A legend that starts left of the axis may use the whole width.
     layout.legend = { x: -0.14, font: { size: 10 } };
     if (layout.showlegend !== false) height += 8 * Math.min(data.length, 8);
   }
   target.style.height = `${height}px`;
-  return Plotly.react(target, data, { ...layout, template: TEMPLATE }, CONFIG);
+  return Plotly.react(target, data, { ...layout, template: TEMPLATE }, { ...CONFIG, ...(slim && { displayModeBar: false }), ...config });
 }

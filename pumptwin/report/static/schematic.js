@@ -45,6 +45,7 @@ export class Schematic {
   show(states) {
     this.states = states;
     this.render();
+    return this;
   }
 
   key({ title, labels }) {
@@ -57,6 +58,7 @@ export class Schematic {
     const gain = zoom / this.view.zoom;
     this.view = { zoom, x: x - gain * (x - this.view.x), y: y - gain * (y - this.view.y) };
     this.pan(0, 0);
+    return this;
   }
 
   pan(right, down) {
@@ -155,6 +157,7 @@ export class Schematic {
     const links = items.filter((item) => item.route.length > 1);
     this.canvas.setAttribute("width", this.width);
     this.canvas.setAttribute("height", this.height);
+    this.canvas.setAttribute("viewBox", frame.join(" "));
     this.canvas.classList.toggle("crowded", crowded);
     this.canvas.replaceChildren(
       ...this.lines(links),

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from pumptwin.engine.wording import listed
 from pumptwin.report import figures
 from pumptwin.report.display import cost_title, level_limits_m
+from pumptwin.report.findings import period, troubles
 from pumptwin.report.page import Page
 from pumptwin.report.run.sheet import among, least
 from pumptwin.report.studies.tables import display_of, side_by_side
@@ -17,7 +19,11 @@ from pumptwin.sim.studies.comparison import Comparison
 def write_comparison_report(comparison: Comparison, path: str | Path) -> Path:
     """Write the page."""
     rows = comparison.summary["runs"]
-    page = Page("Schedules compared", ", ".join(rows))
+    plants = listed(dict.fromkeys(run.plant.name for run in comparison.runs.values()), "and")
+    periods = {label: period(run) for label, run in comparison.runs.items()}
+    shared = set(periods.values())
+    spans = shared if len(shared) == 1 else [f"{k}: {each}" for k, each in periods.items()]
+    page = Page(f"Schedules compared: {plants}", ". ".join(spans))
     reasons = [f"{label}: {row['verdict']}" for label, row in rows.items()]
     page.verdict(comparison.verdict, good=any(r["works"] for r in rows.values()), reasons=reasons)
     for notice in comparison.summary["notices"]:
@@ -32,6 +38,8 @@ def add_comparison(page: Page, comparison: Comparison) -> None:
     plant = next(iter(runs.values())).plant
     page.section("Side by side")
     page.table(side_by_side(comparison))
+    found = [(label, line) for label, run in runs.items() for line in troubles(run.summary)]
+    page.table({"Run": label, "Problem or warning": line} for label, line in found)
     for key, title in (("cost", cost_title(plant)), ("energy_kwh", "Energy (kWh)")):
         if any(row[key] for row in rows.values()):
             bars = figures.bars({label: row[key] for label, row in rows.items()}, title)

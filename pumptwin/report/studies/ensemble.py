@@ -5,17 +5,19 @@ from pathlib import Path
 import pandas as pd
 
 from pumptwin.report import figures
-from pumptwin.report.display import level_limits_m
-from pumptwin.report.page import Page
+from pumptwin.report.display import lasting, level_limits_m
+from pumptwin.report.page import Page, shown
 from pumptwin.report.run.sheet import among, least
 from pumptwin.report.studies import tables
+from pumptwin.sim.patterns import start_of
 from pumptwin.sim.studies.monte_carlo.ensemble import Ensemble
 
 
 def write_ensemble_report(result: Ensemble, path: str | Path) -> Path:
     """Write the page."""
     summary, plant = result.summary, result.plant
-    span = f"{summary['duration_s'] / 3600:g} h"
+    start = shown(start_of(plant))
+    span = f"{lasting(summary['duration_s'])} from {start} ({plant.run.timezone})"
     page = Page(plant.name, f"{summary['members']:,} runs of {span}, with seed {summary['seed']}")
     page.verdict(result.verdict, good=result.safe, reasons=[tables.assumptions(result)])
     if failed := summary["failed"]:

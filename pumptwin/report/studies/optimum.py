@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pumptwin.report.display import cost_title
+from pumptwin.report.findings import period
 from pumptwin.report.page import Page
 from pumptwin.report.run import pumps
 from pumptwin.report.run.sheet import Sheet
@@ -14,7 +15,7 @@ from pumptwin.sim.studies.scheduling.optimum import Optimum
 def write_optimum_report(result: Optimum, path: str | Path) -> Path:
     """Write the page."""
     summary, plant = result.summary, result.plant
-    page = Page(plant.name, "The cheapest way to operate that was found")
+    page = Page(plant.name, f"The cheapest way to operate that was found. {period(result.after)}")
     page.verdict(result.verdict, good=True, reasons=tables.faults_before(result))
     title = cost_title(plant) if summary["objective"] == "cost" else "Energy (kWh)"
     facts = {

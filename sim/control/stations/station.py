@@ -7,6 +7,7 @@ from simpy.events import ProcessGenerator
 from pumptwin.engine.quantities import HOUR_S
 from pumptwin.sim.control.settings import Settings
 from pumptwin.sim.control.stations.roster import Roster
+from pumptwin.sim.control.stations.set_point import SetPointWatch
 from pumptwin.sim.control.stations.staging import SpeedStages, Stages
 from pumptwin.sim.control.stations.timetable import Orders, occurrences
 from pumptwin.sim.control.stations.trips import Protection
@@ -53,6 +54,7 @@ class StationProcess:
         already = sum(unit.running for unit in self.units)
         self._stages = Stages(sim, station, already)
         self._speed_stages = SpeedStages(sim, station, already)
+        self._set_point = SetPointWatch(sim, name, station, station.held) if station.holds else None
         self._protections = [Protection(sim, trip, self.units) for trip in station.trips]
         self._period: list[tuple[Duty, float]] = []
         self._event_duties: dict[str, tuple[Duty, float]] = {}
@@ -137,6 +139,9 @@ class StationProcess:
             while self._protect() or self._stage_first() or self._dispatch() or self._stage():
                 self._waiter.forget()
             self._note_shortage()
+            if self._set_point:
+                target = self._roster.orders.target if self._called() else None
+                self._set_point.update(self._waiter, target)
             yield self._waiter.sleep()
 
     def _reads_hydraulics(self) -> bool:
@@ -163,11 +168,8 @@ class StationProcess:
 
     def _hold(self, target: float | None) -> None:
         station = self._station
-        measures: str | list[str] | None = station.holds
-        if station.holds == "flow":
-            measures = [f"link/{unit.links[-1]}.flow" for unit in self.units]
         limits = {"min_speed": station.min_speed, "max_speed": station.max_speed}
-        self._sim.hold(station.driven_pumps, measures, target, **limits)
+        self._sim.hold(station.driven_pumps, station.held or None, target, **limits)
 
     def _protect(self) -> bool:
         """Stop the units that may not run; say whether anything changed."""

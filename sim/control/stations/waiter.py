@@ -12,7 +12,8 @@ OPPOSITE: dict[Side, Side] = {"below": "above", "above": "below"}
 SAME_TIME_S = 1e-6
 """Times closer than this are one instant: sums of timeouts round differently."""
 
-_Limit = tuple[str, Side, float]
+_Measures = str | tuple[str, ...]
+_Limit = tuple[_Measures, Side, float]
 
 
 class ConditionWaiter:
@@ -30,11 +31,11 @@ class ConditionWaiter:
         self._wake_s = self._timer_s = inf
         self._bell = sim.env.event()
 
-    def passed(self, measures: str, side: Side, limit: float) -> bool:
-        """Whether a quantity is at or beyond a limit."""
-        key = (measures, side, limit)
-        value = self._sim.read(measures)
-        if isnan(value) and measures.endswith(("pressure", "head")):
+    def passed(self, measures: _Measures, side: Side, limit: float) -> bool:
+        """Whether a quantity, or the sum of several, is at or beyond a limit."""
+        key, names = (measures, side, limit), (measures,) if isinstance(measures, str) else measures
+        value = sum(map(self._sim.read, names))
+        if isnan(value) and names[0].endswith(("pressure", "head")):
             value = -inf  # The node is cut off from every source.
         # A watch fires within the kernel's tolerance, which may leave the value just short.
         if key in self._crossed or (value <= limit if side == "below" else value >= limit):

@@ -187,14 +187,14 @@ def _checks(
     yield Check("received_m3", -1, evaluator.sinks, owed, per_m3, words, ("m3", 1), math.inf)
     yield from _of_hydraulics(evaluator, present, constraints)
     yield from _of_permits(sim.plant, sim.duration_s, per_m3)
-    words = "{} starts {} more than the {}times allowed in a day"
+    words = "{} starts too often: {} over the {}allowed in a day"
     yield Check("starts", 1, evaluator.pumps, starts, 0.02, words, ("", 1))
     words, least_s = "{} runs for {} less than the minimum of {}", constraints.min_run_s or 0.0
     least_s = min(least_s, sim.duration_s) - 1e-3
     yield Check(
         "shortest_s", -1, evaluator.pumps, least_s, 0.1 / max(least_s, 1), words, ("min", 60)
     )
-    words = "{} trips on a protection, or hunts, {} more than the {}times that it does now"
+    words = "{} trips on a protection, or hunts, more often: {} over the present {}"
     yield Check("lockouts", 1, evaluator.stations, present.lockouts, 0.05, words, ("", 1))
     stations = sim.plant.stations.values()
     exempt = [bool(s.stages) or (s.holds or "").endswith("level") for s in stations]

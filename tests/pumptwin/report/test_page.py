@@ -39,4 +39,4 @@ def test_thinning_keeps_a_spike_and_a_dip():
 
 def test_times_are_drawn_on_the_local_clock():
     times = pd.DatetimeIndex(["2026-06-01 00:00"], tz="UTC").tz_convert("Africa/Algiers")
-    assert figures.wall_times(times) == ["2026-06-01T01:00:00"]
+    assert figures.wall_times(times) == ["2026-06-01T01:00:00+01:00"]

@@ -34,8 +34,8 @@ def test_a_run_s_report_has_every_part_and_the_timeline_has_the_exact_start(tmp_
     parts = ["Levels", "Pumps", "Duty points", "NPSH margin", "Head losses", "Pressures"]
     assert headings(text) == [*parts, "Energy and cost"]
     start, end, _ = traces(text, "Running")[0]["x"]
-    assert abs(pd.Timestamp(start) - pd.Timestamp("2026-06-01 02:00")).total_seconds() <= 1
-    assert end == "2026-06-01T12:00:00"
+    assert abs(pd.Timestamp(start) - pd.Timestamp("2026-06-01 02:00+01:00")).total_seconds() <= 1
+    assert end == "2026-06-01T12:00:00+01:00"
     assert HOSTILE not in text
 
 

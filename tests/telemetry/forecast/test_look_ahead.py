@@ -138,3 +138,19 @@ def test_the_manual_s_example_runs(capsys):
     exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
     assert "BC1 empty at" in capsys.readouterr().out
     assert names["saved_kwh"] > 0
+
+
+def test_a_what_if_tells_of_a_target_that_is_missed_and_of_demand_that_is_not_met():
+    readings = pumptwin.emulate("beni-mansour", duration="1 h")
+
+    def holding(target, duration="6 h"):
+        points = {"main": {"target": target}}
+        return pumptwin.look_ahead("beni-mansour", readings, duration=duration, set_points=points)
+
+    assert "main cannot hold its set point" in holding("900 m3/h").warnings[0].message
+    with pytest.raises(pumptwin.InputError, match="zero or more"):
+        holding("-50 m3/h")
+    stopped = holding("0 m3/h", "72 h").run.summary
+    # The refinery draws 616 m3/h, and gets only what its tanks held.
+    assert stopped["unmet_m3"] > 7000
+    assert stopped["unmet_m3"] + stopped["delivered_m3"] == pytest.approx(616 * 72, rel=0.01)
