@@ -36,7 +36,7 @@ docs: $(VENV)/run.stamp
 	$(BIN)/python docs/write_keys.py
 
 pins:
-	$(COMPILE) pyproject.toml requirements/test.in --extra cluster -o requirements/test.txt
+	$(COMPILE) pyproject.toml requirements/test.in --extra cluster --extra plc -o requirements/test.txt
 	$(COMPILE) pyproject.toml -c requirements/test.txt -o requirements/run.txt
 
 clean:

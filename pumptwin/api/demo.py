@@ -58,7 +58,10 @@ def demo(
     with _folder(data) as folder:
         say(f"Emulating two healthy days of {plant.name}, and calibrating on them.")
         show = Show(plant, _first_free_time(plant, folder))
-        with built_in_broker() as broker, Service(show.model, folder, broker) as service:
+        with (
+            built_in_broker() as broker,
+            Service(show.model, folder, broker, emulated=True) as service,
+        ):
             service.preload(show.history)
             with serve(service, "127.0.0.1", port, token) as url:
                 on_ready(url)

@@ -31,7 +31,7 @@ _NOT_CSV = (".toml", ".inp", ".xlsx", ".xls", ".ods", ".gz")
 def monitor(
     plant: PlantLike,
     *,
-    mqtt: str,
+    mqtt: str | None = None,
     influx: str | None = None,
     bucket: str | None = None,
     data: Location = "pumptwin-data",
@@ -44,8 +44,10 @@ def monitor(
 
     Parameters
     ----------
+    plant
+        If it is given as a file, each edit of that is taken up.
     mqtt
-        The broker, as mqtt://HOST:PORT or mqtts://HOST:PORT.
+        The broker, as mqtt://HOST:PORT or mqtts://HOST:PORT; needless if every sensor has a source.
     influx, bucket
         An InfluxDB server that gets a copy of everything, and its database ("pumptwin").
     data
@@ -53,14 +55,19 @@ def monitor(
     host, port
         Where the dashboard listens. Port 0 takes any free one.
     on_ready
-        Called with the dashboard's URL, once the broker has answered or failed to.
+        Called with the dashboard's URL, once each source has answered or failed to.
     """
     from pumptwin.dashboard.server import serve
+    from pumptwin.telemetry.service.reloading import PlantFile
     from pumptwin.telemetry.service.service import Service
+    from pumptwin.telemetry.service.sources import refuse_unserved
 
     stop, token = stop or threading.Event(), os.environ.get("PUMPTWIN_TOKEN") or None
+    file = PlantFile(plant) if isinstance(plant, str | os.PathLike) else None
+    loaded = file.load() if file else load(plant)
+    refuse_unserved(loaded, mqtt)
     with (
-        Service(load(plant), data, mqtt, influx, bucket) as service,
+        Service(loaded, data, mqtt, influx, bucket, file=file) as service,
         serve(service, host, port, token) as url,
     ):
         if on_ready:
@@ -167,32 +174,61 @@ class Heard(NamedTuple):
 
 def listen(
     *,
-    mqtt: str,
+    mqtt: str | None = None,
     topic: str = "#",
     duration: str | timedelta = "30 s",
+    opcua: str | None = None,
+    node: str = "i=85",
+    server_certificate: Location | None = None,
+    data: Location = "pumptwin-data",
     out: Location | None = None,
     progress: Progress | None = None,
 ) -> Heard:
-    """Listen to a broker, and draft sensors for what it carries. `out` must be a new file."""
+    """Draft sensors for what a broker carries, or an OPC UA server has. `out` must be a new file.
+
+    Parameters
+    ----------
+    mqtt, topic, duration
+        A broker, the topics to hear, and for how long.
+    opcua, node
+        A server, and the node to search under; its Objects folder if absent.
+    server_certificate, data
+        The certificate to trust that server with, and the monitor's folder, which keeps ours.
+    """
     from pumptwin.engine.files.plant.writer import replace_file
+
+    if out is not None and Path(out).exists():
+        raise InputError(f"{out} already exists; choose another name, or delete it first")
+    if mqtt is not None and opcua is None:
+        heard = _overheard(mqtt, topic, seconds("--duration", duration), progress)
+    elif opcua is not None and mqtt is None:
+        from pumptwin.telemetry.sources.reader import require_library
+
+        require_library("opcua")
+        from pumptwin.telemetry.sources.opcua.draft import draft
+
+        heard = Heard(*draft(opcua, node, server_certificate, Path(data)))
+    else:
+        raise InputError("give one of --mqtt mqtt://HOST:PORT and --opcua opc.tcp://HOST:PORT")
+    if out is not None:
+        replace_file(Path(out), heard.toml)
+    return heard
+
+
+def _overheard(mqtt: str, topic: str, duration_s: float, progress: Progress | None) -> Heard:
     from pumptwin.telemetry.model.topics import filter_problem
     from pumptwin.telemetry.sources.mqtt.overhear import overhear
     from pumptwin.telemetry.sources.payloads.draft import SensorDraft
 
-    if out is not None and Path(out).exists():
-        raise InputError(f"{out} already exists; choose another name, or delete it first")
     if fault := filter_problem(topic):
         raise InputError(f"--topic {fault}")
-    draft, duration_s = SensorDraft(), seconds("--duration", duration)
+    draft = SensorDraft()
     for message in overhear(Broker.parse(mqtt), topic, duration_s, watched(progress)):
         draft.hear(*message)
     notices = [f"{count} messages were left out: {why}" for why, count in draft.skipped.items()]
     if not len(draft):
         raise InputError([*notices, "no reading was heard; lengthen --duration, or widen --topic"])
-    heard = Heard(draft.toml(), notices)
-    if out is not None:
-        replace_file(Path(out), heard.toml)
-    return heard
+    return Heard(draft.toml(), notices)
 
 
 def _starting(plant: Plant, start: str | datetime | None) -> Plant:

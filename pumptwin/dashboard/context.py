@@ -49,7 +49,7 @@ class AppContext:
     """One dashboard's view of a running service."""
 
     def __init__(self, service: Service) -> None:
-        self.service = service
+        self.service, self.reloads = service, service.reloads
         self.zone = ZoneInfo(service.plant.run.timezone)
         self.display = Display(service.plant)
         self.trial = threading.Lock()
@@ -114,6 +114,8 @@ def number(value: float | None) -> float | None:
 
 async def _context(request: Request) -> AppContext:
     context: AppContext = request.app.state.context
+    if context.reloads != context.service.reloads:  # all that it keeps is of the plant before
+        context = request.app.state.context = AppContext(context.service)
     return context
 
 

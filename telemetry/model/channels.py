@@ -136,7 +136,8 @@ class Channel:
     def on_change(self) -> bool:
         """Whether a value holds until the next, however long that takes."""
         given = self.sensor.on_change
-        return self.sensor.payload_format == "sparkplug" if given is None else given
+        usual = self.sensor.payload_format == "sparkplug" or self.sensor.node is not None
+        return usual if given is None else given
 
     @property
     def gain(self) -> float:

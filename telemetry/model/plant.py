@@ -13,6 +13,7 @@ from pumptwin.telemetry.model.channels import Channel, ChannelError
 from pumptwin.telemetry.model.monitor_tables import Baseline, MonitorSettings
 from pumptwin.telemetry.model.sensor_faults import SensorFault
 from pumptwin.telemetry.model.sensors import Sensor
+from pumptwin.telemetry.model.sources import Kind, Source
 from pumptwin.telemetry.model.topics import filter_problem, has_wildcard
 
 
@@ -46,6 +47,9 @@ class ServiceSettings(s.Table):
 class Plant(OperatedPlant):
     """Everything that a plant file may hold."""
 
+    LATER_KEYS = (*OperatedPlant.LATER_KEYS, "sources")
+
+    sources: dict[str, Source] = {}
     sensors: dict[str, Sensor] = {}
     sensor_faults: dict[str, SensorFault] = {}
     monitor: MonitorSettings = MonitorSettings()
@@ -56,6 +60,15 @@ class Plant(OperatedPlant):
     def channels(self) -> dict[str, Channel]:
         """Each sensor with its figures in SI."""
         return {name: Channel.resolve(name, sensor, self) for name, sensor in self.sensors.items()}
+
+    @property
+    def broker(self) -> str | None:
+        """The id of the source that is an MQTT broker."""
+        return next((name for name, each in self.sources.items() if each.kind == "mqtt"), None)
+
+    def kind_of(self, sensor: Sensor) -> Kind | None:
+        """The protocol by which a sensor's readings come."""
+        return "mqtt" if sensor.source is None else self.sources[sensor.source].kind
 
     def channel_faults(self, sensor: Sensor) -> s.Faults:
         """What keeps a sensor from being resolved against this plant."""

@@ -6,7 +6,15 @@ from pydantic import Field
 
 from pumptwin.engine import schema as s
 from pumptwin.engine import units
-from pumptwin.engine.wording import shown
+from pumptwin.engine.wording import choose, shown
+from pumptwin.telemetry.model.sources import (
+    NODE,
+    TITLES,
+    Order,
+    Register,
+    RegisterTable,
+    RegisterType,
+)
 from pumptwin.telemetry.model.topics import SPARKPLUG, filter_problem
 
 
@@ -44,6 +52,11 @@ _KEYS_OF_FORMAT = {
     "telegraf": ("item", "match", "time_unit", "quality_path", "quality"),
     "sparkplug": ("item", "quality"),
 }
+_KEYS_OF_SOURCE = {
+    "mqtt": ("topic", "format", "item", *_KEYS_OF_FORMAT["json"]),
+    "opcua": ("node",),
+    "modbus": ("register_", "table", "type", "word_order", "byte_order", "bit", "device"),
+}
 
 
 class InfluxSeries(s.Table):
@@ -56,6 +69,8 @@ class InfluxSeries(s.Table):
 
 class Sensor(s.Table):
     """An instrument: what it measures, how well, and how its readings arrive."""
+
+    LATER_KEYS = ("source", *_KEYS_OF_SOURCE["opcua"], *_KEYS_OF_SOURCE["modbus"])
 
     measures: Measures = ()
     """Such as "header.pressure" or "fluid.temperature"; a list is summed. Leave it out for what
@@ -82,7 +97,8 @@ class Sensor(s.Table):
     period_s: s.Duration | None = Field(None, gt=0)
     """The usual time between readings."""
     on_change: bool | None = None
-    """It reports changes only, so a value holds until the next. True by default for Sparkplug."""
+    """It reports changes only, so a value holds until the next. True by default for Sparkplug
+    and OPC UA."""
     typical: Amount | None = None
     """What `emulate` sends for a sensor without `measures`."""
 
@@ -94,6 +110,25 @@ class Sensor(s.Table):
     """How far back inside a limit it must come for the alarm to clear."""
     delay_s: s.Duration | None = Field(None, ge=0)
     """How long a limit must be passed before an alarm."""
+
+    source: s.Id | None = None
+    """The source that it is read from; the MQTT broker if absent."""
+    node: str | None = None
+    """Its OPC UA node, such as "nsu=urn:site;s=PT1"."""
+    register_: int | None = Field(None, ge=0, le=65535)
+    """Its first Modbus address, counted from 0: a manual's 40001 is 0."""
+    table: RegisterTable = "holding"
+    """The Modbus table that `register` is in."""
+    type: RegisterType = "uint16"
+    """Of the number in its registers."""
+    word_order: Order = "high_first"
+    """Of the registers of a number that takes several."""
+    byte_order: Order = "high_first"
+    """Of the two bytes in each register."""
+    bit: int | None = Field(None, ge=0)
+    """Takes one bit of a whole number; 0 is the least."""
+    device: int | None = Field(None, ge=0, le=255)
+    """Its Modbus unit identifier, if not the source's."""
 
     topic: str | None = None
     """A topic, or a filter with wildcards; "plant/" and the sensor's id if absent."""
@@ -126,7 +161,49 @@ class Sensor(s.Table):
         """`format`, or its default."""
         return self.format or ("sparkplug" if (self.topic or "").startswith(SPARKPLUG) else "json")
 
+    def registers(self, plant: Any) -> Register:
+        """Its place on a Modbus source."""
+        device = plant.sources[self.source].device if self.device is None else self.device
+        form = self.type, self.word_order, self.byte_order, self.bit
+        return Register(device, self.table, self.register_ or 0, *form)
+
+    def address(self, plant: Any) -> str:
+        """What the journal knows its values by, on an OPC UA or Modbus source."""
+        return self.node or " ".join(map(str, self.registers(plant)))
+
     def faults(self, plant: Any) -> s.Faults:
+        yield from s.each(self._source_faults(plant), self._reading_faults(plant))
+
+    def _source_faults(self, plant: Any) -> s.Faults:
+        if self.source is not None and self.source not in plant.sources:
+            remedy = choose(self.source, plant.sources) if plant.sources else "add its table"
+            yield "source", f"{shown(self.source)} is not in [sources]; {remedy}"
+            return
+        if (kind := plant.kind_of(self)) is None:
+            return
+        title = TITLES[kind] if self.source else "a sensor without a `source`"
+        for other, keys in _KEYS_OF_SOURCE.items():
+            if other != kind:
+                yield from self.refuses(title, *keys)
+        if kind == "opcua":
+            yield from self.needs(title, "node")
+            if self.node is not None and not NODE.fullmatch(self.node):
+                yield "node", f'{shown(self.node)} is not a node; write it like "nsu=urn:a;s=PT1"'
+        elif kind == "modbus":
+            yield from self.needs(title, "register_")
+            yield from self._register_faults(self.registers(plant))
+
+    def _register_faults(self, place: Register) -> s.Faults:
+        if place.is_bit:
+            yield from self.refuses("a table of bits", "type", "word_order", "byte_order", "bit")
+        elif self.type.startswith("float"):
+            yield from self.refuses(f"a {self.type}", "bit")
+        elif (self.bit or 0) >= (bits := 16 * (place.end - place.first)):
+            yield "bit", f"is {self.bit}, and {self.type} has {bits}; give 0 to {bits - 1}"
+        if place.end > 2**16:
+            yield "register", f"leaves no room for {self.type} below 65536; lower it"
+
+    def _reading_faults(self, plant: Any) -> s.Faults:
         yield from plant.channel_faults(self)
         if self.topic is not None and (fault := filter_problem(self.topic)):
             yield "topic", f"{shown(self.topic)} {fault}"

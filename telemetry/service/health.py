@@ -10,20 +10,22 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from pumptwin.engine.wording import listed
+from pumptwin.engine.wording import counted, listed
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.service.clock import SET_BACK_S
 from pumptwin.telemetry.service.freshness import Freshness
 from pumptwin.telemetry.service.monitor_worker import MonitorWorker
+from pumptwin.telemetry.service.pipeline import Pipeline
 from pumptwin.telemetry.service.recorder import COUNTS, Recorder
+from pumptwin.telemetry.service.reloading import Reloader
+from pumptwin.telemetry.service.sources import Sources
 from pumptwin.telemetry.sinks.notifications import SEVERITIES
 from pumptwin.telemetry.sinks.outbox import Outbox
 from pumptwin.telemetry.sources.mqtt.intake import Intake
-from pumptwin.telemetry.store.archive import Archive
+from pumptwin.telemetry.sources.reader import Reader
 from pumptwin.telemetry.store.database import DamageError
 from pumptwin.telemetry.store.history import History
 from pumptwin.telemetry.store.losses import FRESH_S, ROUTINE, described
-from pumptwin.telemetry.worker import Worker
 
 LOW_DISK_BYTES = 200 * 2**20
 _BEHIND_S = 60.0
@@ -40,15 +42,14 @@ Problems = list[tuple[str, str]]
 
 def report(
     history: History,
-    archive: Archive,
-    intake: Intake | None,
-    recorder: Recorder,
-    monitor_worker: MonitorWorker,
-    outbox: Outbox,
-    workers: list[Worker],
+    pipeline: Pipeline,
+    sources: Sources,
+    reloader: Reloader | None,
     fresh: Freshness,
 ) -> dict[str, Any]:
     """`failing`: readings are not being taken in or judged. `degraded`: something else is amiss."""
+    archive, outbox, recorder = pipeline.archive, pipeline.outbox, pipeline.recorder
+    monitor_worker, intake, readers = pipeline.live, sources.intake, sources.readers
     problems: Problems = []
     failure, damage = history.failure, history.damage() or recorder.journal.absence()
     try:
@@ -59,9 +60,11 @@ def report(
         damage = damage or (failure if isinstance(error, DamageError) else "")
     parts = {
         "history": _history(history, damage, problems),
-        "broker": _broker(intake, problems),
+        "plant_file": _plant_file(reloader, problems),
+        "sources": _sources(readers, problems),
+        "broker": _broker(intake),
         "database": _database(outbox, pending, problems),
-        "disk": _disk(history.path.parent, intake, failure, damage, problems),
+        "disk": _disk(history.path.parent, readers.values(), failure, damage, problems),
         "backlog": _backlog(recorder, monitor_worker, outbox, pending, late_from_s, problems),
         "data": _data(recorder, monitor_worker, fresh, problems),
         "coverage": [each._asdict() for each in monitor_worker.monitor.coverage()],
@@ -74,7 +77,7 @@ def report(
             "skipped": monitor_worker.skipped,
         },
     }
-    for worker in workers:
+    for worker in pipeline.workers:
         if worker.failure and not (damage and worker not in outbox.sinks):
             status = "failing" if worker in (recorder, monitor_worker) else "degraded"
             problems.append((status, f"{worker.name}: {worker.failure}"))
@@ -113,13 +116,35 @@ def _missing(
     return found
 
 
-def _broker(intake: Intake | None, problems: Problems) -> dict[str, Any]:
+def _plant_file(reloader: Reloader | None, problems: Problems) -> dict[str, Any]:
+    if reloader is None:
+        return {"state": "off", "detail": "", "faults": [], "reloads": 0}
+    faults, detail = list(reloader.faults), ""
+    if faults:
+        more = f" (and {counted(len(faults) - 1, 'more fault')})" if faults[1:] else ""
+        detail = f"the edited plant file is refused, and the plant before it runs on: {faults[0]}"
+        problems.append(("degraded", detail := detail + more))
+    state = "faulty" if faults else "current"
+    return {"state": state, "detail": detail, "faults": faults, "reloads": reloader.reloads}
+
+
+def _sources(readers: dict[str, Reader], problems: Problems) -> dict[str, dict[str, str]]:
+    """The loss of a source is `failing` only if no other is left."""
+    left = any(each.connected and each.wanted for each in readers.values())
+    status = "degraded" if left else "failing"
+    for each in readers.values():
+        if each.state not in ("connected", "paused"):
+            problems.append((status, f"{each.title}: {each.detail or each.state}"))
+    return {
+        name: {"kind": each.kind, "url": each.url, "state": each.state, "detail": each.detail}
+        for name, each in readers.items()
+    }
+
+
+def _broker(intake: Intake | None) -> dict[str, Any]:
     if intake is None:
         return {"state": "off", "detail": ""}
-    if intake.state not in ("connected", "paused"):
-        status = "degraded" if intake.state == "limited" else "failing"
-        problems.append((status, f"broker {intake.broker}: {intake.detail or intake.state}"))
-    return {"state": intake.state, "detail": intake.detail, "url": str(intake.broker)}
+    return {"state": intake.state, "detail": intake.detail, "url": intake.url}
 
 
 def _database(outbox: Outbox, pending: dict[str, int], problems: Problems) -> dict[str, Any]:
@@ -134,15 +159,14 @@ def _database(outbox: Outbox, pending: dict[str, int], problems: Problems) -> di
 
 
 def _disk(
-    folder: Path, intake: Intake | None, failure: str, damage: str, problems: Problems
+    folder: Path, readers: Iterable[Reader], failure: str, damage: str, problems: Problems
 ) -> dict[str, Any]:
     try:
         free = shutil.disk_usage(folder).free
     except OSError as error:
         free, failure = 0, str(error)
     detail = failure and f"the history cannot be written ({failure})"
-    if intake and intake.state == "paused":
-        detail = intake.detail
+    detail = next((each.detail for each in readers if each.state == "paused"), detail)
     if damage:
         detail = ""  # writes fail for that reason, and not for the disk
     if detail:
@@ -163,7 +187,7 @@ def _backlog(
 ) -> dict[str, Any]:
     behind_s = max(time.time() - recorder.wall_s, 0.0)
     if behind_s > _BEHIND_S:
-        problems.append(("degraded", f"recording is {behind_s:.0f} s behind the broker"))
+        problems.append(("degraded", f"recording is {behind_s:.0f} s behind the journal"))
     if monitor_worker.skipped:
         problems.append(("degraded", "the monitor failed on some readings; see the log"))
     settled_s, judged_s = recorder.clock.settled_s(recorder.wall_s), monitor_worker.judged_s
@@ -210,6 +234,10 @@ def _metrics(health: dict[str, Any], severities: list[str]) -> Iterator[str]:
     gauges = {
         "status": ("0 is ok, 1 degraded and 2 failing.", _STATUSES.index(health["status"])),
         "broker_up": ("Whether it is subscribed.", health["broker"]["state"] == "connected"),
+        "sources_amiss": (
+            "Sources that are not giving all that is asked of them.",
+            sum(each["state"] != "connected" for each in health["sources"].values()),
+        ),
         "database_up": (
             "Whether InfluxDB takes writes.",
             health["database"]["state"] == "connected",

@@ -3,13 +3,13 @@
 import math
 import time
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.readings import Readings, Sample
 from pumptwin.telemetry.service.clock import SET_BACK_S, PlantClock
 from pumptwin.telemetry.sinks.outbox import Outbox
-from pumptwin.telemetry.sources.mqtt.intake import Intake
 from pumptwin.telemetry.sources.payloads.decoder import Decoded, Decoder
 from pumptwin.telemetry.store.history import MOST_REJECTIONS, History
 from pumptwin.telemetry.store.journal import CONNECTED, SAMPLE_BYTES, Journal, Message
@@ -17,7 +17,7 @@ from pumptwin.telemetry.store.losses import note_loss
 from pumptwin.telemetry.worker import Worker
 
 COUNTS = {
-    "messages": "Messages taken from the broker.",
+    "messages": "Messages taken from the broker, and batches of values from PLCs.",
     "readings": "Readings stored.",
     "repeats": "Readings whose sensor and time were already stored.",
     "late": "Readings that came after their time was judged.",
@@ -39,10 +39,10 @@ class Recorder(Worker):
         journal: Journal,
         history: History,
         outbox: Outbox,
-        intake: Intake | None,
+        forget: Callable[[int], None],
     ) -> None:
         super().__init__()
-        self.journal, self._intake = journal, intake
+        self.journal, self._forget = journal, forget
         self.judging_s = 0.0
         """The monitor has taken the readings before this time, or is taking them."""
         self.look_back_s = min(plant.service.look_back_s, plant.service.retention_s / 2)
@@ -77,8 +77,7 @@ class Recorder(Worker):
         messages, number = self.journal.after(self._number, _BATCH)
         if messages:
             self._store(messages, number)
-            if self._intake:
-                self._intake.forget(number)
+            self._forget(number)
         self.backlog = max(last - number, 0)
         self.wall_s = messages[-1].arrived_us / 1e6 if self.backlog and messages else now_s
         return bool(self.backlog and messages)

@@ -108,9 +108,6 @@ class InfluxSink(Sink):
             self.server.check()
             self.answered_s = time.monotonic()
 
-    def close(self) -> None:
-        self.server.close()
-
 
 class TopicSink(Sink):
     """Publishes each change of an alarm as JSON, over the subscriber's connection."""

@@ -63,6 +63,19 @@ class Archive:
         places = order[np.searchsorted(ids[order], series)]
         return Readings.sorted(names, time_us / 1e6, places, value, quality)
 
+    def bad_spans(self, sensor: str, start_s: float, end_s: float) -> list[tuple[float, float]]:
+        """From each bad reading to the next that is not, as far as that is within these times."""
+        usable = f"FROM readings WHERE series = ?1 AND quality != {BAD} AND time_us > bad.time_us"
+        held = "SELECT max(time_us) FROM readings WHERE series = ?1 AND time_us <= ?2"
+        rows = self._ask(
+            f"SELECT min(time_us), ifnull((SELECT min(time_us) {usable}), ?3) AS until "
+            f"FROM readings bad WHERE series = ?1 AND quality = {BAD} "
+            f"AND time_us >= ifnull(({held}), ?2) AND time_us < ?3 GROUP BY until ORDER BY until",
+            *(self._series[sensor], _us(start_s), _us(end_s)),
+        )
+        spans = ((max(first / 1e6, start_s), min(last / 1e6, end_s)) for first, last in rows)
+        return [(first_s, last_s) for first_s, last_s in spans if first_s < last_s]
+
     def next_times(self, start_s: float) -> list[float]:
         """The time of each sensor's first reading from `start_s` on, in rising order."""
         first = "SELECT min(time_us) FROM readings WHERE series = id AND time_us >= ?"

@@ -44,14 +44,19 @@ class History:
         self.was_empty, self.checkpoints = db.was_empty, Checkpoints(db)
         self.corruption = ""
         """Once this is set, nothing more is written."""
-        self._channels = plant.channels
         db.execute("PRAGMA cache_size = -16000")
         db.execute("PRAGMA wal_autocheckpoint = 4000")
         db.execute("CREATE TEMP TABLE batch (place INTEGER PRIMARY KEY, series, time_us, a, b, c)")
+        self.adopt(plant)
+
+    def adopt(self, plant: Plant) -> None:
+        """Write the readings of this plant's sensors from here on."""
+        db = self._db
         keys = [(name, channel.scale.dimension) for name, channel in plant.channels.items()]
         with self.writing():
             db.executemany("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?)", keys)
-        ids = {(row[1], row[2]): row[0] for row in db.execute("SELECT * FROM series")}
+            ids = {(row[1], row[2]): row[0] for row in db.execute("SELECT * FROM series")}
+        self._channels = plant.channels
         self.series: dict[str, int] = {key[0]: ids[key] for key in keys}
 
     def close(self) -> None:

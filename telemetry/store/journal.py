@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pumptwin.telemetry.store.database import naming_damage, open_versioned, transaction, verify
 
@@ -12,6 +12,9 @@ MAX_PAYLOAD_BYTES = 4 * 2**20
 SAMPLE_BYTES = 200
 CONNECTED = ""
 """As a topic, which no broker allows: we were away until here, and missed all sent at QoS 0."""
+FROM_PLC = "#"
+"""No broker allows this in a topic either. With a source's id after it, it marks what was read
+there: a JSON list of address, time in microseconds, value, quality and whether it is fresh."""
 _BATCH_BYTES = 16 * 2**20
 
 VERSIONS = (
@@ -27,11 +30,12 @@ VERSIONS = (
     CREATE TABLE session (id TEXT NOT NULL, filters TEXT);
     INSERT INTO session VALUES ('pumptwin' || lower(hex(randomblob(7))), NULL)
     """,
+    "CREATE TABLE places (source TEXT PRIMARY KEY, json TEXT NOT NULL)",
 )
 
 
 class Message(NamedTuple):
-    """One MQTT message. `size` is that of the payload before any cut."""
+    """An MQTT message, or a batch of a PLC's values. `size` is the payload's before any cut."""
 
     arrived_us: int
     topic: str
@@ -67,11 +71,23 @@ class Journal:
             db.execute("INSERT INTO sqlite_sequence VALUES ('messages', ?)", (number,))
         self.id = session
 
-    def append(self, messages: Iterable[Message], *, done: int = 0) -> None:
-        """Commit messages, and forget those up to the number `done`."""
+    def append(
+        self, messages: Iterable[Message], *, done: int = 0, place: tuple[str, Any] | None = None
+    ) -> None:
+        """Commit messages, and forget those up to the number `done`.
+
+        `place` is a source's id, and plain data that say how far these messages take it.
+        """
         with transaction(self._db) as db:
+            if place:
+                db.execute("REPLACE INTO places VALUES (?, ?)", (place[0], json.dumps(place[1])))
             db.execute("DELETE FROM messages WHERE number <= ?", (done,))
             db.executemany("INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?)", messages)
+
+    def place(self, source: str) -> Any:
+        """How far a source had come at its last commit, or None."""
+        row = self._db.execute("SELECT json FROM places WHERE source = ?", (source,)).fetchone()
+        return json.loads(row[0]) if row else None
 
     def after(self, number: int, limit: int) -> tuple[list[Message], int]:
         """The next messages, and the number of the last of them."""

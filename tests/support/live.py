@@ -8,13 +8,14 @@ from servers import PATIENCE_S, free_port, wait_for
 
 
 class MonitorProcess:
-    def __init__(self, plant_file, broker, *flags):
+    def __init__(self, plant_file, broker=None, *flags):
         self.folder, port = plant_file.parent, free_port()
         self.http = httpx.Client(
             base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE_S, trust_env=False
         )
         self.command = [
-            *(sys.executable, "-m", "pumptwin", "monitor", plant_file, "--mqtt", broker.url),
+            *(sys.executable, "-m", "pumptwin", "monitor", plant_file),
+            *(("--mqtt", broker.url) if broker else ()),
             *("--data", self.folder / "data", "--port", str(port), *flags),
         ]
 

@@ -79,3 +79,12 @@ def anchor_files(table: type[Table], values: Any, folder: Path) -> Any:
         elif value is not None:
             anchored[key.name] = anchor_files(key.table, value, folder)
     return anchored
+
+
+def file_names(value: Any) -> Iterator[FileName]:
+    """Those in a document that has been through `anchor_files`."""
+    if isinstance(value, FileName):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for inner in value.values() if isinstance(value, Mapping) else value:
+            yield from file_names(inner)

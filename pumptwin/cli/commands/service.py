@@ -39,7 +39,7 @@ class _Log(logging.Handler):
 @app.command()
 def monitor(
     plant: PlantArgument,
-    mqtt: Annotated[str, flag("URL", _BROKER)],
+    mqtt: Annotated[Text, flag("URL", f"{_BROKER} For sensors without a source.")] = None,
     influx: Annotated[Text, flag("URL", "An InfluxDB 1, 2 or 3 server that gets a copy.")] = None,
     bucket: BucketOption = None,
     data: Annotated[
@@ -54,8 +54,11 @@ def monitor(
 ) -> None:
     """Watch a plant live: store its readings, raise alarms and serve the dashboard.
 
-    Secrets come from the environment: PUMPTWIN_MQTT_USERNAME and _PASSWORD, PUMPTWIN_INFLUX_TOKEN
-    (or _USERNAME and _PASSWORD), and PUMPTWIN_NOTIFY for the addresses that are told of alarms.
+    An edit of the plant file is taken up without a restart.
+
+    Secrets come from the environment: PUMPTWIN_MQTT_USERNAME and _PASSWORD, the same with OPCUA,
+    PUMPTWIN_INFLUX_TOKEN (or _USERNAME and _PASSWORD), and PUMPTWIN_NOTIFY for the addresses that
+    are told of alarms.
     """
     stop, handler, log = threading.Event(), _Log(), logging.getLogger("pumptwin")
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
@@ -70,7 +73,7 @@ def monitor(
         loaded = load(plant)
         output.notices(loaded.notices)
         service.monitor(
-            loaded,
+            plant,
             mqtt=mqtt,
             influx=influx,
             bucket=bucket,
@@ -134,18 +137,25 @@ def emulate(
 
 @app.command()
 def listen(
-    mqtt: Annotated[str, flag("URL", _BROKER)],
+    context: typer.Context,
+    mqtt: Annotated[Text, flag("URL", _BROKER)] = None,
     topic: Annotated[str, flag("FILTER", "The topics to hear.")] = "#",
     duration: Annotated[str, flag("DURATION", "How long; Ctrl-C ends it.")] = "30 s",
+    opcua: Annotated[Text, flag("URL", "An OPC UA server: opc.tcp://HOST:PORT.")] = None,
+    node: Annotated[str, flag("ID", "The node to search under.")] = "i=85",
+    server_certificate: Annotated[
+        Path | None, flag("FILE", "The certificate to trust that server with.")
+    ] = None,
+    data: Annotated[
+        Path, flag("DIR", "The monitor's folder, which keeps its own certificate.")
+    ] = Path("pumptwin-data"),
     out: Annotated[Path | None, flag("FILE", "A new file for the tables.")] = None,
 ) -> None:
-    """Listen to a broker, and draft a [sensors] table for each signal."""
+    """Draft a [sensors] table for each signal of a broker or OPC UA server."""
     from pumptwin.api import service
 
     with output.progress("Listening") as progress:
-        heard = service.listen(
-            mqtt=mqtt, topic=topic, duration=duration, out=out, progress=progress
-        )
+        heard = service.listen(**arguments(context), progress=progress)
     output.notices(heard.notices)
     if out is None:
         output.say(heard.toml.rstrip())

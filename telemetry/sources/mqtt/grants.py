@@ -48,7 +48,8 @@ class Grants:
             faults.append(f"it does not grant QoS 1 on {topics}, so an outage loses readings")
         if not expiry_s:
             faults.append("it keeps no session, so an outage loses readings")
-        state = "refused" if not self.granted else "limited" if faults else "connected"
+        all_refused = self.refused and not self.granted
+        state = "refused" if all_refused else "limited" if faults else "connected"
         if 0 < expiry_s < SESSION_EXPIRY_S:
             faults.append(f"it keeps messages for an outage of up to {expiry_s / 3600:.3g} h")
         return {"state": state, "detail": "; ".join(faults)}

@@ -1,25 +1,15 @@
 """The subscriber: journal each message, commit, and only then acknowledge.
 
-It runs as a process of its own, so that no solve, database or page shares its interpreter.
-Its first line of input holds its settings. Each later line is the number of the last message that
-the history holds, or a message to publish: a second connection under the same user would, on some
-brokers, end this one's session. It prints a line of JSON when its state changes or a message is
-published, and ends with its input.
+Besides a reader's usual orders it takes messages to publish: a second connection under the same
+user would, on some brokers, end this one's session.
 """
 
-import json
 import os
 import select
-import signal
 import sqlite3
 import ssl
-import sys
-import threading
 import time
-from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
@@ -36,6 +26,7 @@ from pumptwin.telemetry.sources.mqtt.grants import (
     Grants,
 )
 from pumptwin.telemetry.sources.payloads.stamps import after
+from pumptwin.telemetry.sources.process import Job, serve
 from pumptwin.telemetry.store.journal import (
     CONNECTED,
     MAX_PAYLOAD_BYTES,
@@ -59,7 +50,7 @@ _ADVICE = dict.fromkeys(
 ) | {"Client identifier not valid": "set PUMPTWIN_MQTT_CLIENT_ID to one that it allows"}
 
 
-class Subscriber:
+class Subscriber(Job):
     """Holds a persistent session at QoS 1 until `stop` is set."""
 
     def __init__(
@@ -69,24 +60,26 @@ class Subscriber:
         journal: Journal,
         report: Callable[[dict[str, Any]], None],
     ) -> None:
-        self.stop = threading.Event()
-        self.done = 0
-        self._broker, self._filters, self._journal, self._report = broker, filters, journal, report
+        super().__init__(filters)
+        self._broker, self._journal, self._report = broker, journal, report
         self._held: list[Message] = []
         self._held_bytes = 0
         self._pending_acks: list[tuple[int, int]] = []
-        self.outgoing: deque[dict[str, Any]] = deque()
-        """Messages to publish, each with its number, topic, payload in hexadecimal, and qos."""
         self._publishing: dict[int, int] = {}
-        self._exact, self._wide = frozenset(filters), widened(filters, MOST_FILTERS)
-        self._wild = [topic for topic in filters if has_wildcard(topic)]
-        self._may_widen = self._wide != filters
-        self._widened = self._may_widen and journal.filters == self._wide
+        self._take_filters()
         self._grants, self._unanswered = Grants(), list[str]()
         self._arrived_us = self._forgotten = 0
         self._version5, self._was_away = True, False
         self._refusal: ReasonCode | None = None
         self._retry_s = _IDLE_S
+
+    def _take_filters(self) -> None:
+        self._filters: list[str] = self.wanted
+        filters = self._filters
+        self._exact, self._wide = frozenset(filters), widened(filters, MOST_FILTERS)
+        self._wild = [topic for topic in filters if has_wildcard(topic)]
+        self._may_widen = self._wide != filters
+        self._widened = self._may_widen and self._journal.filters == self._wide
 
     def run(self) -> None:
         """Connect again and again; while the journal cannot be written, stay away."""
@@ -142,8 +135,11 @@ class Subscriber:
             for mid, qos in self._pending_acks:
                 client.ack(mid, qos)
             self._pending_acks.clear()
-            while welcomed and self.outgoing:
-                self._publish(client, **self.outgoing.popleft())
+            while welcomed and self.orders:
+                self._publish(client, **self.orders.popleft())
+            if welcomed and self.wanted is not self._filters and not self._unanswered:
+                self._take_filters()
+                self._subscribe(client)
         refusal, tried_3 = self._refusal, not self._version5
         if refusal is not None and refusal != "Unsupported protocol version":
             advice = _ADVICE.get(str(refusal), "see the broker's log")
@@ -258,36 +254,9 @@ def _readable(client: Client) -> bool:
     return socket is not None and bool(select.select([socket], [], [], 0)[0])
 
 
-def _print(status: dict[str, Any]) -> None:
-    with suppress(OSError):  # the monitor was killed, and this process is about to follow
-        os.write(sys.stdout.fileno(), f"{json.dumps(status)}\n".encode())
-
-
-def _main() -> None:
-    if not (line := sys.stdin.readline()):
-        return
-    settings = json.loads(line)
-    journal = Journal(Path(settings["folder"]))
-    subscriber = Subscriber(Broker(**settings["broker"]), settings["filters"], journal, _print)
-
-    def work() -> None:
-        try:
-            subscriber.run()
-            journal.close()
-        except Exception:  # noqa: BLE001
-            sys.excepthook(*sys.exc_info())
-        os._exit(0 if subscriber.stop.is_set() else 1)
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # the monitor decides when to stop
-    threading.Thread(target=work).start()
-    for line in sys.stdin:
-        if isinstance(order := json.loads(line), int):
-            subscriber.done = order
-        else:
-            subscriber.outgoing.append(order)
-    subscriber.stop.set()
-
-
 if __name__ == "__main__":
-    _main()
+    serve(
+        lambda settings, wanted, journal, report: Subscriber(
+            Broker(**settings["broker"]), wanted, journal, report
+        )
+    )

@@ -4,6 +4,7 @@ Each format gives a list of records. A sensor picks its records by `match`, and 
 time and quality in them by path.
 """
 
+import json
 import logging
 import math
 from collections import defaultdict
@@ -20,7 +21,7 @@ from pumptwin.telemetry.sources.payloads import telegraf, values
 from pumptwin.telemetry.sources.payloads.sparkplug import Sparkplug
 from pumptwin.telemetry.sources.payloads.stamps import Stamps
 from pumptwin.telemetry.sources.payloads.values import PayloadError
-from pumptwin.telemetry.store.journal import CONNECTED, MAX_PAYLOAD_BYTES, Message
+from pumptwin.telemetry.store.journal import CONNECTED, FROM_PLC, MAX_PAYLOAD_BYTES, Message
 
 log = logging.getLogger(__name__)
 
@@ -90,8 +91,12 @@ class Decoder:
         self.stamps, self._series = Stamps(stamps or {}), telegraf.Series()
         self._zone = ZoneInfo(plant.run.timezone)
         self._channels: dict[str, list[Channel]] = defaultdict(list)
+        self._at: dict[tuple[str, str], list[Channel]] = defaultdict(list)
+        """By a PLC's topic, and an address there."""
         metrics = set()
         for channel in plant.channels.values():
+            if plant.kind_of(sensor := channel.sensor) != "mqtt":
+                self._at[f"{FROM_PLC}{sensor.source}", sensor.address(plant)].append(channel)
             topic = channel.topic
             if channel.sensor.payload_format == "sparkplug":
                 topic = topics.any_message_type(topic)
@@ -110,6 +115,8 @@ class Decoder:
                 self._sparkplug(message, into)
             elif message.topic == CONNECTED:
                 self.sparkplug.doubt_all()
+            elif message.topic.startswith(FROM_PLC):
+                self._plc(message, into)
             else:
                 self._text(message, into)
         except PayloadError as error:
@@ -126,6 +133,21 @@ class Decoder:
                 selection, wanted, listener = listener_of(channel)
                 groups.setdefault(selection, {}).setdefault(wanted, []).append(listener)
         return groups
+
+    def _plc(self, message: Message, into: Decoded) -> None:
+        """A value that cannot be read is stored as bad, or the one before it would hold."""
+        reasons = dict[str, None]()
+        for address, time_us, raw, quality, fresh in json.loads(message.payload):
+            for channel in self._at.get((message.topic, address), ()):
+                try:
+                    value, found = values.value_of(raw, channel), quality
+                except PayloadError:
+                    value, found = math.nan, BAD
+                    if quality != BAD:
+                        why = "the value is not one that it can take; check its address and `unit`"
+                        reasons[f"{channel.id}: {why}"] = None
+                into.samples.append(Sample(channel.id, time_us, value, found, fresh))
+        into.rejections += [(message, reason) for reason in reasons]
 
     def _text(self, message: Message, into: Decoded) -> None:
         if not (groups := self._groups(message.topic)):

@@ -9,7 +9,13 @@ def no_outside_addresses(monkeypatch):
     """A developer's own settings must not send a test's alarms to real people."""
     for name in list(os.environ):
         if name.startswith(
-            ("PUMPTWIN_NOTIFY", "PUMPTWIN_MQTT", "PUMPTWIN_INFLUX", "PUMPTWIN_TOKEN")
+            (
+                "PUMPTWIN_NOTIFY",
+                "PUMPTWIN_MQTT",
+                "PUMPTWIN_OPCUA",
+                "PUMPTWIN_INFLUX",
+                "PUMPTWIN_TOKEN",
+            )
         ):
             monkeypatch.delenv(name)
 

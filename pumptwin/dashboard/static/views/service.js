@@ -6,12 +6,12 @@ import { card, empty, flag, numeric, pairs, patch, table } from "../widgets.js";
 
 // Any other state is an alarm.
 const LEVELS = {
-  ok: "ok", connected: "ok", flowing: "ok", kept: "ok", new: "ok", born: "ok",
+  ok: "ok", connected: "ok", flowing: "ok", kept: "ok", new: "ok", born: "ok", current: "ok",
   off: "unknown", waiting: "unknown",
-  connecting: "warning", limited: "warning", low: "warning", unsure: "warning",
+  connecting: "warning", limited: "warning", low: "warning", unsure: "warning", faulty: "warning",
 };
 
-export function parts({ broker, database, data, disk, history, sparkplug }) {
+export function parts({ broker, database, data, disk, history, sparkplug, sources = {}, plant_file: file }) {
   const part = (name, { state, detail }, always, more) => ({
     name, always, text: state === "off" ? "not used" : state, level: LEVELS[state] ?? "alarm",
     detail: [detail, more].filter(Boolean).join("; "),
@@ -19,8 +19,11 @@ export function parts({ broker, database, data, disk, history, sparkplug }) {
   const nodes = Object.entries(sparkplug);
   const worst = ["unreadable", "dead", "unsure"].find((state) => nodes.some(([, node]) => node.state === state)) ?? "born";
   const amiss = nodes.filter(([, { state }]) => state !== "born").slice(0, 20).map(([name, { state, detail }]) => `node ${name} is ${state}${detail && `, as ${detail}`}`);
+  const plcs = Object.entries(sources).filter(([, { kind }]) => kind !== "mqtt");
   return [
-    part("Broker", broker, true),
+    part("Broker", broker, broker.state !== "off" || !plcs.length),
+    ...plcs.map(([name, source]) => part(`Source ${name}`, source, plcs.length < 4, `at ${source.url}`)),
+    ...(file && file.state !== "off" ? [part("Plant file", file, false)] : []),
     part("InfluxDB", database, true, database.owed > 0 && `${number(database.owed, 0)} points wait to be written`),
     part("Data", data, true, data.age_s != null && `the last reading came ${span(data.age_s)} ago`),
     part("Disk", disk, false, disk.free_bytes != null && `${amount(disk.free_bytes / 1e9, "GB")} free`),

@@ -1,0 +1,1 @@
+"""OPC UA: sessions, subscriptions, the server's history, and drafts of sensors."""
