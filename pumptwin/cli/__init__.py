@@ -15,7 +15,7 @@ from pumptwin.engine.errors import InputError, PumptwinError
 
 _BAD_PATHS = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError)
 _SECTIONS = {
-    "Start": ("demo", "new", "convert", "check"),
+    "Start": ("demo", "new", "convert", "check", "schema"),
     "Simulate": ("simulate", "compare", "optimize", "ensemble"),
     "Watch": ("listen", "emulate", "calibrate", "replay", "monitor"),
     "Design": ("fit", "size"),

@@ -1,12 +1,13 @@
 """`new` and `check`."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pumptwin.cli import output
-from pumptwin.cli.options import Encoding, JsonOption, PlantArgument
+from pumptwin.cli.options import Encoding, JsonOption, PlantArgument, flag
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.wording import counted
 
@@ -51,3 +52,23 @@ def check(plant: PlantArgument, encoding: Encoding = None, as_json: JsonOption =
         output.say()
         title = f"The smallest faults found within a day of running, {basis}"
         output.table(["kind", "element", "size"], rows, title)
+
+
+@app.command()
+def schema(
+    out: Annotated[Path | None, flag("FILE", "A file to write; printed if absent.")] = None,
+) -> None:
+    """Give the plant file's JSON Schema, with which editors complete and check keys."""
+    from pumptwin.engine.files.plant.json_schema import json_schema
+    from pumptwin.engine.files.plant.writer import replace_file
+    from pumptwin.telemetry.model.plant import Plant
+
+    if out is None:
+        output.print_json(json_schema(Plant))
+    elif out.suffix.lower() != ".json":
+        raise InputError(f"--out writes JSON, which {out} is not; end the name with .json")
+    else:
+        replace_file(out, json.dumps(json_schema(Plant), indent=1) + "\n")
+        output.say(
+            f"Wrote {out}. Name it in a plant file's first line, like: #:schema ./{out.name}"
+        )
