@@ -97,7 +97,13 @@ class PlantClock:
     def _median(self, names: Iterable[str]) -> float:
         names = list(names)
         steady = [name for name in names if not self._channels[name].on_change]
-        return median_low(self.heard[name][1] for name in steady or names)
+        if steady:
+            return median_low(self.heard[name][1] for name in steady)
+        # A sensor that reports on change says by its silence that its clock runs on.
+        pairs = [self.heard[name] for name in names]
+        newest_s = max(at_s for at_s, _ in pairs)
+        carried_s = median_low(time_s + (newest_s - at_s) for at_s, time_s in pairs)
+        return min(carried_s, max(time_s for _, time_s in pairs))
 
     def _since(self, wall_s: float) -> list[float]:
         """All that the clock has said since then; nothing if it had not yet spoken."""

@@ -198,7 +198,7 @@ class Service:
         """Spans without a usable reading. If a sensor reports on change, those when it was bad."""
         channel, now_s = self.plant.channels[sensor], self.now_s()
         if channel.on_change:
-            until_s = min(end_s, self.freshness().present_s)
+            until_s = min(end_s, max(now_s or 0.0, time.time()))
             return self._pipeline.archive.bad_spans(sensor, start_s, until_s)
         if now_s is None:
             return []

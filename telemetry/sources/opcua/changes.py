@@ -81,9 +81,11 @@ class Changes:
                 return rows
             # A change of status often keeps the time of the value, and only one can stand there.
             overtaken = last.stored_us > last.source_us and quality != last.quality
-            if source_us != last.source_us and not overtaken:
+            if source_us < last.source_us and not overtaken:
                 return [*rows, (address, source_us, value, quality, True)]
-            time_us = max(now_us, last.stored_us + 1)
+            time_us = last.stored_us + 1  # a newer value must come after one that we have moved
+            if source_us <= last.source_us or last.quality == BAD:
+                time_us = max(now_us, time_us)
         self.last[key] = new if time_us == source_us else new._replace(stored_us=time_us)
         rows.append((address, time_us, value, quality, time_us == source_us))
         return rows

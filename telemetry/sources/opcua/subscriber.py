@@ -89,6 +89,8 @@ class Subscription:
         """By a point's key, the server's id of its item."""
         self._points: dict[int, tuple[str, Point]] = {}
         """By our handle."""
+        self._asked_us: dict[int, int] = {}
+        """When each item was asked for, until its first value comes. That value held then."""
         self._faults: dict[str, tuple[Point, str]] = {}
         self._waiting: list[tuple[ua.MonitoredItemNotification, int]] = []
         self._heard_s, self._published_us, self._sequence = time.monotonic(), 0, 0
@@ -154,7 +156,8 @@ class Subscription:
 
     def _take_waiting(self) -> None:
         waiting, self._waiting = self._waiting, []
-        for item, now_us in waiting:
+        for item, published_us in waiting:
+            now_us = self._asked_us.pop(item.ClientHandle, published_us)
             if found := self._points.get(item.ClientHandle):
                 key, point = found
                 self._job.rows += self._changes.live(key, _read(point, item.Value, now_us), now_us)
@@ -195,9 +198,11 @@ class Subscription:
             what = ua.ReadValueId(node, ua.AttributeIds.Value)
             request = ua.MonitoredItemCreateRequest(what, ua.MonitoringMode.Reporting, how)
             asked.ItemsToCreate.append(request)
+        asked_us = time.time_ns() // 1000 + self._ahead_us
         results = await self._client.uaclient.create_monitored_items(asked)
-        for (key, point, _), result in zip(new, results, strict=True):
+        for (key, point, _), request, result in zip(new, asked.ItemsToCreate, results, strict=True):
             if result.StatusCode.is_good():
+                self._asked_us[request.RequestedParameters.ClientHandle] = asked_us
                 self._items[key] = result.MonitoredItemId
             else:
                 why = f"the server refuses {point.address} ({result.StatusCode.name})"

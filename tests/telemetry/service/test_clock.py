@@ -73,3 +73,13 @@ def test_clocks_that_are_put_right_are_followed_but_a_backfill_is_not(clock):
     assert clock.was_set_back(judged_s, NOW + 109)
     live(clock, range(110, 120), a=-YEAR, b=-YEAR, c=-YEAR)
     assert not clock.was_set_back(NOW + 100, NOW + 119)
+
+
+def test_sensors_that_report_on_change_do_not_hold_the_clock_at_their_last_change():
+    channels = plant({name: {"on_change": True} for name in "ABC"}).channels
+    clock = PlantClock(channels, 60.0, {})
+    clock.hear([(name, 1000.0) for name in "ABC"], 1000.0)
+    clock.hear([("A", 1100.0)], 1100.0)
+    assert clock.time_s == 1100.0
+    clock.hear([("A", 9000.0)], 1101.0)  # one clock alone cannot move it
+    assert clock.time_s == 1101.0

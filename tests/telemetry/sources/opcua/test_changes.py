@@ -32,5 +32,13 @@ def test_a_gap_is_marked_unless_the_server_goes_on_from_our_last_value(history, 
     assert [row[1:3] for row in rows] == expected
 
 
+def test_a_change_is_not_hidden_by_an_older_value_that_was_stated_for_the_present():
+    changes, now_us = Changes(None), 10**9
+    rows = changes.live("key", value(5, 0), now_us) + changes.live(
+        "key", value(now_us - 9, 7), now_us
+    )
+    assert max(row[1:3] for row in rows) == (now_us + 1, 7)
+
+
 def test_the_readers_qualities_are_those_of_the_store():
     assert (plc.GOOD, plc.UNCERTAIN, plc.BAD) == (readings.GOOD, readings.UNCERTAIN, readings.BAD)
