@@ -60,7 +60,20 @@ class Stretch(NamedTuple):
     end: str
     links: tuple[str, ...]
     measured_m: float
+    """NaN in a step that could not compare both gauges."""
     baseline_m: float
+
+
+class Sign(NamedTuple):
+    """A sensor that tells whether a link is on."""
+
+    sensor: str
+    zero: float
+    threshold: float
+
+    def shows_on(self, value: float) -> bool:
+        """Whether a reading lies further from its zero than noise does."""
+        return bool(abs(value - self.zero) > self.threshold)
 
 
 class DemandRatio(NamedTuple):
@@ -105,6 +118,10 @@ class Snapshot:
     notices: tuple[str, ...]
     planned: dict[tuple[str, str, str], float] = field(default_factory=dict)
     """By table, id and setting: how far planned events and washes have moved it in `network`."""
+    signs: dict[str, tuple[Sign, ...]] = field(default_factory=dict)
+    """By link that is switched, the surest first."""
+    npsh_margins_m: dict[str, float] = field(default_factory=dict)
+    """By pump, as the cavitation alarm has them; NaN where they are not assessed."""
 
 
 class Detectable(NamedTuple):

@@ -12,9 +12,12 @@ from fastapi.staticfiles import StaticFiles
 
 from pumptwin.dashboard.context import AppContext
 from pumptwin.dashboard.guards import Guards
+from pumptwin.dashboard.refusals import FieldError
 from pumptwin.dashboard.routes import (
     actions,
     alarms,
+    baselines,
+    entries,
     equipment,
     futures,
     health,
@@ -32,7 +35,8 @@ _ABOUT = (
     "All that the dashboard shows and logs. Nothing here commands the plant. A sensor's values are "
     "in its own unit, and the model's in the `units` of /api/plant. Times are ISO 8601 with the "
     "plant's offset; a time that you give without an offset is on the plant's clock. A refusal is "
-    "a 4xx status with its reason in `detail`."
+    "a 4xx status with its reason in `detail`. If one value is at fault, `field` is its path and "
+    "`reason` what is wrong with it."
 )
 
 
@@ -48,7 +52,18 @@ def create_app(
         redoc_url=None,
     )
     app.state.context = AppContext(service)
-    for subject in (health, plant, live, trends, equipment, alarms, actions, futures):
+    for subject in (
+        health,
+        plant,
+        live,
+        trends,
+        equipment,
+        alarms,
+        actions,
+        entries,
+        baselines,
+        futures,
+    ):
         app.include_router(subject.router)
     # Windows may have registered scripts as plain text, which browsers refuse to run.
     mimetypes.add_type("text/javascript", ".js")
@@ -82,18 +97,25 @@ async def _malformed(_: Request, error: Exception) -> JSONResponse:
         else f"{'.'.join(map(str, fault['loc'][1:])) or 'the body'}: {fault['msg']}"
         for fault in error.errors()[:10]
     ]
-    return JSONResponse({"detail": _printable("\n".join(faults))}, 422)
+    first = error.errors()[0]
+    return _refusal(
+        422,
+        detail="\n".join(faults),
+        field=".".join(map(str, first["loc"][1:])),
+        reason=first["msg"],
+    )
 
 
 async def _refused(_: Request, error: Exception) -> JSONResponse:
-    status = 422 if isinstance(error, InputError) else 409
-    return JSONResponse({"detail": _printable(str(error))}, status)
+    if isinstance(error, FieldError):
+        return _refusal(422, detail=str(error), field=error.field, reason=error.reason)
+    return _refusal(422 if isinstance(error, InputError) else 409, detail=str(error))
 
 
 async def _damaged(_: Request, error: Exception) -> JSONResponse:
     return JSONResponse({"detail": str(error)}, 503)
 
 
-def _printable(text: str) -> str:
-    """JSON can carry half a surrogate pair, which UTF-8 cannot."""
-    return text.encode(errors="replace").decode()
+def _refusal(status: int, **texts: str) -> JSONResponse:
+    # JSON can carry half a surrogate pair, which UTF-8 cannot.
+    return JSONResponse({k: v.encode(errors="replace").decode() for k, v in texts.items()}, status)

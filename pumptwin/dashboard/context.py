@@ -3,25 +3,27 @@
 import math
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from fastapi import Depends, Request
+from fastapi import Depends, HTTPException, Request
 from pydantic import BaseModel, ConfigDict
 
 from pumptwin.dashboard.recent import Recent
+from pumptwin.engine.errors import InputError
 from pumptwin.report.display import Display
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Snapshot
+from pumptwin.telemetry.service.freshness import Standing
 from pumptwin.telemetry.service.service import Service
 
 T = TypeVar("T")
 
-STALE_S = 2 * 3600.0
-"""Two of the monitor's longest steps."""
+YEARS = range(1981, 2200)
 
 
 class ApiModel(BaseModel):
@@ -30,14 +32,28 @@ class ApiModel(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid")
 
 
+class Source(ApiModel):
+    """The step of the monitor that the model's figures come from."""
+
+    standing: Standing
+    """`estimated`; or `old` or `not assessed`, and then none of them is given."""
+    time: str | None
+    age_s: float | None
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The monitor's last step, and its plant."""
 
     plant: Plant
     snapshot: Snapshot
-    stale: bool = False
-    """Whether readings have stopped, or have gone on while no step could be solved."""
+    standing: Standing
+    age_s: float | None
+
+    @property
+    def stale(self) -> bool:
+        """Whether readings have stopped, or have gone on while no step could be solved."""
+        return self.standing == "old"
 
     def read(self, key: str, quantity: str) -> float:
         """In SI; NaN if the monitor has solved nothing yet, or nothing lately."""
@@ -52,8 +68,7 @@ class AppContext:
         self.service, self.reloads = service, service.reloads
         self.zone = ZoneInfo(service.plant.run.timezone)
         self.display = Display(service.plant)
-        self.trial = threading.Lock()
-        """Held while a what-if runs."""
+        self._busy = threading.Lock()
         self._salt = secrets.token_hex(4)
         self._lock = threading.Lock()
         self._recent: dict[str, Recent[Any]] = {}
@@ -72,6 +87,25 @@ class AppContext:
         return (
             None if time_s is None else datetime.fromtimestamp(round(time_s), self.zone).isoformat()
         )
+
+    def seconds(self, moment: datetime) -> float:
+        """The inverse of `time`. A time without an offset is on the plant's clock."""
+        if moment.year not in YEARS:
+            raise InputError(
+                f"the year {moment.year} is out of range; give {YEARS[0]} to {YEARS[-1]}"
+            )
+        return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp()
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """For long work, of which one piece runs at a time."""
+        if not self._busy.acquire(blocking=False):
+            reason = "another what-if or fit is running; try again"
+            raise HTTPException(429, reason, {"Retry-After": "2"})
+        try:
+            yield
+        finally:
+            self._busy.release()
 
     def shown(self, quantity: str, value_si: float | None) -> float | None:
         """A value in the plant's own unit for that quantity."""
@@ -96,15 +130,18 @@ class AppContext:
 
     def estimate(self) -> Estimate:
         """The monitor's view of the plant, a moment old at most."""
-        return self.recent("estimate", self._estimate, fresh_s=1.5)
+        plant, snapshot = self.recent("estimate", self._snapshot, fresh_s=1.5)
+        fresh, time_s = self.service.freshness(), snapshot.time_s
+        age_s = None if time_s is None else fresh.age_s(time_s)
+        return Estimate(plant, snapshot, fresh.of_model(time_s), age_s)
 
-    def _estimate(self) -> Estimate:
-        plant, snapshot = self.service.inspect(lambda monitor: (monitor.plant, monitor.snapshot()))
-        if snapshot.network is None:
-            return Estimate(plant, snapshot)
-        behind_s = (self.service.now_s() or 0.0) - (snapshot.time_s or 0.0)
-        stopped = self.service.health()["data"]["state"] == "stopped"
-        return Estimate(plant, snapshot, stopped or behind_s > STALE_S + plant.service.lateness_s)
+    def source(self, estimate: Estimate) -> Source:
+        """Its standing and age, for an answer."""
+        time = self.time(estimate.snapshot.time_s)
+        return Source(standing=estimate.standing, time=time, age_s=number(estimate.age_s))
+
+    def _snapshot(self) -> tuple[Plant, Snapshot]:
+        return self.service.inspect(lambda monitor: (monitor.plant, monitor.snapshot()))
 
 
 def number(value: float | None) -> float | None:

@@ -73,7 +73,9 @@ class DemoFaults:
 
     def choose(self, stretches: Iterable[Stretch]) -> tuple[DemoFault | None, DemoFault | None]:
         """A restriction, between gauges if it can be, and a pump short of NPSH."""
-        restriction = self._restriction({link for each in stretches for link in each.links})
+        restriction = self._restriction(
+            {link for each in stretches if np.isfinite(each.measured_m) for link in each.links}
+        )
         return restriction, self._starving(restriction)
 
     def faulty(self, faults: Sequence[DemoFault | None], days: int = 1) -> Plant:

@@ -13,6 +13,7 @@ from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.estimation.measurement_model import InputPoint
 from pumptwin.telemetry.estimation.run_hours import RunHours
 from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.monitoring.equipment import npsh_margins_m, running_signs
 from pumptwin.telemetry.outputs import (
     Comparisons,
     DemandRatio,
@@ -99,9 +100,10 @@ class Views:
 
     def snapshot(self, now_s: float | None, alarms: list[Alarm]) -> Snapshot:
         """See `Snapshot`."""
-        model, network = self.model, None
+        model, network, margins_m = self.model, None, {}
         if self._point is not None:
-            model.solve(self._point, self._parameters[0])
+            solution = model.solve(self._point, self._parameters[0])
+            margins_m = npsh_margins_m(self.twin, solution, self._last[0])
             model.network.drawdown_history = self.twin.boundary.aquifers.history
             network = NetworkState(model.network)
         return Snapshot(
@@ -109,12 +111,14 @@ class Views:
             calibrated=model.plant.baseline is not None,
             sensors=self._sensors(now_s or 0.0),
             elements=self._elements(now_s or 0.0, alarms),
-            stretches=self._stretches(),
+            stretches=self._stretches(now_s or 0.0),
             network=network,
             demands=self._demands(),
             run_hours=dict(zip(model.plant.pumps, self._run.hours.tolist(), strict=True)),
             logged={id_: dict(entry) for id_, entry in model.logged.items()},
             planned=self._planned(),
+            signs=running_signs(self.twin),
+            npsh_margins_m=margins_m,
             failed_solves=self.failed_solves,
             notices=(*self._notices(), *self.screen.intervals.notices()),
         )
@@ -182,7 +186,7 @@ class Views:
                 found[table, alarm.element] = "alarm"
         return found
 
-    def _stretches(self) -> tuple[Stretch, ...]:
+    def _stretches(self, now_s: float) -> tuple[Stretch, ...]:
         """Call it with the network solved."""
         model, mapping = self.model, self.model.mapping
         if self._point is None:
@@ -192,11 +196,15 @@ class Views:
         stores = (*model.plant.reservoirs, *mapping.balances)
         misses_m = dict.fromkeys(stores, 0.0)  # each gauged head, less the solve's
         corrected = self.twin.boundary.corrected(self._last[0])
+        states = self.screen.states(now_s)
         for k in mapping.predicted:
             channel = mapping.channels[k]
-            if channel.quantity in metres and len(channel.targets) == 1 and self._last[2, k] > 0:
-                solved = model.read(channel.targets[0], channel.quantity)
-                misses_m[channel.element] = (corrected[k] - solved) * metres[channel.quantity]
+            if channel.quantity in metres and len(channel.targets) == 1:
+                if self._last[2, k] > 0:
+                    solved = model.read(channel.targets[0], channel.quantity)
+                    misses_m[channel.element] = (corrected[k] - solved) * metres[channel.quantity]
+                elif states[k] == "ok":  # It ends a stretch, though this step did not judge it.
+                    misses_m.setdefault(channel.element, np.nan)
         faults_m = {}
         for k in self.tracker.known.sizes:
             if (parameter := model.parameters[k]).what == "loss":
@@ -205,10 +213,13 @@ class Views:
         found = []
         for start, end, links in mapping.topology.stretches(misses_m):
             first, last = (model.network.read(f"node/{id_}.head") for id_ in (start, end))
-            measured_m = first - last + misses_m[start] - misses_m[end]
+            end_m = last + misses_m[end]
+            if (tank := model.plant.tanks.get(end)) and tank.inlet_level_m is not None:
+                # The free fall from a top inlet is no loss of the pipe's.
+                end_m = last = max(last, tank.elevation_m + tank.inlet_level_m)
+            measured_m = first + misses_m[start] - end_m
             baseline_m = first - last - sum(faults_m.get(id_, 0.0) for id_ in links)
-            if np.isfinite(measured_m):
-                found.append(Stretch(start, end, links, float(measured_m), float(baseline_m)))
+            found.append(Stretch(start, end, links, float(measured_m), float(baseline_m)))
         return tuple(found)
 
     def _demands(self) -> dict[str, DemandRatio]:

@@ -55,6 +55,34 @@ def test_both_faults_show_within_the_hour_and_nothing_else_does(name, elements):
     assert {each.element for each in alarms} == elements
 
 
+def test_the_demo_starts_again_in_its_folder_and_needs_the_token(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("PUMPTWIN_TOKEN", "correct horse")
+    monkeypatch.setattr("pumptwin.api.demo.LIVE_DAYS", 1)
+    firsts = []
+    for _ in range(2):
+        stop, ready = threading.Event(), queue.Queue()
+        options = {"port": 0, "data": tmp_path, "pace": 6000, "stop": stop, "on_ready": ready.put}
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(demo, town(), **options)
+            try:
+                firsts.append(first_reading(ready.get(timeout=120)))
+            finally:
+                stop.set()
+            running.result()
+    assert firsts[0] == firsts[1]
+    assert "went back" not in caplog.text
+
+
+def first_reading(url):
+    """The time of the oldest one, once the demo's clock has run two hours ahead."""
+    with httpx.Client(base_url=url, trust_env=False, timeout=120) as api:
+        assert api.get("/api/state").status_code == 401
+        api.headers["Authorization"] = "Bearer correct horse"
+        before = api.get("/health").json()["counts"]["messages"]
+        wait_for(lambda: api.get("/health").json()["counts"]["messages"] > before + 7 * 120)
+        return api.get("/api/trend.csv?sensor=LT&hours=200").text.splitlines()[1]
+
+
 def test_a_plant_without_sensors_is_refused():
     with pytest.raises(InputError, match="no sensors"):
         demo(small(), port=0)

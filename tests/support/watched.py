@@ -2,7 +2,10 @@
 
 from contextlib import contextmanager
 
+import httpx
+
 import pumptwin
+from pumptwin.dashboard.server import serve
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.sim.operation import prepare
 from pumptwin.telemetry.emulation.emulator import Errors, emulate
@@ -83,3 +86,13 @@ def watching(plant, folder, readings=None, broker=None):
         if readings is not None:
             service.preload(readings)
         yield service
+
+
+@contextmanager
+def client_of(plant, folder, readings=None, broker=None):
+    with (
+        watching(plant, folder, readings, broker) as service,
+        serve(service) as url,
+        httpx.Client(base_url=url, trust_env=False, timeout=300) as client,
+    ):
+        yield client

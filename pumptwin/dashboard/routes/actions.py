@@ -2,10 +2,14 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from fastapi import APIRouter, Depends, HTTPException, Query
 from pydantic import Field
 
 from pumptwin.dashboard.context import ApiModel, Context
+from pumptwin.dashboard.identity import SignedIn
+from pumptwin.dashboard.refusals import FieldError
+from pumptwin.engine.errors import InputError
+from pumptwin.report.display import lasting
 from pumptwin.telemetry.alarms.book import LONGEST_SHELVING_S
 
 router = APIRouter()
@@ -15,7 +19,7 @@ class Entry(ApiModel):
     """What every entry in the log has."""
 
     by: str = Field("", max_length=100)
-    """Who makes it; if empty, the name given with the token."""
+    """Who makes it; it is used only where nobody is signed in."""
     note: str = Field("", max_length=500)
 
 
@@ -53,22 +57,35 @@ class Logged(ApiModel):
     """The action in words."""
 
 
+class User(ApiModel):
+    """Who is signed in."""
+
+    name: str
+    """Empty if nobody is."""
+
+
 class _Log:
     """Passes a request's entry to the service."""
 
-    def __init__(self, context: Context, request: Request) -> None:
-        self._room, self._user = context, request.state.user
+    def __init__(self, context: Context, user: SignedIn) -> None:
+        self._room, self._user = context, user
 
     def add(self, action: str, entry: Entry | None, **arguments: Any) -> None:
         entry = entry or Entry()
         try:
-            self._room.service.act(action, by=entry.by or self._user, note=entry.note, **arguments)
+            self._room.service.act(action, by=self._user or entry.by, note=entry.note, **arguments)
         except KeyError:
             raise HTTPException(404, "there is no such alarm; /api/alarms lists them") from None
         self._room.forget(*(["state"] if "alarm" in arguments else []))
 
 
 Log = Annotated[_Log, Depends()]
+
+
+@router.get("/api/user")
+def user(name: SignedIn) -> User:
+    """The name under which this request's actions would be logged."""
+    return User(name=name)
 
 
 @router.post("/api/alarms/{id}/acknowledge", status_code=204)
@@ -90,22 +107,23 @@ def unshelve(log: Log, id: str, entry: Entry | None = None) -> None:
 
 
 @router.post("/api/positions", status_code=204)
-def position(log: Log, entry: Position) -> None:
+def position(context: Context, log: Log, entry: Position) -> None:
     """Tell the model a valve's position."""
     share = None if entry.percent is None else entry.percent / 100
-    log.add("position", entry, element=entry.element, position=share)
+    _, valve = context.plant.find(entry.element, "valves")
+    try:
+        log.add("position", entry, element=valve, position=share)
+    except InputError as error:
+        if share is None:
+            raise
+        reason = f"the model knows {valve} only as shut or fully open; enter 0 or 100 %"
+        raise FieldError("percent", reason) from error
 
 
 @router.post("/api/outages", status_code=204)
 def outage(log: Log, entry: Outage) -> None:
     """Tell the model that a pump, valve or pipe is out of service, or back."""
     log.add("outage", entry, element=entry.element, out=entry.out)
-
-
-@router.post("/api/baseline", status_code=204)
-def baseline(log: Log, entry: Entry | None = None) -> None:
-    """Calibrate again, taking the latest readings as healthy. Do this after maintenance."""
-    log.add("renew_baseline", entry)
 
 
 @router.get("/api/actions")
@@ -133,7 +151,7 @@ def _in_words(action: str, arguments: dict[str, Any], names: dict[str, str]) -> 
         case "acknowledge" | "unshelve":
             return f"{action.capitalize()}d {alarm}"
         case "shelve":
-            return f"Shelved {alarm} for {arguments['duration_s'] / 3600:g} h"
+            return f"Shelved {alarm} for {lasting(arguments['duration_s'])}"
         case "position" if arguments["position"] is None:
             return f"Withdrew the position of {element}"
         case "position":
@@ -144,5 +162,9 @@ def _in_words(action: str, arguments: dict[str, Any], names: dict[str, str]) -> 
             kind = arguments["kind"].replace("_", " ")
             return f"Withdrew {kind} at {element}: readings that came late show no cause"
         case "renew_baseline":
-            return "Renewed the baseline"
+            kept = f", as renewal {arguments['number']}" if "number" in arguments else ""
+            return f"Renewed the baseline{kept}"
+        case "restore_baseline":
+            count = arguments["number"]
+            return "Went back to " + (f"renewal {count}" if count else "the plant file's baseline")
     return action.replace("_", " ").capitalize()

@@ -6,8 +6,10 @@ from fastapi import APIRouter, Query
 from pydantic import ConfigDict
 
 from pumptwin.dashboard.context import ApiModel, AppContext, Context
+from pumptwin.dashboard.routes.entries import bearing_on, entries
 from pumptwin.report import layout
 from pumptwin.report.display import pretty
+from pumptwin.report.page import typeset
 
 router = APIRouter()
 
@@ -48,6 +50,8 @@ class Alarm(ApiModel):
     """It was found, or found to have begun sooner, in readings that came after their time."""
     keys: list[str] = []
     """Its elements in the drawing."""
+    entries: list[str] = []
+    """While it is active: the operators' entries in force on which it depends."""
 
 
 @router.get("/api/alarms")
@@ -57,7 +61,12 @@ def alarms(
     limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
 ) -> list[Alarm]:
     """The alarms, newest first."""
-    return [_alarm(context, row) for row in context.service.alarms(active=active, limit=limit)]
+    found = [_alarm(context, row) for row in context.service.alarms(active=active, limit=limit)]
+    standing = [alarm for alarm in found if not alarm.cleared and alarm.kind != "limit"]
+    in_force = entries(context) if standing else []
+    for alarm in standing:
+        alarm.entries = bearing_on(context, in_force, alarm.element, alarm.sensors)
+    return found
 
 
 def calling(context: AppContext) -> list[Alarm]:
@@ -70,4 +79,5 @@ def calling(context: AppContext) -> list[Alarm]:
 
 def _alarm(context: AppContext, row: dict[str, Any]) -> Alarm:
     keys = layout.keys_of(context.plant, row["kind"], row["element"])
-    return Alarm(**row | {"keys": keys, "unit": pretty(row.get("unit", ""))})
+    texts = {name: typeset(row[name]) for name in ("message", "check")}
+    return Alarm(**row | texts | {"keys": keys, "unit": pretty(row.get("unit", ""))})

@@ -6,18 +6,14 @@ from collections import defaultdict
 import numpy as np
 from fastapi import APIRouter
 
-from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, number
+from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, Source, number
 from pumptwin.dashboard.routes.plant import description
 from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.report.display import drawdown_limits_m
-from pumptwin.telemetry.model.channels import Channel
 
 router = APIRouter()
 
 COUNTED_H = 24
-RUNNING_SHARE = 0.2
-"""Without a run signal, a pump counts as running above this share of its greatest reading."""
-_SIGNALS = ("running", "speed", "power", "flow")
 
 
 class PumpNow(ApiModel):
@@ -59,6 +55,7 @@ class StretchNow(ApiModel):
     end: str
     links: list[str]
     measured: float | None
+    """Null in a step that could not compare both gauges."""
     baseline: float | None
     tolerance: float | None
     """The gauges' errors alone can part the two by this much."""
@@ -67,6 +64,7 @@ class StretchNow(ApiModel):
 class Equipment(ApiModel):
     """The plant's equipment now."""
 
+    model: Source
     counted_hours: int
     pumps: list[PumpNow]
     wells: list[WellNow]
@@ -76,7 +74,9 @@ class Equipment(ApiModel):
 @router.get("/api/equipment")
 def equipment(context: Context) -> Equipment:
     """Each pump's duty, each well's drawdown and each stretch's head loss."""
-    return context.recent("equipment", lambda: _equipment(context), fresh_s=2.0)
+    return context.recent(
+        "equipment", lambda: _equipment(context), fresh_s=2.0, given=context.estimate().standing
+    )
 
 
 def _equipment(context: AppContext) -> Equipment:
@@ -107,7 +107,13 @@ def _equipment(context: AppContext) -> Equipment:
         for each in estimate.snapshot.stretches
         if not estimate.stale
     ]
-    return Equipment(counted_hours=COUNTED_H, pumps=pumps, wells=wells, stretches=stretches)
+    return Equipment(
+        model=context.source(estimate),
+        counted_hours=COUNTED_H,
+        pumps=pumps,
+        wells=wells,
+        stretches=stretches,
+    )
 
 
 def _gauge_errors_m(estimate: Estimate) -> dict[str, float]:
@@ -136,7 +142,7 @@ def _pump(context: AppContext, estimate: Estimate, name: str) -> PumpNow:
     suction_m, discharge_m = (estimate.read(f"node/{n}", "head") for n in (pump.from_, pump.to))
     flow, curves = context.display.of("flow", read("flow")), description(context).curves.get(name)
     preferred = (curves and curves.preferred_flows and curves.preferred_flows[0]) or math.nan
-    margin_m = read("npsh_margin") if context.plant.knows_npsh(name) else math.nan
+    margin_m = snapshot.npsh_margins_m[name]
     return PumpNow(
         id=name,
         state="running",
@@ -157,20 +163,21 @@ def _pump(context: AppContext, estimate: Estimate, name: str) -> PumpNow:
 
 
 def _counts(context: AppContext) -> dict[str, tuple[int, float | None]]:
-    """Each pump's starts and hours, from the sensor that best tells whether it runs."""
-    signals: dict[str, Channel] = {}
-    for quantity in _SIGNALS:
-        for channel in context.plant.channels.values():
-            if channel.quantity == quantity and [t for t, _ in channel.targets] == ["pumps"]:
-                signals.setdefault(channel.element, channel)
-    end_s, counts = context.service.now_s() or 0.0, {}
-    for pump, channel in signals.items():
-        rows = context.service.series(channel.id, end_s - 3600 * COUNTED_H, end_s, 1500)["measured"]
-        if len(rows):
-            top = 1.0 if channel.quantity in ("running", "speed") else rows["max"].max()
-            on = rows["mean"].to_numpy(float) > RUNNING_SHARE * top
-            held_s = np.diff(rows["time_s"].to_numpy(float), append=end_s)
+    """Each pump's starts and hours, from the surest of the sensors by which the monitor tells."""
+    signs, end_s, counts = context.estimate().snapshot.signs, context.service.now_s() or 0.0, {}
+    for pump in context.plant.pumps:
+        for sign in signs.get(pump, ()):
+            channel, start_s = context.plant.channels[sign.sensor], end_s - 3600 * COUNTED_H
+            rows = context.service.series(channel.id, start_s, end_s, 1500)["measured"]
+            times_s, values = rows["time_s"].to_numpy(float), rows["mean"].to_numpy(float)
+            if channel.counts or not len(values):  # A counter's ticks would pass for starts.
+                continue
+            on = np.array([sign.shows_on(value) for value in values])
+            held_s = np.diff(times_s, append=end_s)
             if not channel.on_change:  # A gap in the readings is not running time.
                 held_s = np.minimum(held_s, 5 * np.median(held_s))
+            if channel.quantity == "running":
+                held_s *= np.clip(values, 0, 1)
             counts[pump] = int((on[1:] & ~on[:-1]).sum()), number(held_s[on].sum() / 3600)
+            break
     return counts

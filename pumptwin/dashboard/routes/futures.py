@@ -1,18 +1,23 @@
 """The look-ahead, and what-if trials on it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from typing import Annotated, Any
 
 import pandas as pd
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter
 from pydantic import Field
 
 from pumptwin.dashboard.context import ApiModel, AppContext, Context, number
-from pumptwin.engine.errors import PumptwinError
+from pumptwin.dashboard.refusals import FieldError
+from pumptwin.engine.errors import InputError, PumptwinError
+from pumptwin.engine.wording import listed
 from pumptwin.report.display import common_drawdown_limit_m, level_limits_m
 from pumptwin.report.figures import numbers
+from pumptwin.report.page import typeset
 from pumptwin.telemetry.forecast import look_ahead as ahead
+from pumptwin.telemetry.phrases import span
 
 router = APIRouter()
 
@@ -64,6 +69,8 @@ class Future(ApiModel):
     starts: int
     unmet_m3: float | None
     spilled_m3: float | None
+    stored_m3: float | None
+    """What the tanks gain; below zero if they are drawn down."""
 
 
 class LookAhead(ApiModel):
@@ -97,6 +104,8 @@ class WhatIf(ApiModel):
 class Trial(ApiModel):
     """Two futures from one measured state."""
 
+    tried: list[str]
+    """The changes, in words."""
     unchanged: Future
     changed: Future
 
@@ -121,23 +130,57 @@ def forecast(context: Context, hours: Hours = Hours.ONE_DAY) -> LookAhead:
 @router.post("/api/what-if")
 def what_if(context: Context, asked: WhatIf) -> Trial:
     """The future with and without some changes. One runs at a time (else 429), for 30 s at most."""
-    if not context.trial.acquire(blocking=False):
-        raise HTTPException(429, "another what-if is running; try again", {"Retry-After": "2"})
-    try:
-        points = {name: d.model_dump(exclude_none=True) for name, d in asked.set_points.items()}
-        changes = ahead.WhatIf(tuple(asked.pumps_out), asked.demand_factor, points)
-        found = _run(context, asked.hours, changes)
-        return Trial(
-            unchanged=_future(context, found.unchanged or found), changed=_future(context, found)
-        )
-    finally:
-        context.trial.release()
+    points = {name: d.model_dump(exclude_none=True) for name, d in asked.set_points.items()}
+    changes = ahead.WhatIf(tuple(asked.pumps_out), asked.demand_factor, points)
+    with context.alone():
+        try:
+            found = _run(context, asked.hours, changes)
+        except InputError as error:
+            raise _at_field(error) from None
+    return Trial(
+        tried=list(map(typeset, _tried(asked))),
+        unchanged=_future(context, found.unchanged or found),
+        changed=_future(context, found),
+    )
+
+
+def _tried(asked: WhatIf) -> Iterator[str]:
+    if asked.pumps_out:
+        yield f"{listed(asked.pumps_out, 'and')} out of service"
+    if asked.demand_factor != 1:
+        yield f"demand at {100 * asked.demand_factor:g} %"
+    for name, duty in asked.set_points.items():
+        if duty.target is not None:
+            yield f"{name} holds {duty.target}"
+        for k, stage in enumerate(duty.stages or (), 1):
+            yield f"stage {k} of {name} starts at {stage['start']} and stops at {stage['stop']}"
+        if duty.running is not None:
+            yield f"{name} runs {duty.running} of its units"
+        if duty.speed is not None:
+            yield f"{name} runs at {100 * duty.speed:g} % speed"
+
+
+def _at_field(error: InputError) -> InputError:
+    """A fault in a set point, at its place in the request. A fault counts stages from 1."""
+    found = re.match(
+        r"set_points: (.+?)\.(?:target|stages\[(\d+)\]\.(start|stop)): (.*)", error.faults[0]
+    )
+    if not found:
+        return error
+    station, stage, end, text = found.groups()
+    key, words = (
+        (f"stages.{int(stage) - 1}.{end}", f"stage {stage}'s {end}")
+        if stage
+        else ("target", "the target")
+    )
+    return FieldError(f"set_points.{station}.{key}", typeset(f"{words} {text}"), str(error))
 
 
 def _run(context: AppContext, hours: int, changes: ahead.WhatIf | None) -> ahead.Forecast:
     estimate = context.estimate()
     if estimate.stale:
-        raise PumptwinError("there is no recent state to start from; see the service's health")
+        age = span(estimate.age_s or 0.0)
+        raise PumptwinError(f"there is no recent state to start from: the last is {age} old")
     return ahead.forecast(
         estimate.plant, estimate.snapshot, 3600.0 * hours, changes, seconds=LONGEST_TRIAL_S
     )
@@ -146,7 +189,8 @@ def _run(context: AppContext, hours: int, changes: ahead.WhatIf | None) -> ahead
 def _future(context: AppContext, found: ahead.Forecast) -> Future:
     run, plant = found.run, context.plant
     totals: dict[str, Any] = {
-        key: number(run.summary[key]) for key in ("energy_kwh", "cost", "unmet_m3", "spilled_m3")
+        key: number(run.summary[key])
+        for key in ("energy_kwh", "cost", "unmet_m3", "spilled_m3", "stored_m3")
     }
 
     def heights(
@@ -167,6 +211,18 @@ def _future(context: AppContext, found: ahead.Forecast) -> Future:
         if not found.lowest_m[name].equals(found.highest_m[name]):
             each.lowest = numbers(context.display.of("level", found.lowest_m[name]))
             each.highest = numbers(context.display.of("level", found.highest_m[name]))
+    banks = {name: [unit[-1] for unit in each.pumps] for name, each in plant.stations.items()}
+    staged = {pump for each in plant.stations.values() for pump in each.links}
+    banks |= {name: [name] for name in plant.pumps if name not in staged}
+    series += [
+        Series(
+            name=f"{name} flow",
+            unit=context.display.unit("flow"),
+            values=numbers(context.display.of("flow", run.flow_m3s[pumps].sum(axis=1))),
+        )
+        for name, pumps in banks.items()
+        if pumps
+    ]
     if plant.wells:
         common = common_drawdown_limit_m(plant)
         series.append(heights("Greatest drawdown", run.drawdown_m.max(axis=1), common))

@@ -5,12 +5,15 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, number
+from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, Source, number
 from pumptwin.dashboard.routes.alarms import Alarm, calling
+from pumptwin.dashboard.routes.entries import InForce, entries
 from pumptwin.report.layout import key
+from pumptwin.report.page import typeset
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.outputs import SensorStatus
 from pumptwin.telemetry.readings import BAD
+from pumptwin.telemetry.service.freshness import Freshness, Standing
 
 router = APIRouter()
 
@@ -29,8 +32,13 @@ class SensorNow(ApiModel):
     """ok, no data, stale, bad quality, out of range or frozen."""
     role: str
     """`predicted` by the model, `imposed` on it, or `unmodelled`."""
+    standing: Standing = "not assessed"
+    """`live` or `old`; `not assessed` if there is no reading."""
     time: str | None = None
+    age_s: float | None = None
     value: float | None = None
+    rate: float | None = None
+    """Of a counter, per hour, over the last step. Its prediction is one of this rate."""
     predicted: float | None = None
     residual: float | None = None
     """The step's mean reading less `predicted`."""
@@ -44,6 +52,10 @@ class State(ApiModel):
     edition: str
     time: str | None
     """Of the newest readings."""
+    now: str | None
+    """The same, carried on by the wall clock while no reading comes."""
+    model: Source
+    entries: list[InForce]
     calibrated: bool
     notices: list[str]
     health: dict[str, Any]
@@ -64,16 +76,26 @@ def state(context: Context) -> Response:
 
 def _state(context: AppContext) -> State:
     estimate, latest = context.estimate(), context.service.latest()
-    snapshot = estimate.snapshot
+    snapshot, fresh = estimate.snapshot, context.service.freshness()
     sensors = {
-        name: _sensor(context, channel, latest.get(name), snapshot.sensors.get(name))
+        name: _sensor(
+            context,
+            fresh,
+            channel,
+            latest.get(name),
+            snapshot.sensors.get(name),
+            judged=not estimate.stale,
+        )
         for name, channel in context.plant.channels.items()
     }
     return State(
         edition=context.edition,
         time=context.time(context.service.now_s()),
+        now=context.time(fresh.present_s),
+        model=context.source(estimate),
+        entries=entries(context),
         calibrated=snapshot.calibrated,
-        notices=list(snapshot.notices),
+        notices=list(map(typeset, snapshot.notices)),
         health=context.service.health(),
         alarms=calling(context),
         sensors=sensors,
@@ -82,24 +104,31 @@ def _state(context: AppContext) -> State:
 
 
 def _sensor(
-    context: AppContext, channel: Channel, last: dict[str, Any] | None, step: SensorStatus | None
+    context: AppContext,
+    fresh: Freshness,
+    channel: Channel,
+    last: dict[str, Any] | None,
+    step: SensorStatus | None,
+    *,
+    judged: bool,
 ) -> SensorNow:
     role = step.role if step else "unmodelled"
     if not last or last["time_s"] is None:
         return SensorNow(state="no data", role=role)
-    state = "stale" if last["stale"] else "bad quality" if last["quality"] == BAD else "ok"
+    standing = fresh.of_reading(channel.id, last["time_s"])
+    state = "stale" if standing == "old" else "bad quality" if last["quality"] == BAD else "ok"
     if state == "ok" and step and step.state in ("frozen", "out of range"):
         state = step.state
     value = None if last["value"] is None else number(channel.from_si(last["value"]))
     now = SensorNow(state=state, role=role, time=context.time(last["time_s"]), value=value)
-    if state != "ok" or not step or step.predicted is None or step.measured is None:
+    now.standing, now.age_s = standing, round(fresh.age_s(last["time_s"]))
+    if state != "ok" or not judged or not step or step.predicted is None or step.measured is None:
         return now
-    if channel.counts:  # Its prediction is a rate, and its value a count.
-        return now
+    if channel.counts:
+        now.rate = number(channel.from_si(step.measured))
     # After a switch, the last step's prediction is not one for this reading.
-    if abs(last["value"] - step.measured) <= MOVED * max(
-        step.band or 0, channel.sigma(step.measured)
-    ):
+    reach = MOVED * max(step.band or 0, channel.sigma(step.measured))
+    if channel.counts or abs(last["value"] - step.measured) <= reach:
         now.predicted = number(channel.from_si(step.predicted))
         now.residual = number(channel.from_si(step.measured) - channel.from_si(step.predicted))
         now.band = number((step.band or math.nan) / channel.gain)
@@ -113,7 +142,11 @@ def _elements(
     links = *plant.pumps, *(plant.pipes if len(plant.pipes) <= ARROWED_LINKS else ()), *plant.valves
     drawn = [f"link/{link}.{quantity}" for link in links for quantity in ("flow", "running")]
     drawn += [f"node/{k}.level" for k in plant.tanks] + [f"node/{k}.drawdown" for k in plant.wells]
-    values = {measures: network.read(measures) for measures in drawn} if network else {}
+    values = (
+        {measures: network.read(measures) for measures in drawn}
+        if network and not estimate.stale
+        else {}
+    )
     # The monitor's step ends minutes after a pump starts: its own signal is sooner.
     for name, channel in context.plant.channels.items():
         value, direct = sensors[name].value, channel.quantity in ("level", "running")
@@ -131,7 +164,7 @@ def _elements(
         element, _, quantity = measures.rpartition(".")
         if quantity == "running":
             found.setdefault(element, {})[quantity] = bool(value > 0.5)
-        elif quantity in ("level", "drawdown", "flow") and not estimate.stale:
+        elif quantity in ("level", "drawdown", "flow"):
             still = quantity == "flow" and abs(value) < STILL_M3S
             found.setdefault(element, {})[quantity] = (
                 0.0 if still else context.shown(quantity, value)

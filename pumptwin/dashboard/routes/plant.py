@@ -23,6 +23,8 @@ class SensorDescription(ApiModel):
 
     id: str
     unit: str
+    compared_unit: str
+    """Of its predictions: for a counter, the unit of its rate."""
     quantity: str
     """Empty for a sensor that the model does not know."""
     subject: str
@@ -108,6 +110,7 @@ def _sensor(context: AppContext, channel: Channel) -> SensorDescription:
     return SensorDescription(
         id=channel.id,
         unit=pretty(channel.unit),
+        compared_unit=pretty(channel.compared_unit),
         quantity=channel.quantity,
         subject=subject(channel),
         description=channel.sensor.description,

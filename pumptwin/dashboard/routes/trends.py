@@ -19,14 +19,15 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables.writer import write_frame
 from pumptwin.engine.wording import choose, shown
 from pumptwin.report.figures import broken, numbers
+from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.readings import QUALITY_NAMES
 
 router = APIRouter()
 
 LONGEST_H = 10 * 366 * 24
-YEARS = range(1981, 2200)
 _WEEK_S = 7 * 86400.0
+_UNTHINNED = 10**9
 
 Values = list[float | None]
 
@@ -42,7 +43,10 @@ class Measured(ApiModel):
 
 
 class Predicted(ApiModel):
-    """Lists of equal length, empty for a sensor that the model does not predict."""
+    """Lists of equal length, empty for a sensor that the model does not predict.
+
+    For a counter they are rates per hour.
+    """
 
     time: list[str]
     value: Values
@@ -83,17 +87,11 @@ def _request(
     if sensor not in context.plant.channels:
         remedy = choose(sensor[:100], context.plant.channels)
         raise HTTPException(404, f"there is no sensor {shown(sensor)}; {remedy}")
-    end_s = _seconds(context, end) if end else (context.service.now_s() or time.time()) + 1
-    start_s = _seconds(context, start) if start else end_s - 3600 * hours
+    end_s = context.seconds(end) if end else (context.service.now_s() or time.time()) + 1
+    start_s = context.seconds(start) if start else end_s - 3600 * hours
     if not 0 < end_s - start_s <= 3600 * LONGEST_H:
         raise InputError("start must come before end, by ten years at most")
     return _Request(context.plant.channels[sensor], start_s, end_s)
-
-
-def _seconds(context: AppContext, moment: datetime) -> float:
-    if moment.year not in YEARS:
-        raise InputError(f"the year {moment.year} is out of range; give {YEARS[0]} to {YEARS[-1]}")
-    return (moment if moment.tzinfo else moment.replace(tzinfo=context.zone)).timestamp()
 
 
 Asked = Annotated[_Request, Depends(_request)]
@@ -107,8 +105,7 @@ def trend(
     channel = asked.channel
     found = context.service.series(channel.id, asked.start_s, asked.end_s, points=points)
     measured = found["measured"] if channel.on_change else _broken(found["measured"])
-    # A counter's comparisons are rates, which have no place on the axis of its counts.
-    predicted = _broken(found["predicted"].iloc[:0] if channel.counts else found["predicted"])
+    predicted = _broken(found["predicted"])
     # A comparison is stored at its step's start, and stands for the step's middle.
     predicted["time_s"] += max(context.plant.monitor.step_s - found["step_s"], 0) / 2
 
@@ -138,15 +135,16 @@ def trend(
 
 @router.get("/api/trend.csv", response_class=StreamingResponse)
 def trend_csv(context: Context, asked: Asked) -> StreamingResponse:
-    """Every stored reading in the span, as time, sensor, value and quality. `replay` reads it."""
+    """Every stored reading in the span, with its unit and prediction. `replay` reads it."""
     name = re.sub(r"[^\w.-]", "_", asked.channel.id, flags=re.ASCII)
     headers = {"Content-Disposition": f'attachment; filename="trend-{name}.csv"'}
     return StreamingResponse(_lines(context, asked), media_type="text/csv", headers=headers)
 
 
 def _lines(context: AppContext, asked: _Request) -> Iterator[str]:
-    yield "time,sensor,value,quality\n"
-    channel = asked.channel
+    channel, step_s = asked.channel, context.plant.monitor.step_s
+    predicted = "predicted_per_hour" if channel.counts else "predicted"
+    yield f"time,sensor,value,quality,unit,{predicted}\n"
     for start_s in np.arange(asked.start_s, asked.end_s, _WEEK_S).tolist():
         found = context.service.readings(start_s, min(start_s + _WEEK_S, asked.end_s), [channel.id])
         if len(found):
@@ -154,11 +152,21 @@ def _lines(context: AppContext, asked: _Request) -> Iterator[str]:
                 "sensor": channel.id,
                 "value": channel.from_si(found.value),
                 "quality": np.array(QUALITY_NAMES)[found.quality],
+                "unit": channel.unit,
+                predicted: channel.from_si(_predictions(context, channel, found.time_s, step_s)),
             }
             times = pd.to_datetime(np.round(found.time_s * 1e6).astype(int), unit="us", utc=True)
             text = io.StringIO()
             write_frame(text, pd.DataFrame(columns, times.tz_convert(context.zone)), header=False)
             yield text.getvalue()
+
+
+def _predictions(context: AppContext, channel: Channel, times_s: Floats, step_s: float) -> Floats:
+    """That of each time's step; NaN where it was not judged."""
+    span = times_s[0] - step_s, times_s[-1]
+    steps = context.service.series(channel.id, *span, points=_UNTHINNED)["predicted"]
+    by_step = steps["mean"].groupby(steps["time_s"] // step_s).mean()
+    return by_step.reindex(times_s // step_s).to_numpy(float)
 
 
 def _broken(frame: pd.DataFrame) -> pd.DataFrame:

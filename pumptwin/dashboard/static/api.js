@@ -6,7 +6,8 @@ async function call(path, options) {
   const response = await fetch(path, { ...options, signal: AbortSignal.timeout(options.patience) });
   const answer = await response.json().catch(() => null);
   if (response.ok) return answer;
-  throw new Refused(answer?.detail ?? `the monitor answered with status ${response.status}`);
+  const refused = new Refused(answer?.detail ?? `the monitor answered with status ${response.status}`);
+  throw Object.assign(refused, { field: answer?.field, reason: answer?.reason });
 }
 
 export function address(path, query = {}) {
@@ -16,7 +17,7 @@ export function address(path, query = {}) {
 
 export const get = (path, query, patience = 45_000) => call(address(path, query), { patience });
 
-export const post = (path, body) =>
-  call(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), patience: 90_000 });
+export const post = (path, body, patience = 90_000) =>
+  call(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), patience });
 
 export const reason = (error) => (error instanceof Refused ? error.message : "the monitor does not answer");

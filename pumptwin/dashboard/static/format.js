@@ -20,12 +20,15 @@ export function reading(sensor, value) {
   return amount(value, sensor.unit, sensor.decimals);
 }
 
-export const wall = (time) => time.slice(0, 19);
+// As many as show the first figure of a size.
+export const decimalsOf = (size) => (size ? Math.min(Math.max(-Math.floor(Math.log10(size)), 0), 6) : null);
 
 const DAY = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric", month: "short", timeZone: "UTC" });
 
-export function when(time) {
-  return time ? `${DAY.format(new Date(`${wall(time)}Z`)).replace(",", "")} ${time.slice(11, 16)}` : "–";
+export function when(time, withYear = false) {
+  if (!time) return "–";
+  const day = DAY.format(new Date(`${time.slice(0, 19)}Z`)).replace(",", "");
+  return [day, withYear && time.slice(0, 4), time.slice(11, 16)].filter(Boolean).join(" ");
 }
 
 export function span(seconds) {

@@ -2,6 +2,7 @@
 import { html } from "../shared/dom.js";
 import { get, reason } from "./api.js";
 import { sentence, span, when } from "./format.js";
+import { identify, user } from "./forms.js";
 import { ahead } from "./views/ahead.js";
 import { alarms, level, title } from "./views/alarms.js";
 import { equipment } from "./views/equipment.js";
@@ -51,14 +52,15 @@ function decoded(id) {
 
 async function load(shown) {
   if (!shown.load || shown.busy || Date.now() < shown.due) return;
-  shown.busy = true;
+  Object.assign(shown, { busy: true, due: Infinity });
   try {
     await shown.load(state);
     shown.problem = null;
   } catch (error) {
     shown.problem = sentence(reason(error));
   }
-  Object.assign(shown, { busy: false, due: Date.now() + shown.every - 200 });
+  // An action while it was loading has made it due again.
+  Object.assign(shown, { busy: false, due: shown.due && Date.now() + shown.every - 200 });
   frame();
 }
 
@@ -82,7 +84,8 @@ function frame() {
   patch(part("status"),
     parts(state.health).filter(({ always, level }) => always || level !== "ok")
       .map(({ name, level, text }) => link("service", null, trouble ? flag("unknown", `${name} unknown`) : flag(level, `${name} ${text}`))),
-    html("time", { title: `The newest readings, in ${plant.timezone}` }, state.time ? when(state.time) : "No readings yet"));
+    html("time", { title: `The newest readings, in ${plant.timezone}` }, state.time ? when(state.time) : "No readings yet"),
+    user.name && html("span", { class: "quiet" }, `Signed in as ${user.name}`));
 }
 
 function banner([first, ...others]) {
@@ -90,7 +93,10 @@ function banner([first, ...others]) {
     const age = heard ? ` What you see is ${span(Math.round((Date.now() - heard) / 1000))} old.` : "";
     return html("p", { class: "banner alarm" }, flag("alarm", `${sentence(trouble)}.`), `${age} Trying again.`);
   }
+  const { state: flow, age_s: quiet } = state.health.data;
   return [
+    (flow === "stopped" || flow === "interrupted") && html("p", { class: "banner warning" }, flag("warning", "The plant is not monitored."),
+      quiet == null ? " No reading has come." : ` The last reading came ${span(quiet)} ago.`),
     view.problem && html("p", { class: "banner warning" }, flag("warning", view.problem)),
     first && name !== "alarms" && name !== "overview" && html("p", { class: `banner ${level(first)}` },
       link("alarms", first.id, flag(level(first), title(first))), others.length > 0 && ` and ${others.length} more to acknowledge`),
@@ -102,7 +108,7 @@ async function poll() {
   try {
     const fresh = await get("api/state", {}, PATIENCE_MS);
     // A restarted monitor may have an edited plant.
-    const edition = fresh.edition === plant?.edition ? plant : await get("api/plant");
+    const [edition] = fresh.edition === plant?.edition ? [plant] : await Promise.all([get("api/plant"), identify()]);
     [state, heard, trouble] = [fresh, Date.now(), null];
     if (edition !== plant) {
       plant = edition;
@@ -119,7 +125,7 @@ async function poll() {
 
 addEventListener("hashchange", open);
 addEventListener("acted", () => {
-  view.due = 0;
+  if (view) view.due = 0;
   poll();
 });
 document.addEventListener("visibilitychange", () => document.hidden || poll());

@@ -1,6 +1,6 @@
 // One sensor's trend, as figures: measured beside predicted, and their difference.
 import { ALARM, COLOURS } from "../shared/plots.js";
-import { wall, words } from "./format.js";
+import { words } from "./format.js";
 
 const BAND = "rgba(138,147,156,0.22)";
 const line = (name, x, y, style) => ({ type: "scatter", mode: x.length === 1 ? "markers" : "lines", name, x, y, ...style });
@@ -19,7 +19,7 @@ export function ribbon(name, times, lows, highs, fillcolor, more) {
 
 function layout({ start, end, alarms }, title, height) {
   const shapes = alarms.flatMap((alarm, k) => {
-    const [x0, x1] = [wall(alarm.raised), wall(alarm.cleared ?? end)];
+    const [x0, x1] = [alarm.raised, alarm.cleared ?? end];
     const across = { yref: "paper", y0: 0, y1: 1, x0 };
     const showlegend = alarms.findIndex(({ kind }) => kind === alarm.kind) === k;
     return [
@@ -29,14 +29,27 @@ function layout({ start, end, alarms }, title, height) {
   });
   return {
     height, shapes, hovermode: "x unified", showlegend: true, margin: { l: innerWidth < 500 ? 48 : 64 },
-    xaxis: { type: "date", range: [wall(start), wall(end)] },
+    xaxis: { type: "date", range: [start, end] },
     yaxis: { title: { text: title }, fixedrange: true },
   };
 }
 
+export const isCounter = ({ unit, compared_unit }) => unit !== compared_unit;
+
+export const counts = (sensor, trend, height) =>
+  ({ data: [line("Count", trend.measured.time, trend.measured.value, { line: { color: COLOURS[0] } })], layout: layout(trend, sensor.unit, height) });
+
+// The model predicts a counter's rate, so that is what stands beside the prediction.
+function rates(sensor, trend) {
+  const { time, value, residual } = trend.predicted;
+  const measured = { time, value: value.map((each, k) => (each == null ? null : each + residual[k])) };
+  return [{ ...sensor, unit: sensor.compared_unit, limits: {} }, { ...trend, measured, step_s: 0 }];
+}
+
 export function values(sensor, trend, height) {
+  if (isCounter(sensor) && trend.predicted.time.length) [sensor, trend] = rates(sensor, trend);
   const { measured, predicted } = trend;
-  const [x, expectedX] = [measured.time.map(wall), predicted.time.map(wall)];
+  const [x, expectedX] = [measured.time, predicted.time];
   const edge = (sign) => predicted.value.map((value, k) => (value == null || predicted.band[k] == null ? null : value + sign * predicted.band[k]));
   const shape = sensor.quantity === "running" ? "hv" : "linear";
   const data = [
@@ -50,13 +63,12 @@ export function values(sensor, trend, height) {
 }
 
 export function difference(sensor, trend, height) {
-  const { time, residual, band } = trend.predicted;
-  const x = time.map(wall);
+  const { time: x, residual, band } = trend.predicted;
   return {
     data: [
       ribbon("Expected band", x, band.map((half) => half && -half), band, BAND, { legendrank: 2 }),
       line("Measured less predicted", x, residual, { legendrank: 1, line: { color: COLOURS[0] } }),
     ],
-    layout: layout(trend, sensor.unit, height),
+    layout: layout(trend, sensor.compared_unit, height),
   };
 }

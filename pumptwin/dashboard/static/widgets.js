@@ -1,11 +1,11 @@
 // Parts that several views use.
 import { html } from "../shared/dom.js";
-import { reason } from "./api.js";
-import { sentence } from "./format.js";
+import { span, when } from "./format.js";
 
 // Makes `parent` hold these children, keeping the nodes that it has, and so focus and scrolling.
 // A node whose handlers depend on its content needs a `data-id`, so that it is replaced with it.
 export function patch(parent, ...children) {
+  const focused = parent.contains(document.activeElement) && document.activeElement;
   const wanted = [...html("div", {}, children).childNodes];
   wanted.forEach((node, k) => {
     const old = parent.childNodes[k];
@@ -19,6 +19,8 @@ export function patch(parent, ...children) {
     }
   });
   while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
+  // Someone at the keyboard stays in the view when the button that they pressed goes.
+  if (focused && !focused.isConnected) document.getElementById("view").focus({ preventScroll: true });
 }
 
 export const link = (view, id, ...text) => html("a", { href: route(view, id) }, text.length ? text : id);
@@ -46,27 +48,8 @@ export function table(columns, rows) {
 export const pairs = (entries) =>
   html("dl", { class: "pairs" }, entries.filter((entry) => entry?.[1]).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
 
-// Asks before an action that is logged. `send` gets the form's values; a refusal is shown in place.
-export function ask({ title, text, fields = [], confirm, send }) {
-  const problem = html("p", { class: "problem", role: "alert" });
-  const name = html("input", { name: "by", maxlength: 100, autocomplete: "name", value: localStorage.getItem("by") });
-  const submit = html("button", { class: "primary" }, confirm);
-  async function onsubmit(event) {
-    event.preventDefault();
-    submit.disabled = true;
-    localStorage.setItem("by", name.value);
-    try {
-      await send(Object.fromEntries(new FormData(event.target)));
-      dialog.close();
-      dispatchEvent(new Event("acted"));
-    } catch (error) {
-      problem.textContent = sentence(reason(error));
-    }
-    submit.disabled = false;
-  }
-  const dialog = html("dialog", { "aria-label": title, onclose: () => dialog.remove() },
-    html("form", { onsubmit }, html("h2", {}, title), text && html("p", {}, text), fields, field("Your name, for the log", name), problem,
-      html("div", { class: "row" }, submit, button("Cancel", () => dialog.close()))));
-  document.body.append(dialog);
-  dialog.showModal();
+// Where the model's figures come from, or why there are none.
+export function source({ standing, time, age_s: age }) {
+  if (standing === "estimated") return html("span", { class: "quiet" }, `From the model's step of ${when(time)}, ${span(age)} ago.`);
+  return flag("unknown", standing === "old" ? `Not assessed: there is no recent state. The last is from ${when(time)}, ${span(age)} ago.` : "Not assessed: there is no measured state yet.");
 }

@@ -65,6 +65,7 @@ def test_the_page_follows_the_broker_and_an_alarm_is_acknowledged_by_keyboard(
         page.keyboard.press("Enter")
         expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
         expect(page.get_by_role("button", name="Acknowledge")).to_have_count(0)
+        expect(page.locator("main")).to_be_focused()
         assert service.alarms()[0]["acknowledged"]
 
 
@@ -95,7 +96,8 @@ def test_a_what_if_shows_two_futures_and_a_bad_one_its_reason(browser, url):
         page.get_by_text("Set points of lift").click()
         page.get_by_label("Stage 1 stops").fill("1")
         page.get_by_role("button", name="Compare").click()
-        expect(page.locator(".problem")).to_contain_text("stop")
+        expect(page.locator("details .problem")).to_contain_text("Stage 1's stop is 1 m")
+        expect(page.get_by_text("tower empty at")).to_have_count(0)
 
 
 @pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
@@ -134,3 +136,4 @@ def test_with_a_token_the_browser_s_password_opens_the_whole_page(browser, tmp_p
     ):
         expect(page.get_by_text("Nothing is monitored")).to_be_visible()
         expect(page.get_by_text("no measured state")).to_be_visible()
+        expect(page.locator("header")).to_contain_text("Signed in as shift A")

@@ -1,4 +1,5 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
@@ -25,6 +26,19 @@ def test_while_the_work_is_slow_the_result_before_it_is_given():
     recent = Recent(work, fresh_s=0, patience_s=0.01)
     assert [recent.get(), recent.get(), recent.get()] == [0, 0, 0]
     finish.set()
+
+
+def test_after_a_pause_the_result_from_before_it_is_never_given(monkeypatch):
+    monkeypatch.setattr("pumptwin.dashboard.recent.WATCHED_S", -1e9)
+    turns = count()
+
+    def work():
+        time.sleep(0.02)
+        return next(turns)
+
+    recent = Recent(work, fresh_s=0, patience_s=0)
+    monkeypatch.setattr("pumptwin.dashboard.recent.REST", 0)
+    assert [recent.get(), recent.get()] == [0, 1]
 
 
 def test_a_change_in_what_is_given_renews_the_result():

@@ -1,26 +1,14 @@
 import io
 import re
-from contextlib import contextmanager
 from pathlib import Path
 
-import httpx
 import pandas as pd
 import pytest
 from servers import wait_for
-from watched import HOSTILE, HOUR_S, START_S, THROTTLED, readings_of, town, watching
+from watched import HOSTILE, HOUR_S, START_S, THROTTLED, client_of, readings_of, town
 
-from pumptwin.dashboard.server import serve
 from pumptwin.telemetry.alarms.book import COLUMNS
-
-
-@contextmanager
-def client_of(plant, folder, readings=None):
-    with (
-        watching(plant, folder, readings) as service,
-        serve(service) as url,
-        httpx.Client(base_url=url, trust_env=False, timeout=300) as client,
-    ):
-        yield client
+from pumptwin.telemetry.sources.recorded import read_readings
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +90,16 @@ def test_the_download_holds_every_reading(api, readings):
     assert table["value"].mean() == pytest.approx(2, rel=0.02)
 
 
+def test_the_download_has_the_unit_and_the_prediction_and_replay_reads_it(api, tmp_path):
+    path = tmp_path / "trend.csv"
+    path.write_text(api.get("/api/trend.csv", params={"sensor": "PT"}).text, encoding="utf-8")
+    table = pd.read_csv(path)
+    assert set(table["unit"]) == {"bar"}
+    healthy = table[table["time"].between("2026-06-01T03", "2026-06-01T11")]
+    assert healthy["predicted"].to_numpy() == pytest.approx(healthy["value"], abs=0.02)
+    assert read_readings(town(), path)[0].value == pytest.approx(1e5 * table["value"])
+
+
 def test_actions_take_effect_at_once_and_are_logged(tmp_path, readings):
     with client_of(town(), tmp_path, readings) as api:
         (alarm,) = api.get("/api/state").json()["alarms"]
@@ -140,6 +138,21 @@ def test_a_what_if_gives_both_futures(api):
     assert trial["changed"]["energy_kwh"] == 0 < trial["unchanged"]["energy_kwh"]
     assert len(trial["changed"]["time"]) == 48 * 12 + 1
     assert trial["unchanged"]["warnings"] == [] != trial["changed"]["warnings"]
+    assert trial["tried"] == ["P1 out of service"]
+    series = {each["name"]: each["values"] for each in trial["changed"]["series"]}
+    assert set(series["lift flow"]) == {0}
+    assert trial["changed"]["stored_m3"] == pytest.approx(-400 * series["tower level"][0], rel=1e-3)
+
+
+def test_a_refused_set_point_names_its_field_in_the_form_s_words_and_units(api):
+    def refusal(start, stop):
+        points = {"lift": {"stages": [{"start": start, "stop": stop}]}}
+        answer = api.post("/api/what-if", json={"set_points": points}).json()
+        return answer["field"], answer["reason"]
+
+    field = "set_points.lift.stages.0.stop"
+    assert refusal("2 m", "1 m") == (field, "stage 1's stop is 1 m, not above start 2 m; swap them")
+    assert refusal("2 ft", "30 ft")[1].endswith("within 0 to 19.69 ft")
 
 
 def test_one_what_if_runs_at_a_time_and_not_for_ever(api, monkeypatch):

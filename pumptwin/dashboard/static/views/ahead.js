@@ -1,10 +1,11 @@
 // Look ahead: the plant simulated from its measured state, and a second future with something changed.
 import { html } from "../../shared/dom.js";
 import { COLOURS, GREY, plot } from "../../shared/plots.js";
-import { get, post, reason } from "../api.js";
-import { number, sentence, signed, wall, when } from "../format.js";
+import { get, post } from "../api.js";
+import { between, number, sentence, signed, span, when } from "../format.js";
+import { forgive, isValid, refuseFor } from "../forms.js";
 import { ribbon } from "../trend.js";
-import { card, choice, empty, field, flag, numeric, patch, table } from "../widgets.js";
+import { card, choice, empty, field, flag, numeric, patch, source, table } from "../widgets.js";
 
 const MAX_FIGURES = 12;
 
@@ -16,86 +17,110 @@ export function warnings(forecast, most = 12) {
     all.length > most && html("li", { class: "quiet" }, `and ${all.length - most} more`));
 }
 
+export const origin = ({ time: [start] }, state) => `Simulated from ${when(start)}, ${span(Math.max(between(start, state.now), 0))} ago`;
+
 export function ahead(root, plant) {
   const [verdict, figures] = [html("div", { class: "stack" }), html("div", { class: "figures" })];
-  const problem = html("p", { class: "problem", role: "alert" });
-  const hours = choice({ onchange: () => (trial ? form.requestSubmit() : dispatchEvent(new Event("acted"))) }, [24, 48, 72].map((count) => [count, `${count} hours`]));
+  const hours = choice({ onchange: forget }, [24, 48, 72].map((count) => [count, `${count} hours`]));
   const run = html("button", { class: "primary" }, "Compare");
-  const form = html("form", { class: "stack", onsubmit: compare },
-    html("p", { class: "quiet" }, "A trial on the model. Nothing is sent to the plant."), controls(plant), problem,
-    html("div", { class: "row" }, run, html("button", { type: "reset", onclick: forget }, "Clear")));
-  let trial = null, drawn;
+  const form = html("form", { class: "stack", novalidate: true, onsubmit: compare, oninput: edited, onreset: edited },
+    html("p", { class: "quiet" }, "A trial on the model. Nothing is sent to the plant."), controls(plant),
+    html("div", { class: "row" }, run, html("button", { type: "reset" }, "Clear")));
+  // `turn` goes up whenever an answer that is on its way no longer fits the form.
+  let trial, future, latest, drawn, turn = 0;
   root.append(html("div", { class: "side" },
     card("What if", form),
     html("div", { class: "stack" }, card(null, html("div", { class: "heading" }, html("h2", {}, "From the measured state"), field("Look ahead", hours)), verdict), figures)));
-  patch(verdict, empty("Simulating from the measured state…"));
+
+  function edited() {
+    forgive(form);
+    [trial, turn] = [null, turn + 1];
+    show();
+  }
 
   function forget() {
-    trial = drawn = null;
-    patch(problem);
+    future = null;
+    edited();
     dispatchEvent(new Event("acted"));
   }
 
   async function compare(event) {
     event.preventDefault();
-    run.disabled = true;
-    patch(run, "Simulating…");
-    patch(problem);
+    if (run.ariaDisabled) return;
+    edited();
+    if (!isValid(form)) return;
+    const mine = turn;
+    Object.assign(run, { ariaDisabled: "true", textContent: "Simulating…" });
     try {
-      trial = await post("api/what-if", { hours: Number(hours.value), ...changes(form, plant) });
-      await show(trial.unchanged, trial.changed);
-      verdict.scrollIntoView({ block: "nearest" });
+      const answer = await post("api/what-if", { hours: Number(hours.value), ...changes(form, plant) });
+      if (mine === turn) {
+        trial = answer;
+        show();
+        verdict.scrollIntoView({ block: "nearest" });
+      }
     } catch (error) {
-      patch(problem, sentence(reason(error)));
+      if (mine === turn) refuseFor(form, error);
     }
-    run.disabled = false;
-    patch(run, "Compare");
+    Object.assign(run, { ariaDisabled: null, textContent: "Compare" });
   }
 
   async function load() {
-    if (trial) return;
     const asked = hours.value;
-    const { forecast, problem } = await get("api/forecast", { hours: asked });
+    const answer = await get("api/forecast", { hours: asked });
     if (asked !== hours.value) return load();
-    if (trial || !root.isConnected || (forecast && JSON.stringify(forecast) === drawn)) return;
-    drawn = JSON.stringify(forecast);
-    figures.hidden = !forecast;
-    if (forecast) await show(forecast);
-    else patch(verdict, empty(`${sentence(problem)}.`));
+    if (JSON.stringify(answer) !== JSON.stringify(future)) future = answer;
+    show();
   }
 
-  async function show(base, other) {
+  function update(state) {
+    latest = state;
+    if (state.model.standing !== "estimated") trial = future = null;
+    show();
+  }
+
+  function show() {
+    if (!root.isConnected) return;
+    const known = latest.model.standing === "estimated";
+    const [base, other] = trial ? [trial.unchanged, trial.changed] : [known && future?.forecast];
+    figures.hidden = !base;
+    if (!base) return patch(verdict, known ? empty(future ? `${sentence(future.problem)}.` : "Simulating from the measured state…") : html("p", {}, source(latest.model)));
     patch(verdict,
-      other ? html("div", { class: "pair" }, [["As things stand", base], ["What if", other]].map(([name, future]) => html("div", {}, html("h3", {}, name), warnings(future)))) : warnings(base),
+      other && html("p", { class: "notice" }, html("strong", {}, "Tried: "), `${trial.tried.join("; ") || "no change"}, for ${hours.value} hours.`),
+      other ? html("div", { class: "pair" }, [["As things stand", base], ["What if", other]].map(([name, each]) => html("div", {}, html("h3", {}, name), warnings(each)))) : warnings(base),
       totals(plant, base, other),
-      html("p", { class: "quiet" }, `Simulated from ${when(base.time[0])}, with the levels, pump states and faults known then.`,
+      other && borrowed(base, other),
+      html("p", { class: "quiet" }, `${origin(base, latest)}, with the levels, pump states and faults known then.`,
         base.series.some(({ lowest }) => lowest) && " Demand strays from its pattern, so each level is the mean of several runs, and the shading is their range.",
         other && " Clear the trial to follow the plant again."));
+    if (drawn !== base) draw((drawn = base), other);
+  }
+
+  async function draw(base, other) {
     const wanted = drawings(plant, base, other);
-    figures.hidden = false;
     while (figures.children.length > wanted.length) {
       Plotly.purge(figures.lastChild.lastChild);
       figures.lastChild.remove();
     }
     while (figures.children.length < wanted.length) figures.append(html("figure", { class: "card" }, html("figcaption"), html("div")));
     for (const [k, [caption, figure]] of wanted.entries()) {
+      if (drawn !== base) return;
       patch(figures.children[k].firstChild, caption);
       await plot(figures.children[k].lastChild, figure);
     }
   }
 
-  return { load, every: 8000 };
+  return { update, load, every: 8000 };
 }
 
 function controls(plant) {
   const pumps = plant.drawing.links.filter(({ kind }) => kind === "pump");
   const input = (name, value, more) => html("input", { name, value, type: "number", step: "any", required: true, ...more });
-  const station = ({ id, unit, subject, target, stages }, k) =>
+  const station = ({ id, unit, subject, target, stages }) =>
     html("details", {}, html("summary", {}, `Set points of ${id}`),
-      target != null && field(`Hold ${subject} at (${unit})`, input(`${k}`, target)),
+      target != null && field(`Hold ${subject} at (${unit})`, input(`set_points.${id}.target`, target)),
       stages.map(({ start, stop }, stage) => html("div", { class: "row halves" },
-        field(`Stage ${stage + 1} starts (${unit})`, input(`${k}.${stage}.start`, start)),
-        field(`Stage ${stage + 1} stops (${unit})`, input(`${k}.${stage}.stop`, stop)))));
+        field(`Stage ${stage + 1} starts (${unit})`, input(`set_points.${id}.stages.${stage}.start`, start)),
+        field(`Stage ${stage + 1} stops (${unit})`, input(`set_points.${id}.stages.${stage}.stop`, stop)))));
   return [
     pumps.length > 0 && html("fieldset", {}, html("legend", {}, "Take out of service"),
       html("div", { class: "ticks" }, pumps.map(({ id }) => html("label", {}, html("input", { type: "checkbox", name: "out", value: id }), id)))),
@@ -106,26 +131,31 @@ function controls(plant) {
 
 function changes(form, plant) {
   const data = new FormData(form);
-  const edited = plant.set_points.flatMap(({ id, unit, target, stages }, k) => {
-    const fields = [...form.elements].filter(({ name }) => name.split(".")[0] === `${k}`);
+  const edited = plant.set_points.flatMap(({ id, unit, target, stages }) => {
+    const fields = [...form.elements].filter(({ name }) => name.startsWith(`set_points.${id}.`));
     if (fields.every(({ value, defaultValue }) => value === defaultValue)) return [];
-    const quantity = (name) => `${data.get(name)} ${unit}`;
-    if (target != null) return [[id, { target: quantity(`${k}`) }]];
-    return [[id, { stages: stages.map((_, stage) => ({ start: quantity(`${k}.${stage}.start`), stop: quantity(`${k}.${stage}.stop`) })) }]];
+    const quantity = (key) => `${data.get(`set_points.${id}.${key}`)} ${unit}`;
+    if (target != null) return [[id, { target: quantity("target") }]];
+    return [[id, { stages: stages.map((_, k) => ({ start: quantity(`stages.${k}.start`), stop: quantity(`stages.${k}.stop`) })) }]];
   });
   return { pumps_out: data.getAll("out"), demand_factor: data.get("demand") / 100, set_points: Object.fromEntries(edited) };
 }
 
 function totals(plant, base, other) {
-  const names = { energy_kwh: "Energy (kWh)", cost: plant.currency ? `Cost (${plant.currency})` : "Cost", starts: "Pump starts", unmet_m3: "Demand not met (m³)", spilled_m3: "Spilled (m³)" };
-  const keys = Object.keys(names).filter((key) => key === "energy_kwh" || base[key] >= 0.5 || other?.[key] >= 0.5);
+  const names = { energy_kwh: "Energy (kWh)", cost: plant.currency ? `Cost (${plant.currency})` : "Cost", stored_m3: "Gain in the tanks (m³)", starts: "Pump starts", unmet_m3: "Demand not met (m³)", spilled_m3: "Spilled (m³)" };
+  const keys = Object.keys(names).filter((key) => key === "energy_kwh" || (other && key === "unmet_m3") || Math.abs(base[key]) >= 0.5 || Math.abs(other?.[key]) >= 0.5);
   if (!other) return html("dl", { class: "facts" }, keys.map((key) => html("div", {}, html("dt", {}, names[key]), html("dd", {}, number(base[key], 0)))));
   return table(["", ...["As things stand", "What if", "Change"].map(numeric)],
     keys.map((key) => [names[key], number(base[key], 0), number(other[key], 0), signed(Math.round(other[key]) - Math.round(base[key]), 0)]));
 }
 
+function borrowed(base, other) {
+  const less = base.stored_m3 - other.stored_m3;
+  return less >= 1 && other.energy_kwh < base.energy_kwh && html("p", {}, flag("warning", `The trial leaves ${number(less, 0)} m³ less in the tanks.`), " The energy to put that back is not counted, so the change in cost is not all a saving.");
+}
+
 function drawings(plant, base, other) {
-  const x = base.time.map(wall);
+  const x = base.time;
   // What moves most in the trial comes first.
   const moved = (k) => Math.max(...base.series[k].values.map((value, row) => Math.abs(value - other.series[k].values[row]))) / (Math.max(...base.series[k].values) || 1);
   const order = [...base.series.keys()];

@@ -2,9 +2,12 @@
 import { html } from "../../shared/dom.js";
 import { plot } from "../../shared/plots.js";
 import { get, post } from "../api.js";
-import { amount, between, number, sentence, span, when, words } from "../format.js";
+import { amount, between, decimalsOf, number, sentence, span, when, words } from "../format.js";
+import { ask, note } from "../forms.js";
 import { difference, values } from "../trend.js";
-import { ask, button, card, choice, empty, field, flag, link, pairs, patch, route, table } from "../widgets.js";
+import { button, card, choice, empty, field, flag, link, pairs, patch, route, table } from "../widgets.js";
+import { baselineTable, renewButton } from "./baselines.js";
+import { entryButtons, inForce } from "./entries.js";
 
 const EVIDENCE = 3;
 const SHELF_HOURS = [[1, "1 hour"], [8, "8 hours"], [24, "1 day"], [168, "1 week"], [720, "30 days"]];
@@ -27,7 +30,7 @@ export function summary(alarm, now, chosen) {
 }
 
 export function alarms(root, plant, id) {
-  const [active, past, detail, figures, log] = [0, 1, 2, 3, 4].map(() => html("div"));
+  const [active, past, detail, figures, entries, baselines, log] = [0, 1, 2, 3, 4, 5, 6].map(() => html("div"));
   const opened = card(null, detail, figures);
   const sensors = new Map(plant.sensors.map((sensor) => [sensor.id, sensor]));
   let history = [], latest, drawn;
@@ -35,22 +38,26 @@ export function alarms(root, plant, id) {
   root.classList.toggle("chosen", id != null);
   root.append(
     html("div", { class: "side" }, html("div", { class: "stack" }, card("Active", active), card("Past", past)), opened),
-    card("Operators' log", html("div", { class: "row more" }, entries(plant)), log),
+    card("Entries in force", entries, html("div", { class: "row more" }, entryButtons(plant))),
+    card("Baseline", baselines, html("div", { class: "row more" }, renewButton(plant))),
+    card("Operators' log", log),
   );
   const current = () => [...latest.alarms, ...history].find((alarm) => id == null || alarm.id === id);
 
   function update(state) {
     latest = state;
     const alarm = current();
-    const list = (found, none) => (found.length ? html("ul", { class: "list" }, found.map((each) => summary(each, state.time, alarm?.id))) : empty(none));
+    const list = (found, none) => (found.length ? html("ul", { class: "list" }, found.map((each) => summary(each, state.now, alarm?.id))) : empty(none));
     patch(active, list(state.alarms, "No active alarm."));
+    patch(entries, state.entries.length ? inForce(state.entries) : empty("None: the model follows the plant file and the sensors."));
     patch(past, list(history, "None yet."));
     patch(detail, alarm ? account(alarm) : empty(id ? "No such alarm is on record." : "An alarm opens here, with its evidence and the check to make."));
     if (alarm?.id !== drawn) figures.hidden = true;
   }
 
   async function load() {
-    const [cleared, actions] = await Promise.all([get("api/alarms", { active: false, limit: 100 }), get("api/actions", { limit: 50 })]);
+    const [cleared, actions, kept] = await Promise.all([get("api/alarms", { active: false, limit: 100 }), get("api/actions", { limit: 50 }), get("api/baselines")]);
+    patch(baselines, baselineTable(kept));
     history = cleared;
     update(latest);
     patch(log, actions.length ? table(["Time", "By", { name: "Action", kind: "prose" }, { name: "Note", kind: "prose" }],
@@ -89,12 +96,13 @@ export function alarms(root, plant, id) {
 
 function account(alarm) {
   const { size, uncertainty, unit, wasted_kwh_per_day: energy, wasted_m3_per_day: water } = alarm;
-  const decimals = uncertainty ? Math.min(Math.max(-Math.floor(Math.log10(uncertainty)), 0), 6) : null;
+  const decimals = decimalsOf(uncertainty);
   const causes = alarm.candidates.split("|").filter(Boolean).map((cause) => cause.replace(/^([^:]*):/, (_, kind) => `${words(kind)}: `));
   return html("div", { class: "stack", "data-id": `${alarm.id} ${standing(alarm)}` },
     html("div", { class: "heading" }, html("h2", {}, flag(level(alarm), title(alarm))), html("span", { class: "quiet" }, `${words(alarm.severity)} severity · ${standing(alarm)}`)),
     html("p", { class: "lead" }, alarm.message),
     alarm.check && html("p", { class: "notice" }, html("strong", {}, "On site: "), alarm.check),
+    alarm.entries.length > 0 && html("p", { class: "notice" }, html("strong", {}, "It depends on these entries: "), `${alarm.entries.join("; ")}. Check that they still hold.`),
     pairs([
       ["Size", size != null && `${number(size, decimals)}${uncertainty ? ` ± ${number(uncertainty, decimals)}` : ""} ${unit}`],
       ["Wasted each day", [energy && amount(energy, "kWh"), water && amount(water, "m³")].filter(Boolean).join(", ")],
@@ -114,29 +122,5 @@ function responses(alarm) {
     !alarm.acknowledged && action("acknowledge", "Acknowledge", [note()], { class: "primary" }),
     !alarm.cleared && !alarm.shelved_until && action("shelve", "Shelve", [field("For", choice({ name: "hours" }, SHELF_HOURS)), note("Reason", true)]),
     !alarm.cleared && alarm.shelved_until && action("unshelve", "Unshelve", [note()]),
-  ];
-}
-
-const note = (label = "Note", required = false) => field(label, html("input", { name: "note", maxlength: 500, required, autocomplete: "off" }));
-
-// What no sensor reports. It changes the monitor's model, never the plant.
-function entries(plant) {
-  const ids = (...kinds) => kinds.flatMap((kind) => plant.drawing.links.filter((each) => each.kind === kind).map(({ id }) => id));
-  const element = (label, options) => field(label, choice({ name: "element" }, options));
-  const entry = (title, path, text, fields) =>
-    button(title, () => ask({ title, text, fields: [fields(), note()], confirm: "Log it", send: (form) => post(path, form) }));
-  return [
-    ids("valve").length > 0 && button("Enter a valve position", () => ask({
-      title: "Enter a valve position", confirm: "Log it",
-      text: "The model uses it from now on. Leave it empty to withdraw an earlier entry.",
-      fields: [element("Valve", ids("valve")), field("Open (%)", html("input", { name: "percent", type: "number", min: 0, max: 100, step: "any" })), note()],
-      send: (form) => post("api/positions", { ...form, percent: form.percent || null }),
-    })),
-    entry("Enter an outage", "api/outages", "The model and the look-ahead treat it as shut until it is back.", () => [
-      element("Pump, valve or pipe", ids(...new Set(["pump", "valve", ...plant.drawing.closable]))),
-      field("It is", choice({ name: "out" }, [["true", "out of service"], ["false", "back in service"]])),
-    ]),
-    entry("Renew the baseline", "api/baseline",
-      "The latest readings become what the monitor calls healthy, and any fault in them can no longer be seen. Do this after maintenance.", () => []),
   ];
 }

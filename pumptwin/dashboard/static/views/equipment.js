@@ -3,21 +3,22 @@ import { html } from "../../shared/dom.js";
 import { COLOURS, GREY, plot } from "../../shared/plots.js";
 import { get } from "../api.js";
 import { number, sentence, signed } from "../format.js";
-import { card, empty, flag, link, numeric, patch, table } from "../widgets.js";
+import { card, empty, flag, link, numeric, patch, source, table } from "../widgets.js";
 import { level, title } from "./alarms.js";
 
 export function equipment(root, plant, id) {
   const { units } = plant;
-  const [pumps, heading, head, npsh, wells, stretches] = [0, 1, 2, 3, 4, 5].map(() => html("div"));
+  const [pumps, heading, head, npsh, wells, stretches, origin] = [0, 1, 2, 3, 4, 5, 6].map(() => html("div"));
   const curves = card(null, heading, html("div", { class: "pair" }, head, npsh));
   const wellCard = card("Wells", wells);
   let first; // The pump shown stays the same, though it stops.
   curves.hidden = wellCard.hidden = true;
-  root.append(curves, card("Pumps", pumps), wellCard, card("Head loss between gauges", stretches));
+  root.append(origin, curves, card("Pumps", pumps), wellCard, card("Head loss between gauges", stretches));
 
   async function load(state) {
     const found = await get("api/equipment");
     if (!root.isConnected) return;
+    patch(origin, source(found.model));
     const alarmsAt = (...keys) => state.alarms.filter((alarm) => alarm.keys.some((key) => keys.includes(key)))
       .map((alarm) => html("div", {}, link("alarms", alarm.id, flag(level(alarm), title(alarm)))));
     const wishes = [(pump) => pump.id === id, (pump) => alarmsAt(`link/${pump.id}`).length, (pump) => pump.id === first, (pump) => pump.running && plant.curves[pump.id], () => true];
@@ -27,12 +28,12 @@ export function equipment(root, plant, id) {
     wellCard.hidden = !found.wells.length;
     patch(wells, wellTable(found.wells, units, alarmsAt));
     patch(stretches, found.stretches.length ? [stretchTable(found.stretches, units, alarmsAt), html("p", { class: "quiet more" }, "From the last step alone. A smaller loss than the gauges' error shows only over hours, as an alarm.")]
-      : empty("No stretch of pipe has a working pressure or level sensor at both ends."));
+      : empty(found.model.standing !== "estimated" ? "Not assessed." : "No stretch of pipe has a working pressure or level sensor at both ends."));
     const curve = plant.curves[chosen?.id];
     curves.hidden = !curve;
     if (!curve) return;
     patch(heading, html("div", { class: "heading" }, html("h2", {}, `${chosen.id} on its curves`),
-      html("span", { class: "quiet" }, chosen.running ? `At ${number(chosen.speed_percent, 0)} % speed` : "Not running: the curves are at rated speed")));
+      html("span", { class: "quiet" }, chosen.running ? `At ${number(chosen.speed_percent, 0)} % speed` : `${sentence(chosen.state)}: the curves are at rated speed`)));
     npsh.hidden = !curve.npsh_required;
     await plot(head, headFigure(curve, chosen, units));
     if (curve.npsh_required) await plot(npsh, npshFigure(curve, chosen, units));
@@ -50,12 +51,13 @@ function pumpTable({ pumps, counted_hours: counted }, chosen, units, alarmsAt) {
     html(pump === chosen ? "strong" : "span", {}, link("equipment", pump.id)),
     [pump.monitored ? sentence(pump.state) : flag("unknown", pump.state === "unknown" ? "Unknown" : `${sentence(pump.state)} in the model`), alarmsAt(`link/${pump.id}`)],
     number(pump.flow), number(pump.head), number(pump.speed_percent, 0), number(pump.power_kw), number(pump.efficiency_percent, 0),
-    number(pump.best_flow_percent, 0), pump.short_of_npsh ? flag("warning", number(pump.npsh_margin, 1)) : number(pump.npsh_margin, 1),
+    number(pump.best_flow_percent, 0), pump.short_of_npsh ? flag("warning", number(pump.npsh_margin, 1))
+      : pump.running && pump.npsh_margin == null ? html("span", { class: "quiet" }, "not assessed") : number(pump.npsh_margin, 1),
     number(pump.starts, 0), number(pump.hours, 1),
   ]);
   return [
     table(["Pump", "State", ...columns.map(numeric)], rows),
-    html("p", { class: "quiet more" }, `From the model, as the readings drive it. Starts and hours are measured, over the last ${counted} h.`),
+    html("p", { class: "quiet more" }, `From the model, as the readings drive it; a suction gauge corrects the NPSH margin. Starts and hours are measured, over the last ${counted} h of readings.`),
   ];
 }
 
@@ -74,9 +76,9 @@ function wellTable(wells, units, alarmsAt) {
 function stretchTable(stretches, units, alarmsAt) {
   const columns = [`Measured (${units.head})`, `Baseline (${units.head})`, `Extra (${units.head})`, "Extra (%)"];
   return table(["From", "To", ...columns.map(numeric), { name: "Through", kind: "prose" }],
-    stretches.filter(({ baseline }) => baseline != null).map(({ start, end, links, measured, baseline, tolerance }) => [
-      start, end, number(measured, 2), number(baseline, 2), signed(measured - baseline, 2),
-      Math.abs(measured - baseline) <= tolerance ? html("span", { class: "quiet" }, "within error")
+    stretches.map(({ start, end, links, measured, baseline, tolerance }) => [
+      start, end, number(measured, 2), number(baseline, 2), signed(measured == null ? null : measured - baseline, 2),
+      measured == null ? html("span", { class: "quiet" }, "not judged now") : Math.abs(measured - baseline) <= tolerance ? html("span", { class: "quiet" }, "within error")
         : Math.abs(baseline) < tolerance ? "–" : html("strong", {}, signed(100 * (measured / baseline - 1), 0)),
       [links.length > 4 ? `${links.slice(0, 3).join(", ")} and ${links.length - 3} more` : links.join(", "), alarmsAt(...links.map((name) => `link/${name}`))],
     ]));

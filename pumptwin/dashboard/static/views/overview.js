@@ -3,10 +3,11 @@ import { html, svg } from "../../shared/dom.js";
 import { Schematic } from "../../shared/schematic.js";
 import { badge, shapeOf } from "../../shared/symbols.js";
 import { get } from "../api.js";
-import { amount, between, number, reading, sentence, span } from "../format.js";
-import { card, empty, flag, link, numeric, patch, route, table } from "../widgets.js";
-import { warnings } from "./ahead.js";
+import { amount, number, reading, sentence, span } from "../format.js";
+import { card, empty, flag, link, numeric, patch, route, source, table } from "../widgets.js";
+import { origin, warnings } from "./ahead.js";
 import { level, summary } from "./alarms.js";
+import { inForce } from "./entries.js";
 
 const DRAWN = ["level", "pressure", "head", "drawdown", "depth", "flow", "return_flow", "demand", "inflow", "position", "speed"];
 const MAX_ROWS = 300;
@@ -21,7 +22,7 @@ export function overview(root, plant) {
   }
   const order = ({ quantity }) => [...DRAWN, quantity].indexOf(quantity);
   for (const sensors of sensorsAt.values()) sensors.sort((a, b) => order(a) - order(b));
-  let latest;
+  let latest, future;
   const search = html("input", { type: "search", placeholder: "Find a sensor", "aria-label": "Find a sensor", oninput: () => update(latest) });
   root.append(
     html("div", { class: "room" }, card("Active alarms", active), card(null, drawing, legend(plant.drawing.symbols)), card(link("ahead", null, "The next 24 hours"), coming)),
@@ -37,27 +38,36 @@ export function overview(root, plant) {
     latest = state;
     schematic.show(states(plant, state, sensorsAt));
     patch(active, attention(state));
+    foresee();
     patch(readings, sensorTable(plant, state, search.value.trim().toLowerCase()));
   }
 
-  async function load() {
-    const { forecast, problem } = await get("api/forecast");
-    patch(coming, forecast ? [warnings(forecast, 4), sparks(forecast)] : empty(`${sentence(problem)}.`));
+  function foresee() {
+    if (latest.model.standing !== "estimated") patch(coming, html("p", {}, source(latest.model)));
+    else if (!future) patch(coming, empty("Simulating from the measured state…"));
+    else if (!future.forecast) patch(coming, empty(`${sentence(future.problem)}.`));
+    else patch(coming, warnings(future.forecast, 4), sparks(future.forecast), html("p", { class: "quiet more" }, origin(future.forecast, latest)));
   }
 
-  patch(coming, empty("Simulating from the measured state…"));
+  async function load() {
+    future = await get("api/forecast");
+    foresee();
+  }
+
   return { update, load, every: 10_000 };
 }
 
-function attention({ alarms, time, calibrated, sensors }) {
+function attention({ alarms, time, now, calibrated, sensors, model, entries }) {
   const unseen = Object.values(sensors).filter(({ state }) => state !== "ok").length;
   const calm = !time ? flag("unknown", "Nothing is monitored: no reading has come yet")
     : unseen ? flag("unknown", `No active alarm, but ${unseen} of ${Object.keys(sensors).length} sensors cannot be used`)
+    : model.standing === "old" ? flag("unknown", "No active alarm, but the readings are not being judged")
     : flag("ok", "No active alarm");
   return [
-    alarms.length ? html("ul", { class: "list" }, alarms.slice(0, 3).map((alarm) => summary(alarm, time))) : html("p", {}, calm),
+    alarms.length ? html("ul", { class: "list" }, alarms.slice(0, 3).map((alarm) => summary(alarm, now))) : html("p", {}, calm),
     alarms.length > 3 && html("p", { class: "more" }, link("alarms", null, `All ${alarms.length} alarms`)),
     !calibrated && html("p", { class: "quiet more" }, "The model is uncalibrated, so its limits are wide and small faults go unseen."),
+    entries.length > 0 && [html("h3", { class: "more" }, "Entries in force"), inForce(entries)],
   ];
 }
 
@@ -89,16 +99,20 @@ function states(plant, state, sensorsAt) {
     const off = model.running === false;
     const drawn = sensors.filter(({ quantity }, k) => DRAWN.includes(quantity) && quantity !== sensors[k - 1]?.quantity);
     const notes = drawn.slice(0, 2).map((sensor) => {
-      const { value, state: condition } = state.sensors[sensor.id];
-      return { text: value == null ? "no data" : reading(sensor, value), style: value == null ? "estimate" : condition === "ok" ? "" : "stale" };
+      const { value, state: condition, standing } = state.sensors[sensor.id];
+      if (value == null) return { text: "no data", style: "estimate" };
+      if (condition === "ok") return { text: reading(sensor, value) };
+      return { text: standing === "old" ? `(${reading(sensor, value)})` : `${reading(sensor, value)}?`, style: "stale" };
     });
     const estimated = { tank: "level", well: "drawdown", pump: "flow" }[kind];
     if (!notes.length && model[estimated] != null && (small || kind === "tank")) {
       notes.push({ text: `≈ ${amount(model[estimated], plant.units[estimated])}`, style: "estimate" });
     }
-    if (off && kind === "pump") notes.splice(0, notes.length, ...(model.out ? [{ text: "out of service", style: "estimate" }] : []));
+    if (off && kind === "pump") notes.length = 0;
+    const entries = state.entries.filter(({ element }) => key === `link/${element}`);
+    notes.unshift(...entries.map(({ percent }) => ({ text: `✎ ${percent == null ? "out of service" : `${percent} % open`}`, style: "entered" })));
     found[key] = {
-      notes, off, fill: model.fill, flow: model.flow,
+      notes, off, mark: entries.some(({ contradiction }) => contradiction) ? "warning" : null, fill: model.fill, flow: model.flow,
       unseen: !working.length && (sensors.length > 0 || kind === "tank" || kind === "pump"),
       hint: sensors.map(({ id }) => `${id}: ${state.sensors[id].state}`).join("\n"),
     };
@@ -115,7 +129,8 @@ function legend(symbols) {
   return html("p", { class: "key" }, [
     [pump(""), "running"], [pump("off"), "stopped"], [pump("unseen"), "not monitored"],
     [icon("", badge("alarm")), "alarm"], [icon("", badge("warning")), "warning"],
-    [html("b", {}, "1.0"), "measured"], [html("i", {}, "≈ 1.0"), "from the model"], [html("s", {}, "1.0"), "stale or faulty"],
+    [html("b", {}, "1.0"), "measured"], [html("i", {}, "≈ 1.0"), "from the model"], [html("span", { class: "old" }, "(1.0)"), "old"],
+    [html("span", { class: "old" }, "1.0?"), "faulty"], [html("span", { class: "entered" }, "✎"), "entered by an operator"],
   ].map((entry) => html("span", {}, entry)));
 }
 
@@ -137,17 +152,18 @@ function sensorTable(plant, state, sought) {
   const rank = ({ id }) => (evidence.has(id) ? -2 : state.sensors[id].state !== "ok" ? -1 : Object.keys(ROLES).indexOf(state.sensors[id].role));
   const rows = found.sort((a, b) => rank(a) - rank(b)).slice(0, MAX_ROWS).map((sensor) => {
     const now = state.sensors[sensor.id];
-    const age = now.time && state.time && now.state === "stale" ? ` for ${span(Math.max(between(now.time, state.time), state.health.data?.age_s ?? 0))}` : "";
+    const rated = { ...sensor, unit: sensor.compared_unit, decimals: now.rate == null ? sensor.decimals : null };
     return [
       link("trends", sensor.id),
-      html(now.state === "ok" || now.value == null ? "span" : "s", {}, reading(sensor, now.value)),
-      html("span", { class: "quiet" }, reading(sensor, now.predicted)),
-      now.state === "ok" ? deviation(now) : flag("unknown", now.state + age),
+      [html("span", { class: now.state !== "ok" && "old" }, reading(sensor, now.value)), now.rate != null && html("div", {}, reading(rated, now.rate))],
+      html("span", { class: now.standing === "old" ? "old" : "quiet" }, now.age_s == null ? "–" : span(now.age_s)),
+      html("span", { class: "quiet" }, reading(rated, now.predicted)),
+      now.state === "ok" ? deviation(now) : flag("unknown", now.state),
       html("span", { class: "quiet" }, sensor.description || sensor.subject),
     ];
   });
   return [
-    table(["Sensor", numeric("Measured"), numeric("Predicted"), "Deviation", "Measures"], rows),
+    table(["Sensor", numeric("Measured"), numeric("Age"), numeric("Predicted"), "Deviation", "Measures"], rows),
     found.length > MAX_ROWS && html("p", { class: "quiet" }, `The first ${MAX_ROWS} of ${found.length}. Type to find the others.`),
   ];
 }

@@ -8,7 +8,7 @@ import { card, empty, flag, numeric, pairs, patch, table } from "../widgets.js";
 const LEVELS = {
   ok: "ok", connected: "ok", flowing: "ok", kept: "ok", new: "ok", born: "ok", current: "ok",
   off: "unknown", waiting: "unknown",
-  connecting: "warning", limited: "warning", low: "warning", unsure: "warning", faulty: "warning",
+  connecting: "warning", limited: "warning", low: "warning", unsure: "warning", faulty: "warning", interrupted: "warning",
 };
 
 export function parts({ broker, database, data, disk, history, sparkplug, sources = {}, plant_file: file }) {

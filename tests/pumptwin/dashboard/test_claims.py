@@ -1,0 +1,118 @@
+"""Every figure has its age and its source, and comes from the rules that the alarms use."""
+
+import time
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import httpx
+import pytest
+from servers import InfluxDB, Mosquitto, wait_for
+from watched import HOUR_S, START_S, client_of, readings_of, town
+
+import pumptwin
+from pumptwin.dashboard.server import serve
+from pumptwin.telemetry.emulation.publisher import publish
+from pumptwin.telemetry.monitoring.monitor import Monitor
+from pumptwin.telemetry.service.freshness import Freshness
+from pumptwin.telemetry.service.service import Service
+from pumptwin.telemetry.sources.recorded import read_readings
+
+
+def test_the_rule_of_ages():
+    fresh = Freshness(town(), clock_s=1000.0, quiet_s=5.0, silent=False)
+    assert (fresh.flow, fresh.age_s(990.0)) == ("flowing", 15.0)
+    assert [fresh.of_reading("LT", t) for t in (990.0, 300.0, None)] == [
+        "live",
+        "old",
+        "not assessed",
+    ]
+    assert [fresh.of_model(t) for t in (900.0, -7000.0, None)] == [
+        "estimated",
+        "old",
+        "not assessed",
+    ]
+    partly = replace(fresh, unreachable={"LT"})
+    assert [partly.of_reading(name, 990.0) for name in ("LT", "PT")] == ["old", "live"]
+    cut = replace(fresh, unreachable=set(town().sensors))
+    assert (cut.flow, cut.of_model(900.0)) == ("interrupted", "old")
+
+
+def test_ages_and_the_start_of_a_silence_outlive_a_restart(tmp_path, monkeypatch):
+    readings = readings_of(town(), hours=1)
+    with Mosquitto(tmp_path / "broker") as broker:
+        with Service(town(), tmp_path, broker.url) as service:
+            publish(town(), readings, broker.url)
+            wait_for(lambda: service.health()["counts"]["readings"] == len(readings))
+        stopped_s, real = time.time(), time.time
+        monkeypatch.setattr(time, "time", lambda: real() + HOUR_S)
+        with client_of(town(service={"silence": "1 s"}), tmp_path, broker=broker.url) as api:
+            state = api.get("/api/state").json()
+            assert state["health"]["data"]["state"] == "stopped"
+            assert state["model"]["standing"] == "old"
+            assert state["sensors"]["LT"]["standing"] == "old"
+            assert state["sensors"]["LT"]["age_s"] == pytest.approx(HOUR_S, abs=120)
+            wait_for(lambda: api.get("/api/alarms").json())
+            (alarm,) = api.get("/api/alarms").json()
+    assert datetime.fromisoformat(alarm["began"]).timestamp() == pytest.approx(stopped_s, abs=60)
+
+
+def test_a_power_meter_s_noise_is_no_start(tmp_path):
+    plant = pumptwin.load(Path(__file__).with_name("standby.toml"))
+    readings = read_readings(plant, pumptwin.emulate(plant, duration="1 d"))[0]
+    truth = pumptwin.simulate(plant, duration="1 d").summary["pumps"]
+    with client_of(plant, tmp_path, readings) as api:
+        duty, standby = api.get("/api/equipment").json()["pumps"]
+    assert (
+        (standby["starts"], standby["hours"])
+        == (0, 0)
+        == (truth["P2"]["starts"], truth["P2"]["hours"])
+    )
+    assert duty["hours"] == pytest.approx(truth["P1"]["hours"], abs=0.1)
+
+
+def test_the_free_fall_into_a_tank_is_no_loss_and_a_stretch_keeps_its_row():
+    plant = town(tanks={"tower": {"inlet_level": "6 m"}})
+    readings, monitor, rows = readings_of(plant, hours=3), Monitor(plant), set()
+    for end_s in range(int(START_S) + 6000, int(START_S) + 10_800, 300):  # The pump starts at 7200.
+        monitor.feed(readings.between(monitor.time_s or 0, end_s), end_s)
+        rows.add(frozenset(each.links for each in monitor.snapshot().stretches))
+    assert rows == {frozenset({("intake",), ("main",)})}
+    (main,) = [each for each in monitor.snapshot().stretches if each.links == ("main",)]
+    header_m = readings.frame()["PT"].iloc[-10:].mean() / plant.properties.weight_nm3
+    assert (main.measured_m, main.baseline_m) == pytest.approx([header_m - 31] * 2, abs=0.1)
+
+
+def test_the_npsh_margin_is_that_of_the_alarm(tmp_path):
+    strainer = {"kind": "restriction", "element": "intake", "loss": "9 m", "flow": "240 m3/h"}
+    readings = readings_of(town(events={"x": strainer | {"after": "3 h"}}), hours=3.3)
+    with client_of(town(), tmp_path, readings) as api:
+        (pump,) = api.get("/api/equipment").json()["pumps"]
+        (alarm,) = [a for a in api.get("/api/alarms").json() if a["kind"] == "cavitation"]
+    assert pump["short_of_npsh"]
+    assert pump["npsh_margin"] == pytest.approx(alarm["size"], abs=0.3)
+
+
+def test_a_counter_s_rate_stands_beside_its_prediction(tmp_path):
+    plant = town(sensors={"FQ": {"measures": "main.volume", "unit": "m3"}})
+    with client_of(plant, tmp_path, readings_of(plant, hours=4)) as api:
+        sensors = api.get("/api/state").json()["sensors"]
+        trend = api.get("/api/trend?sensor=FQ&hours=1").json()
+        units = {s["id"]: s["compared_unit"] for s in api.get("/api/plant").json()["sensors"]}
+    rates = [sensors["FQ"]["rate"], sensors["FQ"]["predicted"], trend["predicted"]["value"][-1]]
+    assert rates == pytest.approx([3.6 * sensors["FT"]["value"]] * 3, rel=0.02)
+    assert units["FQ"] == "m³/h"
+
+
+def test_a_trend_holds_what_a_real_influxdb_was_given(tmp_path):
+    readings = readings_of(town(), hours=1)
+    with (
+        InfluxDB(tmp_path / "influx") as influx,
+        Service(town(), tmp_path, influx=influx.url) as service,
+        serve(service) as url,
+    ):
+        service.preload(readings)
+        wait_for(lambda: service.health()["database"]["owed"] == 0)
+        stored = read_readings(town(), influx.url, bucket="pumptwin")[0].frame()["LT"].dropna()
+        trend = httpx.get(f"{url}/api/trend?sensor=LT&hours=2", trust_env=False).json()["measured"]
+    assert trend["value"] == pytest.approx(stored.tolist(), rel=1e-5)
