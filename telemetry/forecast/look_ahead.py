@@ -162,7 +162,7 @@ def _negative_targets(trial: Plant, what_if: WhatIf) -> Iterator[str]:
         station, target = trial.stations[name], trial.events[f"{_TRIAL}: {name}"].target
         own = station.target.value if station.target else 0.0
         if target and target.value < 0 <= own and not (station.holds or "").endswith("head"):
-            yield f"set_points: {name}.target: is {target}; give zero or more"
+            yield f"set_points: {name}.target is {target}; give zero or more"
 
 
 def _as_links(names: tuple[str, ...]) -> list[str]:

@@ -163,7 +163,7 @@ def _tried(asked: WhatIf) -> Iterator[str]:
 def _at_field(error: InputError) -> InputError:
     """A fault in a set point, at its place in the request. A fault counts stages from 1."""
     found = re.match(
-        r"set_points: (.+?)\.(?:target|stages\[(\d+)\]\.(start|stop)): (.*)", error.faults[0]
+        r"set_points: (.+?)\.(?:target|stages\[(\d+)\]\.(start|stop)) (.*)", error.faults[0]
     )
     if not found:
         return error

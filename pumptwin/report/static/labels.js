@@ -28,10 +28,13 @@ export function labels(items, links, { frame, taken, tight, map }) {
     item.state.mark || item.state.notes?.length || SYMBOLS[item.kind].rank > (tight && !endsLine(item) ? 1 : 0));
   const rivals = named.filter(({ kind }) => kind !== "pipe");
   // A label that lies nearer to another named symbol would be read as that one's.
-  const isOwn = (item, box) => rivals.every((other) => other === item || gap(box, other) >= gap(box, item));
+  const isOwn = (item, box) => rivals.every((other) => other === item || gap(box, other) > gap(box, item));
   return named.slice(0, MOST_LABELS).flatMap((item) => {
-    const options = wordings(item, tight, map).flatMap((rows) => places(item, rows).map((box) => ({ rows, box })))
-      .filter(({ box }) => inside(box, frame) && !taken.some((other) => overlap(box, other)) && (!map || isOwn(item, box)));
+    const last = item.kind === "junction" && endsLine(item);
+    const free = wordings(item, tight, map || last).flatMap((rows) => places(item, rows, last).map((box) => ({ rows, box })))
+      .filter(({ box }) => inside(box, frame) && !taken.some((other) => overlap(box, other)));
+    const own = free.filter(({ box }) => isOwn(item, box));
+    const options = own.length || !item.state.mark ? own : free;
     const { rank } = SYMBOLS[item.kind];
     const insists = item.state.mark || rank > 5 || (map && (rank > 1 || item.state.notes?.length));
     const clear = options.find(({ box, rows }) => (!insists || rows === options[0].rows) && isClear(box));
@@ -42,11 +45,11 @@ export function labels(items, links, { frame, taken, tight, map }) {
   });
 }
 
-// From the fullest to the shortest. In a diagram, a plain junction's value matters more than its name.
-function wordings({ id, kind, state: { notes = [], mark } }, tight, map) {
+// From the fullest to the shortest. Unless it must be `named`, a plain junction's value matters more.
+function wordings({ id, kind, state: { notes = [], mark } }, tight, named) {
   const name = { text: id.length > LONGEST ? `${id.slice(0, LONGEST - 1)}…` : id, style: "name" };
   const full = [name, ...(tight && kind !== "tank" ? notes.slice(0, 1) : notes)];
-  const shortest = SYMBOLS[kind].rank > 1 || mark || map || !notes.length ? [name] : notes.slice(0, 1);
+  const shortest = SYMBOLS[kind].rank > 1 || mark || named || !notes.length ? [name] : notes.slice(0, 1);
   return [full, full.slice(0, 2), shortest];
 }
 
@@ -56,12 +59,14 @@ function widthOf({ text, style }) {
   return ruler.measureText(text.replace(/\d/g, "0")).width;
 }
 
-function places(item, rows) {
+// At the end of a line, a label stands best `beside` it.
+function places(item, rows, beside) {
   const [width, height] = [2 + Math.max(...rows.map(widthOf)), rows.length * LINE];
   const [x, y] = item.at, space = reachOf(item) + 2;
   const [centre, after, before] = [x - width / 2, x + space, x - space - width];
   const [level, above, below] = [y - height / 2, y - space - height, y + space];
   return [
+    ...(beside ? [[after, level], [before, level]] : []),
     [centre, above], [centre, below], [after, level], [before, level],
     ...[above, below].flatMap((top) => [[x - 14, top], [x + 14 - width, top], [x + 3, top], [x - 3 - width, top]]),
     ...[y - 3 - height, y + 3].flatMap((top) => [[after, top], [before, top]]),

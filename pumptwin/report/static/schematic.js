@@ -8,7 +8,7 @@ import { SYMBOLS, badge, shapeOf } from "./symbols.js";
 const MARGIN = 58;
 const NARROW = 640; // Below this width, a long diagram runs down the page.
 const COLUMN = { least: 76, scrolled: 64, most: 190, upright: 84 };
-const ROW = { least: 38, most: 78 };
+const ROW = { least: 45, most: 78 };
 const CROWD = 250; // With more elements than this in sight, plain junctions and pipes go unmarked.
 const SHADES = ["#0b2f4a", "#1f5f8b", "#4f93bf", "#93c0dc", "#c3d3dc"];
 

@@ -68,7 +68,9 @@ def test_a_power_meter_s_noise_is_no_start(tmp_path):
         == (0, 0)
         == (truth["P2"]["starts"], truth["P2"]["hours"])
     )
-    assert duty["hours"] == pytest.approx(truth["P1"]["hours"], abs=0.1)
+    # Readings come every 5 min, so each start and each stop is placed to within that.
+    switches = 2 * truth["P1"]["starts"]
+    assert duty["hours"] == pytest.approx(truth["P1"]["hours"], abs=switches * 5 / 60)
 
 
 def test_the_free_fall_into_a_tank_is_no_loss_and_a_stretch_keeps_its_row():
@@ -83,14 +85,15 @@ def test_the_free_fall_into_a_tank_is_no_loss_and_a_stretch_keeps_its_row():
     assert (main.measured_m, main.baseline_m) == pytest.approx([header_m - 31] * 2, abs=0.1)
 
 
-def test_the_npsh_margin_is_that_of_the_alarm(tmp_path):
+def test_the_npsh_margin_follows_the_suction_gauge_as_the_alarm_does(tmp_path):
     strainer = {"kind": "restriction", "element": "intake", "loss": "9 m", "flow": "240 m3/h"}
-    readings = readings_of(town(events={"x": strainer | {"after": "3 h"}}), hours=3.3)
-    with client_of(town(), tmp_path, readings) as api:
+    truth = town(events={"x": strainer | {"after": "3 h"}})
+    with client_of(town(), tmp_path, readings_of(truth, hours=3.3)) as api:
         (pump,) = api.get("/api/equipment").json()["pumps"]
-        (alarm,) = [a for a in api.get("/api/alarms").json() if a["kind"] == "cavitation"]
+        assert "cavitation" in [alarm["kind"] for alarm in api.get("/api/alarms").json()]
+    true_m = pumptwin.simulate(truth, duration="195 min").npsh_margin_m["P1"].iloc[-1]
     assert pump["short_of_npsh"]
-    assert pump["npsh_margin"] == pytest.approx(alarm["size"], abs=0.3)
+    assert pump["npsh_margin"] == pytest.approx(true_m, abs=0.3)
 
 
 def test_a_counter_s_rate_stands_beside_its_prediction(tmp_path):

@@ -39,10 +39,10 @@ def live(plant, readings, folder, token=None):
         yield url, broker
 
 
-@pytest.fixture(scope="module")
-def throttled(tmp_path_factory):
+@pytest.fixture
+def throttled(tmp_path):
     readings = readings_of(town(events={"x": THROTTLED}), hours=20)
-    with live(town(), readings, tmp_path_factory.mktemp("data")) as (url, _):
+    with live(town(), readings, tmp_path) as (url, _):
         yield url
 
 
@@ -58,7 +58,8 @@ def test_with_the_broker_stopped_nothing_is_shown_as_live(browser, tmp_path):
         expect(page.get_by_role("alert")).to_contain_text("The last reading came")
         for claim in ("No trouble foreseen", "as expected"):
             expect(page.get_by_text(claim)).to_have_count(0)
-        expect(page.locator('.label[data-key="node/tower"] .stale')).to_contain_text(" m)")
+        expect(page.locator('.label[data-key="node/tower"] .stale').first).to_contain_text(" m)")
+        page.screenshot(path="/tmp/pg-down.png", full_page=True)
         for view in ("Equipment", "Look ahead"):
             page.get_by_role("link", name=view).click()
             expect(page.get_by_text("there is no recent state")).to_be_visible()
@@ -82,6 +83,8 @@ def test_an_outage_and_a_baseline_are_entered_and_undone(browser, throttled):
         expect(page.get_by_role("button", name="Adopt it")).to_have_count(0)
         page.keyboard.press("Escape")
         fit("2026-06-01T13:00")
+        expect(page.get_by_text("The new baseline")).to_be_visible()
+        page.screenshot(path="/tmp/pg-fit.png")
         press("Adopt it")
         press("Go back to it")
         press("Go back")
@@ -89,6 +92,7 @@ def test_an_outage_and_a_baseline_are_entered_and_undone(browser, throttled):
         press("Enter an outage")
         press("Log it")
         expect(page.get_by_text("It depends on these entries")).to_be_visible()
+        page.screenshot(path="/tmp/pg-alarms.png", full_page=True)
         page.get_by_role("link", name="Overview").press("Enter")
         expect(page.locator('.label[data-key="link/P1"]')).to_contain_text("out of service")
         expect(page.get_by_text("But XS reads on")).to_be_visible()
@@ -107,6 +111,7 @@ def test_a_trial_says_what_was_tried_and_goes_when_it_no_longer_fits(browser, th
         expect(page.get_by_text("stage 1 of lift starts at 0.5 m and stops at 1 m")).to_be_visible()
         expect(page.get_by_text("less in the tanks")).to_be_visible()
         expect(page.get_by_text("lift flow")).to_be_visible()
+        page.wait_for_timeout(1000); page.screenshot(path="/tmp/pg-ahead.png", full_page=True)
         page.get_by_label("Look ahead").select_option("48")
         expect(tried).to_have_count(0)
         held = []
@@ -224,22 +229,28 @@ def test_a_dark_phone_behind_tls_can_be_read_and_logs_who_signed_in(browser, tmp
 
 
 _ASTRAY = """() => {
-  const middle = (node) => { const box = node.getBoundingClientRect(); return [box.x + box.width / 2, box.y + box.height / 2]; };
+  const middle = (node) => {
+    const box = node.getBoundingClientRect();
+    return [box.x + box.width / 2, box.y + box.height / 2];
+  };
   const labels = [...document.querySelectorAll(".label")];
-  const gap = (label, { dataset: { key } }) => {
-    const [[x, y], [u, v]] = [middle(label), middle(document.querySelector(`.symbol[data-key="${key}"]`))];
+  const symbol = ({ dataset }) => document.querySelector(`.symbol[data-key="${dataset.key}"]`);
+  const gap = (label, owner) => {
+    const [[x, y], [u, v]] = [middle(label), middle(symbol(owner))];
     return Math.hypot(x - u, y - v);
   };
-  const wrong = labels.filter((own) => !own.querySelector(".name") || labels.some((other) => gap(own, other) < gap(own, own) - 3));
-  return [labels.length, wrong.map(({ dataset }) => dataset.key)];
+  const rivals = labels.filter((label) => !symbol(label).classList.contains("pipe"));
+  const strays = (own) => rivals.some((other) => gap(own, other) < gap(own, own) - 2);
+  return labels.filter(strays).map(({ dataset }) => dataset.key);
 }"""
 
 
-def test_on_a_map_each_label_has_a_name_and_lies_nearest_its_own_symbol(browser, tmp_path):
+def test_each_well_is_named_and_each_label_lies_nearest_its_own_symbol(browser, tmp_path):
     plant = pumptwin.load("ourhoud")
     with live(plant, readings_of(plant, 0.5), tmp_path) as (url, _), visit(browser, url) as page:
         expect(page.locator(".label").first).to_be_visible()
-        count, astray = page.evaluate(_ASTRAY)
-        page.screenshot(path="/tmp/pg-ourhoud.png")
-        assert count >= 15
-        assert astray == []
+        page.screenshot(path="/tmp/pg-ourhoud.png", full_page=True)
+        assert page.evaluate(_ASTRAY) == []
+        wells = {name for name, node in plant.junctions.items() if getattr(node, "injectivity_si", 0)}
+        assert len(wells) > 15
+        assert wells <= set(page.locator(".label .name").all_text_contents())
