@@ -16,6 +16,7 @@ from pumptwin.engine.wording import listed
 from pumptwin.report.display import common_drawdown_limit_m, level_limits_m
 from pumptwin.report.figures import numbers
 from pumptwin.report.page import typeset
+from pumptwin.sim.results import Run
 from pumptwin.telemetry.forecast import look_ahead as ahead
 from pumptwin.telemetry.phrases import span
 
@@ -186,6 +187,18 @@ def _run(context: AppContext, hours: int, changes: ahead.WhatIf | None) -> ahead
     )
 
 
+def _flows(context: AppContext, run: Run) -> Iterator[Series]:
+    """Of each station's pumps, and of each pump that is in no station."""
+    stations, display = context.plant.stations, context.display
+    banks = [(name, [unit[-1] for unit in each.pumps]) for name, each in stations.items()]
+    staged = {pump for each in stations.values() for pump in each.links}
+    banks += [(name, [name]) for name in context.plant.pumps if name not in staged]
+    for name, pumps in banks:
+        if pumps:
+            flows = numbers(display.of("flow", run.flow_m3s[pumps].sum(axis=1)))
+            yield Series(name=f"{name} flow", unit=display.unit("flow"), values=flows)
+
+
 def _future(context: AppContext, found: ahead.Forecast) -> Future:
     run, plant = found.run, context.plant
     totals: dict[str, Any] = {
@@ -211,18 +224,6 @@ def _future(context: AppContext, found: ahead.Forecast) -> Future:
         if not found.lowest_m[name].equals(found.highest_m[name]):
             each.lowest = numbers(context.display.of("level", found.lowest_m[name]))
             each.highest = numbers(context.display.of("level", found.highest_m[name]))
-    banks = {name: [unit[-1] for unit in each.pumps] for name, each in plant.stations.items()}
-    staged = {pump for each in plant.stations.values() for pump in each.links}
-    banks |= {name: [name] for name in plant.pumps if name not in staged}
-    series += [
-        Series(
-            name=f"{name} flow",
-            unit=context.display.unit("flow"),
-            values=numbers(context.display.of("flow", run.flow_m3s[pumps].sum(axis=1))),
-        )
-        for name, pumps in banks.items()
-        if pumps
-    ]
     if plant.wells:
         common = common_drawdown_limit_m(plant)
         series.append(heights("Greatest drawdown", run.drawdown_m.max(axis=1), common))
@@ -233,6 +234,7 @@ def _future(context: AppContext, found: ahead.Forecast) -> Future:
         least = run.npsh_margin_m.where(run.speed > 0)[known].min(axis=1)
         allowance_m = max(plant.pumps[name].npsh_allowance_m for name in known)
         series.append(heights("Least NPSH margin", least, {"cavitation risk": allowance_m}))
+    series += _flows(context, run)
     return Future(
         time=[moment.isoformat() for moment in run.level_m.index],
         warnings=[

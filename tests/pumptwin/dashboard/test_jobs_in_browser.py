@@ -59,7 +59,6 @@ def test_with_the_broker_stopped_nothing_is_shown_as_live(browser, tmp_path):
         for claim in ("No trouble foreseen", "as expected"):
             expect(page.get_by_text(claim)).to_have_count(0)
         expect(page.locator('.label[data-key="node/tower"] .stale').first).to_contain_text(" m)")
-        page.screenshot(path="/tmp/pg-down.png", full_page=True)
         for view in ("Equipment", "Look ahead"):
             page.get_by_role("link", name=view).click()
             expect(page.get_by_text("there is no recent state")).to_be_visible()
@@ -84,7 +83,6 @@ def test_an_outage_and_a_baseline_are_entered_and_undone(browser, throttled):
         page.keyboard.press("Escape")
         fit("2026-06-01T13:00")
         expect(page.get_by_text("The new baseline")).to_be_visible()
-        page.screenshot(path="/tmp/pg-fit.png")
         press("Adopt it")
         press("Go back to it")
         press("Go back")
@@ -92,7 +90,6 @@ def test_an_outage_and_a_baseline_are_entered_and_undone(browser, throttled):
         press("Enter an outage")
         press("Log it")
         expect(page.get_by_text("It depends on these entries")).to_be_visible()
-        page.screenshot(path="/tmp/pg-alarms.png", full_page=True)
         page.get_by_role("link", name="Overview").press("Enter")
         expect(page.locator('.label[data-key="link/P1"]')).to_contain_text("out of service")
         expect(page.get_by_text("But XS reads on")).to_be_visible()
@@ -111,7 +108,6 @@ def test_a_trial_says_what_was_tried_and_goes_when_it_no_longer_fits(browser, th
         expect(page.get_by_text("stage 1 of lift starts at 0.5 m and stops at 1 m")).to_be_visible()
         expect(page.get_by_text("less in the tanks")).to_be_visible()
         expect(page.get_by_text("lift flow")).to_be_visible()
-        page.wait_for_timeout(1000); page.screenshot(path="/tmp/pg-ahead.png", full_page=True)
         page.get_by_label("Look ahead").select_option("48")
         expect(tried).to_have_count(0)
         held = []
@@ -249,8 +245,9 @@ def test_each_well_is_named_and_each_label_lies_nearest_its_own_symbol(browser, 
     plant = pumptwin.load("ourhoud")
     with live(plant, readings_of(plant, 0.5), tmp_path) as (url, _), visit(browser, url) as page:
         expect(page.locator(".label").first).to_be_visible()
-        page.screenshot(path="/tmp/pg-ourhoud.png", full_page=True)
         assert page.evaluate(_ASTRAY) == []
-        wells = {name for name, node in plant.junctions.items() if getattr(node, "injectivity_si", 0)}
+        wells = {
+            name for name, node in plant.junctions.items() if getattr(node, "injectivity_si", 0)
+        }
         assert len(wells) > 15
         assert wells <= set(page.locator(".label .name").all_text_contents())
