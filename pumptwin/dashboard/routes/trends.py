@@ -166,7 +166,7 @@ def _predictions(context: AppContext, channel: Channel, times_s: Floats, step_s:
     span = times_s[0] - step_s, times_s[-1]
     steps = context.service.series(channel.id, *span, points=_UNTHINNED)["predicted"]
     by_step = steps["mean"].groupby(steps["time_s"] // step_s).mean()
-    return by_step.reindex(times_s // step_s).to_numpy(float)
+    return np.asarray(by_step.reindex(times_s // step_s), float)
 
 
 def _broken(frame: pd.DataFrame) -> pd.DataFrame:

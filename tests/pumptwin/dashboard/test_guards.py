@@ -56,7 +56,7 @@ def test_health_is_bare_without_the_token(locked):
 
 
 def test_the_name_given_with_the_token_goes_into_the_log(locked):
-    outage = {"element": "P1", "out": False}
+    outage = {"element": "P1", "out": True}
     assert locked.post("/api/outages", json=outage, auth=("shift A", TOKEN)).status_code == 204
     assert locked.get("/api/actions", auth=("", TOKEN)).json()[0]["by"] == "shift A"
 
