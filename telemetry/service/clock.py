@@ -29,7 +29,11 @@ class PlantClock:
         """For each sensor, the arrival and the time of its last reading."""
         self.time_s: float | None = None
         self._lateness_s = lateness_s
-        self._channels = channels
+        self._on_change = {name for name, each in channels.items() if each.on_change}
+        self._life_s = {
+            name: max(lateness_s, _PERIODS_ALIVE * (each.sensor.period_s or _USUAL_PERIOD_S))
+            for name, each in channels.items()
+        }
         self._marks: deque[tuple[float, float]] = deque()
         self._awaited: set[str] = set()
         """The sensors not yet back from the last silence of the whole plant."""
@@ -46,7 +50,7 @@ class PlantClock:
             return
         time_s = self._median(self._alive())
         if time_s > wall_s:  # as in a fast emulation; believe it only of most sensors ever heard
-            alone = len(self.heard) == 1 < len(self._channels)
+            alone = len(self.heard) == 1 < len(self._life_s)
             time_s = wall_s if alone else min(time_s, max(wall_s, self._median(self.heard)))
         self.time_s = time_s
         self._marks.append((wall_s, time_s))
@@ -84,19 +88,15 @@ class PlantClock:
     def _alive(self, wall_s: float | None = None) -> list[str]:
         """The sensors heard shortly before then, or before the last arrival."""
         wall_s = wall_s or max((at_s for at_s, _ in self.heard.values()), default=0.0)
-        return [n for n, (at_s, _) in self.heard.items() if wall_s - at_s <= self._life_s(n)]
+        return [n for n, (at_s, _) in self.heard.items() if wall_s - at_s <= self._life_s[n]]
 
     def _slack_s(self, name: str) -> float:
-        slack_s = max(self._life_s(name), SET_BACK_S)
-        return float("inf") if self._channels[name].on_change else slack_s
-
-    def _life_s(self, name: str) -> float:
-        period_s = self._channels[name].sensor.period_s or _USUAL_PERIOD_S
-        return max(self._lateness_s, _PERIODS_ALIVE * period_s)
+        slack_s = max(self._life_s[name], SET_BACK_S)
+        return float("inf") if name in self._on_change else slack_s
 
     def _median(self, names: Iterable[str]) -> float:
         names = list(names)
-        steady = [name for name in names if not self._channels[name].on_change]
+        steady = [name for name in names if name not in self._on_change]
         if steady:
             return median_low(self.heard[name][1] for name in steady)
         # A sensor that reports on change says by its silence that its clock runs on.

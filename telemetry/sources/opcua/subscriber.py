@@ -1,6 +1,7 @@
 """Subscribing to an OPC UA server, and reading its history for the time that we were away."""
 
 import asyncio
+import hashlib
 import logging
 import sqlite3
 import time
@@ -164,7 +165,7 @@ class Subscription:
         self._changes.alive_us = self._published_us or self._changes.alive_us
 
     async def _align(self, points: list[Point]) -> None:
-        wanted = {repr(point[:4]): point for point in points}
+        wanted = {_key(point): point for point in points}
         namespaces, nodes = await self._client.get_namespace_array(), dict[str, ua.NodeId]()
         self._faults = {}
         for key, point in wanted.items():
@@ -254,6 +255,11 @@ class Subscription:
         )
         moment = found.Value.Value if found.Value else None
         return _microseconds(moment, time.time_ns() // 1000)
+
+
+def _key(point: Point) -> str:
+    """Changes with any edit of the point. It is short, as each commit saves every key."""
+    return hashlib.blake2s(repr(point).encode(), digest_size=8).hexdigest()
 
 
 def _microseconds(moment: object, otherwise_us: int) -> int:
