@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
+from browsing import chromium, visit
 from servers import wait_for
 from small_plant import small
 from watched import HOUR_S, START_S, town, watching
@@ -59,13 +60,18 @@ def test_the_demo_starts_again_in_its_folder_and_needs_the_token(tmp_path, monke
     monkeypatch.setenv("PUMPTWIN_TOKEN", "correct horse")
     monkeypatch.setattr("pumptwin.api.demo.LIVE_DAYS", 1)
     firsts = []
-    for _ in range(2):
+    for again in (False, True):
         stop, ready = threading.Event(), queue.Queue()
         options = {"port": 0, "data": tmp_path, "pace": 6000, "stop": stop, "on_ready": ready.put}
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(demo, town(), **options)
             try:
-                firsts.append(first_reading(ready.get(timeout=120)))
+                url = ready.get(timeout=120)
+                firsts.append(first_reading(url))
+                if again:
+                    login = {"username": "Amel", "password": "correct horse"}
+                    with chromium() as browser, visit(browser, url, http_credentials=login) as page:
+                        page.get_by_text("Data flowing").wait_for()
             finally:
                 stop.set()
             running.result()
