@@ -34,11 +34,26 @@ class Comparisons:
         return len(self.time_s)
 
 
+class Condition(NamedTuple):
+    """How far an element has moved from the baseline, in one way."""
+
+    time_s: float
+    kind: str
+    """That of the alarm that it would raise."""
+    element: str
+    size: float
+    """In `unit`, which is not SI. A loss is that at the baseline's usual flow."""
+    sd: float
+    unit: str
+    rate_per_day: float
+
+
 class Update(NamedTuple):
     """What some readings gave: comparisons, and each alarm that changed, as it now is."""
 
     comparisons: Comparisons
     alarms: list[Alarm]
+    conditions: tuple[Condition, ...] = ()
 
 
 class SensorStatus(NamedTuple):
@@ -84,6 +99,8 @@ class DemandRatio(NamedTuple):
     now: float
     scatter: float
     """The standard deviation about `usual`."""
+    week: tuple[float, ...] = ()
+    """If it is unmetered: what the filter expects in each slot of the week, for `usual`."""
 
 
 class PartCoverage(NamedTuple):

@@ -49,11 +49,11 @@ def replay(
     quality_column: str | None = None,
     good_quality: str | None = None,
 ) -> Replay:
-    """Run the monitor over readings; the result has `residuals`, `alarms` and `coverage`.
+    """Run the monitor over readings; the result has `residuals`, `alarms` and `condition`.
 
     `readings` is a file, a DataFrame in the sensors' units, or the URL of an InfluxDB server
     that holds `bucket`. `timezone` and the keywords after it say how to read a file.
-    The folder `out` gets report.html, residuals.csv, alarms.csv and coverage.csv.
+    The folder `out` gets report.html, residuals.csv, alarms.csv, condition.csv and coverage.csv.
     """
     loaded = load(plant)
     if out is not None and Path(out).exists() and not Path(out).is_dir():
@@ -156,7 +156,8 @@ def _write(result: Replay, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     residuals = result.residuals.drop(columns="band").set_index("time")
     write_frame(folder / "residuals.csv", residuals, digits=7)
-    write_frame(folder / "alarms.csv", result.alarms[list(COLUMNS)])
+    write_frame(folder / "alarms.csv", result.alarms[[*COLUMNS, "began"]])
+    write_frame(folder / "condition.csv", result.condition, digits=4)
     write_frame(folder / "coverage.csv", result.coverage, digits=4)
     found = result.plant, result.residuals, result.records
     write_replay_report(*found, folder / "report.html", result.notices, result.parts)

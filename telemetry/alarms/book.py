@@ -157,6 +157,10 @@ class AlarmBook:
             for old in cleared[: -self.MOST_CLEARED]:
                 del self.alarms[old]
 
+    def amend(self, alarm: Alarm) -> None:
+        """Put a changed copy of an alarm in its place."""
+        self._store(alarm)
+
     def hand_over(self, cause: str, successor: str) -> None:
         """Let a cause's alarm stand for another cause from now on."""
         if cause in self.by_cause:

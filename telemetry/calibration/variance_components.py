@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from pumptwin.telemetry.calibration.residual_set import ResidualSet
+from pumptwin.telemetry.calibration.sums import Block
 from pumptwin.telemetry.codec import Floats
-from pumptwin.telemetry.diagnosis.glr import Block
 from pumptwin.telemetry.estimation.linearization import whitener
 from pumptwin.telemetry.estimation.parameters import frozen_wander
 

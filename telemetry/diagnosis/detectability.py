@@ -7,11 +7,14 @@ import numpy as np
 
 from pumptwin.sim.operation import prepare
 from pumptwin.telemetry.codec import Floats
-from pumptwin.telemetry.diagnosis.glr import Block, Causes, Evidence, Sums
+from pumptwin.telemetry.diagnosis.causes import Causes
+from pumptwin.telemetry.diagnosis.condition import Conditions
 from pumptwin.telemetry.diagnosis.messages import Messages
 from pumptwin.telemetry.emulation.emulator import Errors, emulate
 from pumptwin.telemetry.estimation.baseline import learn_from, recall_baseline
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.filter import Filter
+from pumptwin.telemetry.estimation.kalman import Posterior
 from pumptwin.telemetry.estimation.parameters import Parameter
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Detectable
@@ -43,25 +46,45 @@ def smallest_faults(plant: Plant) -> list[Detectable]:
     day = 86400.0 / plant.monitor.step_s
     if plant.baseline is None:
         learn_from(twin, [(fit.linear, BASELINE_DAYS * day / len(fits)) for fit in fits])
-    linears = [twin.operating_points.linear(k.linear.operating_point, k.linear.used) for k in fits]
-    blocks = [Block.of(each, day / len(fits), np.zeros(len(each.slots))) for each in linears]
     causes, messages = Causes(twin.model), Messages(twin)
-    sigmas = Evidence(causes, Sums(linears[0], Block.total(blocks), day, {}, {})).scan({}).sigmas
+    conditions = Conditions(twin, causes, messages)
+    for fit in fits:
+        conditions.add_flows(fit.linear.flows)
+    twin.least_sds[causes.parameters] = conditions.least_alarms
+    sigmas = (_information(twin, fits) + causes.precisions) ** -0.5
     parameters = [twin.model.parameters[k] for k in causes.parameters]
     samples = []
     for fit in fits[:: max(len(fits) // 8, 1)] if len(parameters) > MANY else fits:
         twin.model.solve(fit.frame.point, fit.sizes)
         samples.append([messages.sample(parameter) for parameter in parameters])
-    penalties = np.array([parameter.log_odds for parameter in parameters])
-    sizes = (np.sqrt(plant.monitor.threshold**2 + penalties) + MARGIN) * sigmas
+    sizes = (np.sqrt(causes.limit + causes.forward) + MARGIN) * sigmas
     if len(parameters) <= MANY:
         sizes = _by_full_solves(twin, fits[:: max(len(fits) // 8, 1)], sizes)
-    found = []
+    sizes, found = np.maximum(sizes, conditions.least_alarms + MARGIN * sigmas), []
     for parameter, size, own in zip(parameters, sizes, np.swapaxes(samples, 0, 1), strict=True):
-        secondary = parameter.kind == "sensor" and parameter.log_odds >= 10  # a meter's zero
+        secondary = parameter.kind == "sensor" and parameter.log_odds > 0  # a meter's zero
         if parameter.kind != "unexplained" and not secondary:
             found.append(_describe(messages, parameter, float(size), own))
     return found
+
+
+def _information(twin: Estimator, fits: list[Fit]) -> Floats:
+    """Of each cause, in a day of these states that follows a healthy one."""
+    step_s, filter_ = twin.model.plant.monitor.step_s, Filter(twin)
+    count = round(86400 / step_s)
+    for day in range(2):
+        for k in range(max(count, len(fits))):
+            fit = fits[k % len(fits)]
+            step = replace(fit.frame.step, end_s=86400 * day + step_s * (1 + k % count))
+            quiet = np.zeros(len(fit.residual))
+            fit = replace(fit, frame=replace(fit.frame, step=step), residual=quiet)
+            filter_.memory.add(fit, min(count / len(fits), 1.0))
+        filter_.memory.close_as_one()
+    smoother = filter_.smoother()
+    if smoother is None:
+        return np.zeros(len(twin.model.causes))
+    posterior = Posterior(smoother, smoother.precision(), ())
+    return np.asarray(posterior.step_since(86400.0)[1][twin.model.causes])
 
 
 def _by_full_solves(twin: Estimator, fits: list[Fit], linear_sizes: Floats) -> Floats:

@@ -1,26 +1,61 @@
-"""A confirmed fault, while it lasts."""
+"""A change that the monitor has found, while it lasts. It may be too small for an alarm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import astuple, dataclass, field, replace
+from typing import Any, NamedTuple
 
-from pumptwin.telemetry.diagnosis.hypothesis_search import DiscreteFault
+import numpy as np
+
+from pumptwin.telemetry.codec import Floats, Leaf
+from pumptwin.telemetry.diagnosis.courses import Course
 from pumptwin.telemetry.estimation.measurement_model import Model
 
 GONE = -1
 """The mode of a saved fault whose element has left the plant."""
+_DISCRETE_KINDS = {
+    "no delivery": "pump_wear",
+    "backflow": "leak",
+    "shut": "head_loss",
+    "status": "sensor",
+}
 
 
-@dataclass
+class DiscreteFault(NamedTuple):
+    """A fault that is there or not: `no delivery`, `backflow`, `shut`, or a wrong `status`."""
+
+    what: str
+    table: str
+    id: str
+    when_on: bool = True
+    """The reported state of the link in which it shows."""
+
+
+def label(model: Model, mode: int | DiscreteFault, size: float) -> list[str]:
+    """A cause's kind of alarm, its type, and its element's table and id."""
+    if isinstance(mode, DiscreteFault):
+        table, id_ = mode.table, mode.id
+        if mode.what == "status":
+            sensor = model.mapping.sensors_on((table, id_), "running")[0]
+            table, id_ = "sensors", model.mapping.channels[sensor].id
+        return [_DISCRETE_KINDS[mode.what], mode.what, table, id_]
+    parameter = model.parameters[mode]
+    return [parameter.kind if size > 0 else parameter.reverse, parameter.what, *parameter.place]
+
+
+def _load_course(fault: "Fault", data: list[Any]) -> None:
+    course = Course(*data)
+    fault.course = replace(course, jumps_s=tuple(course.jumps_s))
+
+
+@dataclass(eq=False)
 class Fault:
-    """What the monitor holds about one cause. It is part of the model until it clears."""
+    """What the monitor holds about one cause. It is part of the model until it ends."""
 
     SAVED = (
-        {"member": "saved_mode", "strikes": "disagreements", "kin": "admissible"}
-        | {"rivals": "candidates"}
-        | {k: k for k in ("cause", "began_s", "sudden", "first_hour", "size", "sigma", "peak")}
-        | {k: k for k in ("changed_hour", "moves", "days", "scores", "worst", "evidence")}
-        | {k: k for k in ("counted_hour", "sizes", "samples")}
+        {"mode": "saved_mode", "course": Leaf(lambda self: astuple(self.course), _load_course)}
+        | {k: k for k in ("cause", "began_s", "size", "sigma", "rate", "rate_sd", "scale")}
+        | {k: k for k in ("revised_s", "small_s", "disagreements", "again", "candidates")}
+        | {k: k for k in ("samples", "effects", "rivals")}
     )
 
     model: Model = field(repr=False)
@@ -28,37 +63,49 @@ class Fault:
     """Its key in the alarm book, which stays when the diagnosis changes."""
     mode: int | DiscreteFault
     """A parameter, or a fault that has no size."""
+    course: Course
     began_s: float
-    sudden: bool
-    first_hour: int
-    """From which the history is evidence of it."""
+    """The onset that people are told, which stays if the memory is lost."""
     size: float = 1.0
     sigma: float = 0.0
-    peak: float = 0.0
-    """The greatest size that it surely had."""
-    changed_hour: int = 0
-    """When it last became another cause, or the plant changed beside it."""
-    moves: int = 0
-    """How often it has become another cause since it settled."""
+    rate: float = 0.0
+    """Per day."""
+    rate_sd: float = 0.0
+    scale: float = 0.0
+    """Its greatest size."""
+    revised_s: float = 0.0
+    """When its cause and its onset were last weighed; zero if they must be."""
+    small_s: float | None = None
+    """Since when it has been too small to keep its alarm."""
     disagreements: int = 0
-    """Steps in a row that disagreed with its size."""
-    admissible: list[str] = field(default_factory=list)
-    """The parameters that would explain some of its first evidence; empty if very many would."""
-    days: int = 0
-    scores: dict[str, float] = field(default_factory=dict)
-    """By parameter: how far it fell short of the best cause, summed over the past days."""
-    worst: float = 0.0
-    """The same for any parameter that is not listed."""
-    evidence: float = 0.0
-    """The best cause's own score, summed likewise."""
-    counted_hour: int = 0
-    """The last hour in those sums."""
-    sizes: dict[str, list[float]] = field(default_factory=dict)
-    """By parameter, over the first day: the weighted sums of 1, its size, and its square."""
+    """Steps in a row that refuted a fault that has no size."""
+    again: bool = False
     candidates: list[list[str]] = field(default_factory=list)
     """The causes that fit, best first: kind, type, table and id."""
+    rivals: dict[str, float] = field(default_factory=dict)
+    """By parameter, for the other candidates: the size that it would have, over this one's."""
     samples: list[list[float]] = field(default_factory=list)
     """Over the last day: the flow that it acted on, and the head across its element."""
+    effects: Floats = field(default_factory=lambda: np.zeros(0))
+    """The most that a unit of it has been seen to move each row."""
+
+    @property
+    def parameter(self) -> int:
+        """The mode of a fault that has a size."""
+        assert isinstance(self.mode, int)
+        return self.mode
+
+    def become(self, mode: int | DiscreteFault, size: float) -> None:
+        """Take another cause for the same evidence."""
+        self.scale *= abs(size / self.size) if self.size else 1.0
+        self.rivals = {}
+        self.mode, self.size, self.samples, self.effects = mode, size, [], np.zeros(0)
+
+    def jump(self, time_s: float) -> None:
+        """Let its size change freely at a time."""
+        if time_s > self.course.onset_s:
+            jumps_s = tuple(sorted({*self.course.jumps_s, time_s}))
+            self.course, self.revised_s = replace(self.course, jumps_s=jumps_s), 0.0
 
     @property
     def saved_mode(self) -> str | Sequence[Any]:

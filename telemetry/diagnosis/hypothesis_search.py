@@ -7,27 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pumptwin.engine.plant import KINDS
-from pumptwin.telemetry.diagnosis.glr import REVERSE_PENALTY, Block, Causes, Evidence, Scan, Sums
+from pumptwin.telemetry.diagnosis.causes import Causes, Scan
+from pumptwin.telemetry.diagnosis.faults import DiscreteFault
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.frames import Frame
 
 PER_TYPE = 2
 """How many of each type of cause are tried."""
 MOST_TRIED = 10
+AT_ONCE = 2
+"""How many changes may be found in one step."""
 KEEPING = 3.0
 """The chi-square that a known fault must remove to keep its place."""
 SHUT_M = 1e9
 """A shut link would lose this at its typical flow."""
-
-
-class DiscreteFault(NamedTuple):
-    """A fault that is there or not: `no delivery`, `backflow`, `shut`, or a wrong `status`."""
-
-    what: str
-    table: str
-    id: str
-    when_on: bool = True
-    """The reported state of the link in which it shows."""
 
 
 @dataclass(frozen=True)
@@ -90,25 +83,48 @@ class HypothesisSearch:
         """Fit a step, with the faults near the sizes given."""
         return self.twin.fit(self.with_faults(frame, hypothesis.discretes), hypothesis.sizes)
 
-    def evidence(self, fit: Fit) -> Evidence:
-        """One step as a window."""
-        block = Block.of(fit.linear, 1, fit.residual)
-        return Evidence(self.causes, Sums(fit.linear, block, 1, fit.faults, {}))
+    def path(
+        self, frame: Frame, known: Hypothesis, fit: Fit, settled: Set[int | DiscreteFault]
+    ) -> list[list[Explanation]]:
+        """The trials of each change, made one after another until the step is explained."""
+        path: list[list[Explanation]] = []
+        nearest = fit
+        while len(path) < AT_ONCE and not self.explains(path, fit):
+            if not (trials := self.explain(frame, known, nearest, settled)):
+                break
+            path.append(trials)
+            known, nearest, _ = trials[0]
+        return path
 
-    def quiet(self, fit: Fit) -> bool:
-        """Whether no further cause shows in a step."""
-        scores = self.causes.in_step(fit.linear, fit.residual).scores
-        return bool(scores.max(initial=0.0) < self.limit)
+    def explains(self, path: list[list[Explanation]], before: Fit) -> bool:
+        """Whether the last change leaves no further cause, or next to nothing of the miss."""
+        if not path:
+            return False
+        fit = path[-1][0].fit
+        quiet = self._scan(fit).scores.max(initial=0.0) < self.limit
+        return bool(quiet or fit.chi_square < 0.1 * before.chi_square)
+
+    def holds(self, frame: Frame, hypothesis: Hypothesis) -> Fit | None:
+        """The fit of a step, if it is quiet with the faults at just these sizes."""
+        fit = self.fit(frame, hypothesis)
+        if fit is None or self._scan(fit).scores.max(initial=0.0) > self.limit / 2:
+            return None
+        steady = all(
+            0.7 < fit.faults[k] / size < 1.4 for k, size in hypothesis.sizes.items() if size
+        )
+        return fit if steady else None
+
+    def _scan(self, fit: Fit) -> Scan:
+        return self.causes.in_step(fit.linear, fit.residual)
 
     def explain(
         self, frame: Frame, known: Hypothesis, fit: Fit, settled: Set[int | DiscreteFault]
     ) -> list[Explanation]:
         """The known faults with one dropped, replaced or added, the best first.
 
-        A `settled` fault has stood for days, and is unlikely to end just as another begins.
+        A `settled` fault has stood for hours, and is unlikely to end just as another begins.
         """
-        evidence = self.evidence(fit)
-        options = [known, *self._additions(frame, known, fit, evidence.scan(known.sizes))]
+        options = [known, *self._additions(frame, known, fit, self._scan(fit))]
         sigmas = fit.linear.fault_sigmas
         for mode in known.modes:
             if isinstance(mode, int) and abs(known.sizes[mode]) < 5 * sigmas[mode]:
@@ -116,13 +132,17 @@ class HypothesisSearch:
             rest = known.without(mode)
             options.append(rest)
             if isinstance(mode, int):
-                scan = evidence.scan(known.sizes, mode)
-                options += [rest.plus(*each) for each in self._shortlist(scan, known)[:2]]
                 options += [rest.plus(each) for each in self._outright(mode)]
-            elif plain := self.fit(frame, rest):
-                scan = self.evidence(plain).scan(rest.sizes)
-                options += [rest.plus(*each) for each in self._shortlist(scan, known)[:3]]
+            if plain := self.fit(frame, rest):
+                options += [rest.plus(*k) for k in self._shortlist(self._scan(plain), known)[:3]]
         trials = [self._try(frame, known, each, settled) for each in options]
+        # A trial that cuts a gauge off has not explained it.
+        rows = len(fit.residual)
+        trials = [
+            k._replace(cost=k.cost + self.limit * max(rows - len(k.fit.residual), 0))
+            for k in trials
+            if k
+        ]
         return sorted(filter(None, trials), key=lambda each: each.cost)
 
     def _additions(
@@ -200,8 +220,10 @@ class HypothesisSearch:
         for k, size in hypothesis.sizes.items():
             if k in known.sizes:
                 continue
-            parameter = self.model.parameters[k]
-            odd = size < 0 and parameter.reverse == "unexplained" != parameter.kind
-            cost += parameter.log_odds + REVERSE_PENALTY * odd + (size / parameter.prior_scale) ** 2
+            place = self.causes.place[k]
+            cost += (self.causes.backward if size < 0 else self.causes.forward)[place]
+            cost += size**2 * self.causes.precisions[place] - 2 * np.log(
+                2 * self.causes.sudden[place]
+            )
         cost += sum(-2.0 if each.what != "status" else -1.0 for each in hypothesis.discretes)
         return Explanation(hypothesis, fit, cost) if fit else None

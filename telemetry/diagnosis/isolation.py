@@ -1,206 +1,352 @@
-"""A known fault's size and likeliest cause, as the evidence grows."""
+"""The set of faults that best explains the memory, by one score.
 
+The score is twice the log of the marginal likelihood plus that of the prior. It is raised by
+moves: add a step or a ramp, let a known fault jump or end, date it anew, swap its cause, drop it.
+"""
+
+import itertools
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Flags, Floats
-from pumptwin.telemetry.diagnosis.faults import Fault
-from pumptwin.telemetry.diagnosis.glr import KEPT_HOURS, Causes, Evidence, Scan
-from pumptwin.telemetry.diagnosis.hypothesis_search import DiscreteFault, Hypothesis
-from pumptwin.telemetry.estimation.measurement_model import Model
+from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.diagnosis.causes import Causes
+from pumptwin.telemetry.diagnosis.courses import DAY_S, PACES, Course, Timeline
+from pumptwin.telemetry.diagnosis.faults import Fault, label
+from pumptwin.telemetry.estimation.kalman import Evidence, Posterior, Smoother
 
-FITS = 4.5
-"""A cause fits if its squared evidence is within this of the best one's."""
-CREDIBLE = 2 * FITS
-"""A cause that trails by more than this in the mean of a fault's days is out of the question."""
-HYSTERESIS = 1.5
+MOST_FAULTS, MOST_MOVES = 20, 6
+CREDIBLE = 6.0
+"""A cause that trails the best by less than this is a candidate: odds of 1 to 20."""
+HYSTERESIS = 2.0
 """A diagnosis stands until another leads it by this much, so that it does not flicker."""
-FADING = 0.8
-"""Under this share of its size, a fault may be in repair."""
-REFUTED = 0.2
-"""A cause is ruled out if it missed this share of a fault's evidence over some days."""
-ADMISSIBLE = 0.2
-"""Or if it explained less than this share of the fault's first evidence."""
-SETTLED_DAYS = 3
-STEADY = 5.0
-"""A chi-square of a size's scatter that says nothing against its cause."""
-MOST_CANDIDATES = 12
-REMEMBERED = 300
-_DISCRETE_KINDS = {
-    "no delivery": "pump_wear",
-    "backflow": "leak",
-    "shut": "head_loss",
-    "status": "sensor",
-}
+KEEPING = 0.4
+"""A fault stays while it scores this share of what a new one needs."""
+OWN_CHANGE = 6.0
+"""A known fault is this much likelier to change than a usual one is to begin."""
+REVISED_AFTER = 0.3
+"""A fault is weighed again when the time since its last change has grown by this share."""
+REMNANT = 0.1
+"""What is left of a fault after a jump to less than this share of it is the model's error."""
+SWING, SWING_S = 4.0, 1.5 * DAY_S
+"""Weather can swing demand by so many times its usual variance, before the filter has had this
+time to learn of it. A young change that demand could mimic is weighed against that. A meter is
+never blamed on the strength of what a district should draw."""
+PASSING_ERROR = 5.0
+"""In any one block, a fault's model may be out by this many times its lasting error."""
+TOGETHER = 0.9
+"""Jumps of known faults are preferred to a new one if they have this share of its evidence."""
+CANCELLING = 2.0
+"""A new fault may not have this many times the squared effect of all the faults together."""
+SUREST = 400.0
+"""No squared evidence counts for more than this, and its rivals' is scaled with it."""
+SHORTLIST, MOST_CANDIDATES = 40, 12
 
 
 class Isolation:
-    """Weighs the causes of one fault against each other."""
+    """One review. It changes `faults` in place, and lists in `dropped` those that it takes out."""
 
-    def __init__(self, model: Model, causes: Causes) -> None:
-        self.model, self.causes = model, causes
-        self._modes = [model.parameters[k] for k in causes.parameters]
-        self._places = {each.name: k for k, each in enumerate(self._modes)}
-        self._valves = np.array([(e.what, e.place[0]) == ("loss", "valves") for e in self._modes])
-        # Among links that no sensor tells apart, the one that loses most has most to foul.
-        losses = np.array([self._loss_m(each.what, each.place) for each in self._modes])
-        self._shares = losses / (1.0 + losses)
+    def __init__(
+        self,
+        causes: Causes,
+        smoother: Smoother,
+        faults: list[Fault],
+        new: Callable[[int, Course], Fault],
+        confounded: Floats,
+        on_delay_s: float,
+    ) -> None:
+        self._confounded, self._on_delay_s = confounded, on_delay_s
+        self._barred: list[int] = []
+        self.causes, self.model, self.smoother = causes, causes.model, smoother
+        self.faults, self._new = faults, new
+        self.timeline = Timeline(smoother.starts_s, smoother.ends_s)
+        self.dropped: list[Fault] = []
+        self.levels: dict[Fault, Floats] = {}
+        """Each fault's mean in each block."""
+        self._precision: Floats | None = None
+        self._settle()
 
-    def label(self, mode: int | DiscreteFault, size: float) -> list[str]:
-        """A cause's kind of alarm, its type, and its element's table and id."""
-        if isinstance(mode, DiscreteFault):
-            table, id_ = mode.table, mode.id
-            if mode.what == "status":
-                sensor = self.model.mapping.sensors_on((table, id_), "running")[0]
-                table, id_ = "sensors", self.model.mapping.channels[sensor].id
-            return [_DISCRETE_KINDS[mode.what], mode.what, table, id_]
-        parameter = self.model.parameters[mode]
-        return [parameter.kind if size > 0 else parameter.reverse, parameter.what, *parameter.place]
+    def search(self) -> bool:
+        """Make the moves that raise the score. True if a fault began, jumped or became another."""
+        found = False
+        for _ in range(MOST_MOVES):
+            # A known fault's own jump comes first, or its cause would be bent to stand for it.
+            if not self._add(only_jumps=True):
+                for fault in [each for each in self.faults if self._is_due(each)]:
+                    if self._revise(fault):
+                        self._settle()
+                if not self._add(only_jumps=False):
+                    break
+            self._settle()
+            if not self.faults[-1].candidates and self._cancels(self.faults[-1]):
+                self._barred.append(self.causes.place[self.faults.pop().parameter])
+                self._settle()
+            else:
+                found = True
+        for fault in [each for each in self.faults if not each.candidates]:
+            self._revise(fault)
+            self._settle()
+        return found
 
-    def added(self, known: Hypothesis, other: Hypothesis) -> list[str]:
-        """The label of the fault that a hypothesis has beyond the known ones; empty if none."""
-        for mode in other.modes:
-            if mode not in known.modes:
-                return self.label(mode, other.sizes[mode] if isinstance(mode, int) else 1.0)
-        return []
+    def errors(self, fault: Fault) -> Floats:
+        """Columns for what its model may lack: a share of its effect, and its place."""
+        model, slopes = self.model, self.smoother.slopes
+        rows = np.flatnonzero(fault.effects)
+        own = slopes[:, model.row_offsets[rows]] * model.model_errors[fault.parameter]
+        here, there, sds = model.misplacements({fault.parameter: 1.0})
+        found = np.hstack([own * fault.effects[rows], (slopes[:, there] - slopes[:, here]) * sds])
+        return np.asarray(found * self.levels[fault][self.smoother.block_of, None])
 
-    def follow(
-        self, fault: Fault, windows: list[Evidence], known: dict[int, float], *, calm: bool
-    ) -> bool:
-        """Update a fault's size from windows, the shortest first. False if it has gone.
+    def response(self, fault: Fault) -> Floats:
+        """How its estimated level and rate follow a further size of its cause in each block."""
+        k, factor = self.faults.index(fault), self._factors[fault][-2:]
+        return self.posterior.response(k, factor, fault.parameter)
 
-        Unless `calm`, another fault has just come or gone, which can hide a small one for hours.
-        """
-        assert isinstance(fault.mode, int)
-        sign = math.copysign(1.0, fault.size)
-        for evidence in windows:
-            if evidence.count < 3:
-                continue
-            size, sigma = evidence.size(known, fault.mode)
-            size *= sign
-            if evidence is windows[0] and not fault.days:
-                self._note_sizes(fault, evidence.scan(known, fault.mode))
-            whole_day = evidence.count * self.model.plant.monitor.step_s > 0.5 * 86400
-            fall = 4 if calm or whole_day else 10
-            if size < max(2 * sigma, 0.25 * fault.peak) and fault.peak - size > fall * sigma:
-                return False
-            if whole_day and size < 1.5 * sigma and sigma < 1.5 * fault.sigma:
-                return False
-            fault.peak = max(fault.peak, size - sigma)
-            if size > 3 * sigma and (
-                abs(size - abs(fault.size)) > 3 * sigma or sigma < 0.1 * size or whole_day
-            ):
-                fault.size, fault.sigma = sign * size, sigma
-                break
+    def _settle(self) -> None:
+        """Bring the posterior and each fault's estimates up to date with the set of faults."""
+        timeline, smoother = self.timeline, self.smoother
+        self._factors = {k: _narrowed(k.scale * timeline.factor(k.course)) for k in self.faults}
+        for fault in self.faults:
+            if fault not in self.levels:  # a first guess, for the size of its errors alone
+                spread = np.linalg.norm(timeline.factor(replace(fault.course, pace=0))[:-2], axis=1)
+                self.levels[fault] = fault.scale * np.minimum(spread, 1.0)
+        errors = [np.empty((len(smoother.data), 0)), *map(self.errors, self.faults)]
+        moved = np.zeros((len(smoother.starts_s), len(self.model.row_offsets)))
+        for fault in (each for each in self.faults if len(each.effects)):
+            shares = self.model.model_errors[fault.parameter] * fault.effects
+            moved += np.outer(self.levels[fault], shares) ** 2
+        passing = smoother.slopes[:, self.model.row_offsets] * np.sqrt(moved)[smoother.block_of]
+        self._precision = smoother.precision(np.hstack(errors), PASSING_ERROR * passing)
+        self.posterior = self._given(self.faults)
+        for k, fault in enumerate(self.faults):
+            means, sds = self.posterior.fault(k, self._factors[fault])
+            self.levels[fault] = means[:-2]
+            fault.size, fault.rate, fault.sigma, fault.rate_sd = map(
+                float, (*means[-2:], *sds[-2:])
+            )
+            sure = float(np.max(np.abs(means[:-1]) - sds[:-1]))
+            least = 1e-6 * float(self.model.prior_scale[fault.parameter])
+            fault.scale = max(sure + fault.sigma, fault.scale / 2, least)
+        self._evidence: Evidence | None = None
+
+    @property
+    def evidence(self) -> Evidence:
+        """For each cause, beside all the faults."""
+        if self._evidence is None:
+            self._evidence = self.posterior.evidence(self.causes.parameters)
+        return self._evidence
+
+    def _given(self, faults: list[Fault]) -> Posterior:
+        assert self._precision is not None
+        columns = [self._columns(each, self._factors[each][:-2]) for each in faults]
+        return Posterior(self.smoother, self._precision, columns)
+
+    def _columns(self, fault: Fault, courses: Floats) -> Floats:
+        return self.smoother.columns(fault.parameter, courses)
+
+    def _cancels(self, fault: Fault) -> bool:
+        """Whether it and the other faults all but undo each other, which real ones seldom do."""
+        assert self._precision is not None
+        since = np.square(self.levels[fault] / fault.scale)
+        effects = [self._columns(k, (self.levels[k] * since)[:, None]) for k in self.faults]
+        both = np.hstack([effects[self.faults.index(fault)], sum(effects)])
+        own, net = np.einsum("ij,ij->j", self._precision @ both, both)
+        return bool(own > CANCELLING * net)
+
+    def _is_due(self, fault: Fault) -> bool:
+        now_s = self.timeline.now_s
+        return now_s - fault.revised_s > REVISED_AFTER * max(now_s - fault.course.changed_s, 1.0)
+
+    def _add(self, *, only_jumps: bool) -> bool:
+        """The generalised likelihood ratio of a step and a ramp of each cause, from each onset."""
+        if only_jumps and not any(map(self._is_due, self.faults)):
+            return False
+        timeline, causes, (scores, information) = self.timeline, self.causes, self.evidence
+        starts_s, ramps_s = timeline.starts_s, timeline.onsets()
+        ramps = timeline.ramps(ramps_s)
+        shapes = np.hstack([timeline.steps(starts_s), ramps / ramps[-2]])[:-2]
+        onsets_s = np.append(starts_s, ramps_s)
+        gradual = np.arange(len(onsets_s)) >= len(starts_s)
+        bent = (information.reshape(-1, len(shapes)) @ shapes).reshape(len(scores), *shapes.shape)
+        scan = causes.scan(scores @ shapes, np.einsum("cbo,bo->co", bent, shapes))
+        temper, ages = _temper(scan.glr), _odds_of_age(timeline.now_s - onsets_s)
+        swings = 1 - 1 / (1 + SWING * np.exp((onsets_s - timeline.now_s) / SWING_S))
+        swings = np.maximum(swings, causes.of_sensors[:, None])
+        temper = np.maximum(temper, 1 / (1 - self._confounded[:, None] * swings + 1e-9))
+        totals = scan.scores - scan.glr * (1 - 1 / temper) + ages
+        known = {causes.place[k.parameter]: k for k in self.faults}
+        if len(self.faults) >= MOST_FAULTS:
+            totals[:] = -np.inf
+        for place, fault in known.items():
+            free = ~gradual & (onsets_s > fault.course.onset_s) & (not fault.course.ended)
+            free &= ~np.isin(onsets_s, fault.course.jumps_s)
+            precisions = np.einsum("bo,bo->o", bent[place], shapes) + (3 * fault.scale) ** -2.0
+            own = (scores[place] @ shapes) ** 2 / precisions / temper[place] + OWN_CHANGE
+            totals[place] = np.where(free, own + ages, -np.inf)
+        totals[self._barred], totals[:, onsets_s > timeline.now_s - self._on_delay_s] = (
+            -np.inf,
+            -np.inf,
+        )
+        if not totals.size or totals.max() < causes.limit:
+            return False
+        place, k = map(int, np.unravel_index(totals.argmax(), totals.shape))
+        if place in known:
+            known[place].jump(float(onsets_s[k]))
+            return True
+        if self._jump_together(float(scan.glr[place, k])):
+            return True
+        if only_jumps:
+            return False
+        fault = self._new(
+            int(causes.parameters[place]), Course(float(onsets_s[k]), bool(gradual[k]))
+        )
+        fault.size = float(scan.sizes[place, k])
+        fault.scale = abs(fault.size)
+        self.faults.append(fault)
+        for each in self.faults:  # Another may have been bent to stand for this one too.
+            each.revised_s = 0.0
         return True
 
-    def revise(
-        self, fault: Fault, evidence: Evidence, known: dict[int, float], hour: int | None
-    ) -> None:
-        """Rank the causes of a fault, and make the best one its own."""
-        assert isinstance(fault.mode, int)
-        scan, own = evidence.scan(known, fault.mode), self.causes.place[fault.mode]
-        first = not fault.peak
-        if first:
-            near = {own, *np.flatnonzero(scan.glr >= ADMISSIBLE * scan.glr.max()).tolist()}
-            fault.admissible = [
-                self._modes[k].name for k in sorted(near) if len(near) <= REMEMBERED
-            ]
-        if scan.glr.max() < 16 and not first:
-            return  # too little is seen of it now to judge by
-        most = scan.sizes[own] * np.sign(fault.size) + 2 * scan.sigmas[own]
-        if not first and most < FADING * abs(fault.size):
-            return  # it is being repaired, and this window mixes before with after
-        scores = scan.scores + 0.4 * self._shares + 0.5 * fault.sudden * self._valves
-        scores[[self.causes.place[k] for k in known if k != fault.mode]] = 0.0
-        scores[self.refuted(fault)] = 0.0
-        scores -= self._unsteadiness(fault)
-        evident = float(scores.max())
-        total = self._recall(fault) + scores - evident
-        ranks = (total - total.max()) / (fault.days + 1)
-        if hour is not None and hour - fault.counted_hour >= KEPT_HOURS:
-            self._remember(fault, total - total.max(), hour)
-            fault.evidence += evident
-        best = int(ranks.argmax())
-        lead = HYSTERESIS * (1 + fault.moves) / math.sqrt(fault.days + 1)
-        switching = first or ranks[own] < -lead
-        if best != own and switching and scan.glr[best] > 0.5 * scan.glr.max():
-            ratio = float(scan.sizes[best] / (scan.sizes[own] or fault.size))
-            fault.mode, fault.size = int(self.causes.parameters[best]), float(scan.sizes[best])
-            fault.peak, fault.samples, own = min(fault.peak * abs(ratio), abs(fault.size)), [], best
-            fault.sigma = float(scan.sigmas[own])
-            fault.moves += fault.days >= SETTLED_DAYS
-        if first:
-            fault.sigma = float(scan.sigmas[own])
-            fault.peak = max(abs(fault.size) - fault.sigma, 0.5 * abs(fault.size))
-        self._list_candidates(fault, ranks, scan)
+    def _jump_together(self, rival: float) -> bool:
+        """Let known faults change at one time, as in an overhaul, if a new one does no better."""
+        timeline, posterior = self.timeline, self.posterior
+        faults = [each for each in self.faults if not each.course.ended]
+        if len(faults) < 2:
+            return False
+        steps = timeline.steps(timeline.starts_s)[:-2]
+        steps *= timeline.starts_s <= timeline.now_s - self._on_delay_s
+        later = [steps * (timeline.starts_s > k.course.changed_s) * k.scale for k in faults]
+        columns = np.stack(list(map(self._columns, faults, later)), axis=2)  # row, onset, fault
+        weighted = (posterior.precision @ columns.reshape(len(columns), -1)).reshape(columns.shape)
+        covariances = np.linalg.inv(
+            np.einsum("rof,rog->ofg", columns, weighted) + np.eye(len(faults))
+        )
+        scores = np.einsum("r,rof->of", posterior.weighted, columns)
+        means = np.einsum("ofg,og->of", covariances, scores)
+        jumped = means**2 > np.maximum(9 * np.diagonal(covariances, axis1=1, axis2=2), 0.1)
+        glr = (means * scores).sum(axis=1) * jumped.any(axis=1)
+        k = int(glr.argmax())
+        if glr[k] < TOGETHER * rival:
+            return False
+        for fault in itertools.compress(faults, jumped[k]):
+            fault.jump(float(timeline.starts_s[k]))
+        return True
 
-    def begin(self, fault: Fault, scan: Scan, hour: int) -> None:
-        """Begin a fault's record with what the change at its onset showed."""
-        assert isinstance(fault.mode, int)
-        own, ranks = self.causes.place[fault.mode], scan.scores - scan.scores.max()
-        fault.size, fault.sigma = float(scan.sizes[own]), float(scan.sigmas[own])
-        fault.peak, fault.evidence = fault.size - fault.sigma, float(scan.scores[own])
-        self._remember(fault, ranks, hour)
-        self._list_candidates(fault, ranks, scan)
+    def _revise(self, fault: Fault) -> bool:
+        """Weigh its course and its cause, the other faults given. True if anything changed."""
+        causes, before = self.causes, (fault.mode, fault.course)
+        fault.revised_s = self.timeline.now_s
+        without = self._given([each for each in self.faults if each is not fault])
+        places, ratios = self._rivals(fault, without)
+        evidence = without.evidence(causes.parameters[places])
+        own = evidence.of([0])
+        self._redate(fault, own)
+        scales = fault.scale * np.abs(ratios)
+        gains = evidence.gains(self.timeline.covariance(fault.course) * scales[:, None, None] ** 2)
+        gains *= 1 - (self._confounded * causes.of_sensors)[places]
+        peak = self.levels[fault][np.abs(self.levels[fault]).argmax()]
+        sudden = causes.sudden[places]
+        totals: Floats = gains / _temper(gains) - causes.penalties(peak * ratios, places)
+        totals -= scales**2 * causes.precisions[places]
+        totals += 2 * np.log(2 * (1 - sudden if fault.course.gradual else sudden))
+        totals[1:][(peak * ratios < 1.5 * causes.least[places])[1:]] = -np.inf
+        # It is refuted only where the memory could have shown it, and does not.
+        expected = float(np.trace(own.information[0] @ self.timeline.covariance(fault.course)))
+        refuted = gains.max() < 0.3 * expected * fault.scale**2 - 10
+        first_s = max(fault.course.onset_s, self.timeline.starts_s[0])
+        aged = self.timeline.now_s - first_s > DAY_S and expected * fault.scale**2 > 1
+        if totals.max() < KEEPING * causes.limit and (refuted or aged or not fault.candidates):
+            self.faults.remove(fault)
+            self.dropped.append(fault)
+            return True
+        if totals.max() < KEEPING * causes.limit:  # Too little of it is in memory to judge by.
+            return fault.course != before[1]
+        order = np.argsort(-totals - HYSTERESIS * bool(fault.candidates) * (places == places[0]))
+        order = order[totals[order] > totals.max() - CREDIBLE][:MOST_CANDIDATES]
+        if not fault.course.jumps_s or abs(fault.size) > 0.5 * abs(peak) or not fault.candidates:
+            modes = causes.parameters[places[order]].tolist()
+            signs = math.copysign(1.0, fault.size) * ratios[order]
+            fault.candidates = [label(self.model, *k) for k in zip(modes, signs, strict=True)]
+            if order[0]:
+                self.levels[fault] = self.levels[fault] * ratios[order[0]]
+                fault.become(modes[0], fault.size * float(ratios[order[0]]))
+            names = (self.model.parameters[k].name for k in modes[1:])
+            fault.rivals = dict(
+                zip(names, (ratios[order[1:]] / ratios[order[0]]).tolist(), strict=True)
+            )
+        return (fault.mode, fault.course) != before
 
-    def _list_candidates(self, fault: Fault, ranks: Floats, scan: Scan) -> None:
-        assert isinstance(fault.mode, int)
-        own = self.causes.place[fault.mode]
-        order = np.argsort(-ranks, kind="stable")[:MOST_CANDIDATES].tolist()
-        others = [k for k in order if k != own and ranks[k] > -FITS]
-        fault.candidates = [
-            self.label(fault.mode, fault.size),
-            *(self.label(int(self.causes.parameters[k]), scan.sizes[k]) for k in others),
-        ]
+    def _rivals(self, fault: Fault, without: Posterior) -> tuple[np.ndarray, Floats]:
+        """The causes that could best take its place, itself first, and their sizes over its."""
+        causes, course = self.causes, self.levels[fault] / fault.scale
+        column = self._columns(fault, course[:, None])[:, 0]
+        weighted = without.precision @ column
+        sides = np.array([without.weighted, weighted]) * course[self.smoother.block_of]
+        scores, overlaps = (sides @ self.smoother.slopes)[:, causes.parameters]
+        information = self.evidence.information @ course @ course + causes.precisions
+        information += overlaps**2 / max(column @ weighted, 1e-300)
+        sizes = scores / information
+        merits = sizes * scores - causes.penalties(sizes * course[np.abs(course).argmax()])
+        places = [causes.place[each.parameter] for each in self.faults]
+        merits[places] = -np.inf
+        own = places[self.faults.index(fault)]
+        best = np.argsort(-merits, kind="stable")[: min(SHORTLIST, len(merits) - len(places))]
+        ratios = sizes[best] / (sizes[own] or fault.scale)
+        return np.append(own, best), np.append(1.0, ratios)
 
-    def refuted(self, fault: Fault) -> Flags:
-        """The causes that a fault's past rules out: evidence for one is of another fault."""
-        strangers = np.full(len(self._modes), bool(fault.admissible))
-        strangers[[self._places[name] for name in fault.admissible if name in self._places]] = False
-        short = -self._recall(fault) > REFUTED * fault.evidence
-        return np.asarray(strangers | (short & (fault.days >= SETTLED_DAYS)))
+    def _redate(self, fault: Fault, own: Evidence) -> None:
+        """Its onset and shape, then its pace, and whether its last jump ended it."""
+        timeline, course = self.timeline, fault.course
 
-    def credible(self, fault: Fault) -> Flags:
-        """The causes that a fault may well be: its own, and those that fitted its past days."""
-        fitted = self._recall(fault) > max(-CREDIBLE * fault.days, fault.worst)
-        return np.asarray(fitted | ([k == fault.mode for k in self.causes.parameters.tolist()]))
+        def gains(courses: list[Course]) -> Floats:
+            return own.gains(np.array(list(map(timeline.covariance, courses))) * fault.scale**2)
 
-    def _note_sizes(self, fault: Fault, scan: Scan) -> None:
-        names = (f"{what}:{table}/{id_}" for _, what, table, id_ in fault.candidates)
-        fault.sizes = fault.sizes or {name: [0.0] * 3 for name in names if name in self._places}
-        for name, sums in fault.sizes.items():
-            if (k := self._places.get(name)) is not None:
-                terms = scan.sizes[k] ** np.arange(3) / scan.sigmas[k] ** 2
-                sums[:] = (sums + terms).tolist()
+        if course.onset_s >= timeline.starts_s[0] and not course.jumps_s:
+            sudden = self.causes.sudden[self.causes.place[fault.parameter]]
+            options = []
+            for gradual, times_s in ((False, timeline.starts_s), (True, timeline.onsets())):
+                times_s = np.union1d(times_s, [course.onset_s])
+                courses = [replace(course, onset_s=k, gradual=gradual) for k in times_s.tolist()]
+                # An onset is as likely on any scale of age, and a block's start stands for more.
+                ages = np.log(timeline.now_s - times_s + self.model.plant.monitor.step_s)
+                odds = np.abs(np.gradient(ages) if len(ages) > 1 else ages) + 1e-9
+                logs = gains(courses) / 2 + np.log(odds * (1 - sudden if gradual else sudden))
+                mass = np.exp(logs - logs.max()).cumsum()
+                middle = courses[int(mass.searchsorted(mass[-1] / 2))]
+                options.append((logs.max() + np.log(mass[-1]), middle))
+            course = max(options, key=lambda each: each[0])[1]
+            fault.began_s += course.onset_s - fault.course.onset_s
+        courses = [replace(course, pace=each, ended=False) for each in PACES]
+        scores = gains(courses) - np.abs(np.log(PACES))
+        course = courses[int(scores.argmax())]
+        if course.jumps_s:
+            ended = replace(course, ended=True)
+            free, fixed = gains([course, ended])
+            levels = self.levels[fault]
+            left = fault.size * np.sign(levels[np.abs(levels).argmax()])
+            left = abs(left) if self.causes.of_sensors[self.causes.place[fault.parameter]] else left
+            small = left + fault.sigma < REMNANT * fault.scale and not fault.course.ended
+            course = ended if small or fixed > free else course
+        fault.course = course
 
-    def _unsteadiness(self, fault: Fault) -> Floats:
-        """A penalty for causes whose size had to swing from hour to hour, if another's did not.
 
-        A loss can mimic a gauge's drift at any one flow, but needs a new size for each flow.
-        """
-        scatters = {
-            self._places[name]: squares - total**2 / weight + STEADY
-            for name, (weight, total, squares) in fault.sizes.items()
-            if name in self._places
-        }
-        ratios = np.array(list(scatters.values())) / min(scatters.values(), default=1.0)
-        penalties = np.zeros(len(self._modes))
-        penalties[list(scatters)] = np.clip(2 * (ratios - 2), 0.0, FITS + HYSTERESIS)
-        return penalties
+def _temper(evidence: Floats) -> float:
+    """Causes that differ by a small share of great evidence may differ by the model's error."""
+    return max(float(evidence.max(initial=0.0)) / SUREST, 1.0)
 
-    def _recall(self, fault: Fault) -> Floats:
-        past = np.full(len(self._modes), fault.worst)
-        for name, score in fault.scores.items():
-            if name in self._places:
-                past[self._places[name]] = score
-        return past
 
-    def _remember(self, fault: Fault, total: Floats, hour: int) -> None:
-        order = np.argsort(-total, kind="stable")[:REMEMBERED].tolist()
-        fault.scores = {self._modes[k].name: float(total[k]) for k in order}
-        fault.worst, fault.days, fault.counted_hour = float(total[order[-1]]), fault.days + 1, hour
+def _odds_of_age(ages_s: Floats) -> Floats:
+    """Twice the log prior odds of an old onset, which stands for a longer time than a new one.
 
-    def _loss_m(self, what: str, place: tuple[str, str]) -> float:
-        return self.model.mapping.design_losses_m[place[1]] if what == "loss" else 0.0
+    They stop growing at a day, for the model of noise is less sure over longer spans.
+    """
+    return np.asarray(2 * np.log(np.clip(ages_s / 2, 3600.0, DAY_S) / 3600.0))
+
+
+def _narrowed(factor: Floats) -> Floats:
+    """A factor of the same covariance, with no more columns than it needs."""
+    values, vectors = np.linalg.eigh(factor @ factor.T)
+    kept = values > 1e-12 * values[-1]
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))

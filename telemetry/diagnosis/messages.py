@@ -10,8 +10,8 @@ from pumptwin.engine.plant import KINDS
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.alarms.book import Finding, Kind, Severity
 from pumptwin.telemetry.codec import Floats
-from pumptwin.telemetry.diagnosis.faults import Fault
-from pumptwin.telemetry.diagnosis.hypothesis_search import DiscreteFault, Hypothesis
+from pumptwin.telemetry.diagnosis.faults import DiscreteFault, Fault
+from pumptwin.telemetry.diagnosis.hypothesis_search import Hypothesis
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.measurement_model import InputPoint
 from pumptwin.telemetry.estimation.parameters import Parameter
@@ -19,7 +19,6 @@ from pumptwin.telemetry.phrases import moment, rounded
 
 WIRE_TO_WATER = 0.72
 """For the energy that a lost head costs, where the plant's pumps do not say."""
-SAMPLES = 8
 LOOK_BACK = 12
 """How many past operating points are searched for one at which an idle element worked."""
 
@@ -106,6 +105,7 @@ class Messages:
             fault.samples = self._last_at_work(model.parameters[fault.mode], point, sizes)
         model.solve(point, sizes)
         fields: dict[str, float | str | None] = {}
+        trend = ""
         severity: Severity = "low" if kind == "sensor" else "medium"
         if isinstance(fault.mode, DiscreteFault):
             says = self._sentence(_declared(what, table), table, element)
@@ -123,18 +123,23 @@ class Messages:
             moved = np.array(rows, float)[fit.linear.used]
         else:
             parameter = model.parameters[fault.mode]
-            fault.samples = [*fault.samples[1 - SAMPLES :], self.sample(parameter)]
+            fault.samples = fault.samples or [self.sample(parameter)]
             flow, head_m = self._usual(parameter, np.array(fault.samples))
             amount = self.amount(parameter, fault.size, flow, head_m)
             size, sd = abs(fault.size) * amount.per_unit, fault.sigma * amount.per_unit
             text = amount.phrase.replace(
                 "{}", f"{rounded(size)} ± {rounded(sd, 1)} {amount.unit}".strip()
             )
+            if abs(fault.rate) > 3 * fault.rate_sd > 0:
+                way = "grows" if fault.rate * fault.size > 0 else "falls"
+                daily = rounded(abs(fault.rate) * amount.per_unit, 2)
+                trend = f" It {way} by {daily} {amount.unit}".rstrip() + " a day."
             severity = "high" if size >= amount.serious else severity
             fields = {"size": _figure(size), "uncertainty": _figure(sd), "unit": amount.unit}
             fields |= self._waste(parameter, fault)
             moved = np.abs(fit.linear.jacobian[:, fault.mode]) / fit.linear.noise
-        text += f", since {moment(fault.began_s, self.plant.run.timezone)}."
+        since = moment(fault.began_s, self.plant.run.timezone)
+        text += f"{' again' * fault.again}, since {since}.{trend}"
         if len(fault.candidates) > 1:
             names = dict.fromkeys(_words(each)[0] for each in fault.candidates)
             text += f" It could be {listed(names, limit=4)}."
@@ -182,10 +187,11 @@ class Messages:
         return []
 
     def _usual(self, parameter: Parameter, samples: Floats) -> tuple[float, float]:
-        """The flow and head of the latest sample in which the element worked."""
+        """The flow and head that are usual in the samples in which the element worked."""
         working = samples[samples[:, 0] > 0.3 * samples[:, 0].max()]
         if len(working) and working[-1, 0] > 1e-4 * self.typical_flow:
-            return float(working[-1, 0]), float(working[-1, 1])
+            flow, head_m = working[np.argsort(working[:, 0])[len(working) // 2]].tolist()
+            return flow, head_m
         mapping, place = self.model.mapping, parameter.place
         links = mapping.topology.links_at(place) if _kind_of(parameter).reads else ()
         return sum(map(mapping.typical_flow, links)), 0.0

@@ -1,79 +1,100 @@
-"""Raises, follows, revises and clears the faults that the model can see."""
+"""Follows the plant's faults: each step is tested, and the whole memory is reviewed when due."""
+
+import logging
+from dataclasses import replace
 
 import numpy as np
 
 from pumptwin.telemetry.alarms.book import AlarmBook
 from pumptwin.telemetry.codec import records
-from pumptwin.telemetry.diagnosis.contrast import contrast
-from pumptwin.telemetry.diagnosis.faults import GONE, Fault
-from pumptwin.telemetry.diagnosis.glr import HOUR_S, Causes, Evidence, ResidualHistory, Scan
-from pumptwin.telemetry.diagnosis.hypothesis_search import (
-    DiscreteFault,
-    Explanation,
-    Hypothesis,
-    HypothesisSearch,
-)
-from pumptwin.telemetry.diagnosis.isolation import CREDIBLE, SETTLED_DAYS, Isolation
+from pumptwin.telemetry.diagnosis.annunciation import Annunciator
+from pumptwin.telemetry.diagnosis.causes import Causes
+from pumptwin.telemetry.diagnosis.condition import Conditions
+from pumptwin.telemetry.diagnosis.courses import DAY_S, Course
+from pumptwin.telemetry.diagnosis.faults import GONE, DiscreteFault, Fault, label
+from pumptwin.telemetry.diagnosis.hypothesis_search import Explanation, Hypothesis, HypothesisSearch
+from pumptwin.telemetry.diagnosis.isolation import MOST_FAULTS, Isolation
 from pumptwin.telemetry.diagnosis.messages import Messages
+from pumptwin.telemetry.diagnosis.step_test import Excursion, StepTest
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.filter import Filter
 from pumptwin.telemetry.estimation.frames import Frame
+from pumptwin.telemetry.estimation.kalman import DivergenceError, Smoother
+from pumptwin.telemetry.outputs import Condition
 
-WINDOWS = {1: 1, 6: 2, 24: 3}
-"""Each window's hours, and the hours between its tests."""
-GROSS = 4.0
-"""Past this many times the squared threshold, a step is explained by full solves."""
-PATIENCE = 12
-"""How many steps a suspicion waits for a second sight, and an unexplained state for a new try."""
-AT_ONCE, AT_ONCE_IN_DISTRIBUTION = 2, 5
-"""How many faults may be found in one step. A distribution network has leaks from the start."""
-CALM_HOURS = 12
-ONSET_HOURS = 3
-MOST_FAULTS = 20
+log = logging.getLogger(__name__)
+
 UNEXPLAINED = "unexplained"
+HOUR_S = 3600.0
+PATIENCE = 12
+"""How many steps an unexplained state waits for a new try, or must be over before it clears."""
+SAMPLES = 24
+RIVALS_TRIED = 4
+MOST_JUMPS = 4
+FORGOTTEN = 0.3
+"""The blocks of a fault that has ended keep an error of this share of it."""
 
 
 class Tracker:
-    """The known faults, and the tests for the next one."""
+    """The known faults, and the search for the next."""
 
     SAVED = {
         "count": "_count",
-        "faults": records("faults", lambda self: Fault(self.model, "", GONE, 0.0, False, 0)),
-        "history": "history",
-        "watch": ["_suspect", "_tested", "_quiet", "_loud"],
+        "faults": records("faults", lambda self: Fault(self.model, "", GONE, Course(0.0), 0.0)),
+        "annunciator": "annunciator",
+        "filter": "filter",
+        "test": "_test",
+        "conditions": "conditions",
+        "times": ["_day", "_reviewed_s", "_changed_s", "_sampled_s", "_rest_s", "diverged_s"],
+        "watch": ["_quiet", "_loud"],
     }
 
     def __init__(self, twin: Estimator, book: AlarmBook) -> None:
         self.twin, self.model, self.book = twin, twin.model, book
-        self.causes = Causes(twin.model)
-        self.history = ResidualHistory(twin.operating_points, self.causes)
+        self.causes, self.messages = Causes(twin.model), Messages(twin)
         self.search = HypothesisSearch(twin, self.causes)
-        self.isolation = Isolation(twin.model, self.causes)
-        self.messages = Messages(twin)
-        self.limit = self.search.limit
-        self._distribution = twin.model.mapping.topology.is_distribution
+        self.conditions = Conditions(twin, self.causes, self.messages)
+        self.annunciator = Annunciator(book, self.messages)
+        twin.least_sds[self.causes.parameters] = self.conditions.least_alarms
+        self.filter = Filter(twin)
+        self._test = StepTest(self.causes, twin.noise_model.correlated)
+        self._step_s = twin.model.plant.monitor.step_s
         self.faults: list[Fault] = []
-        self._count = 0
-        self.forget()
+        self.known = Hypothesis({}, ())
+        """The faults, as the model has them."""
+        self.found: list[Condition] = []
+        """The conditions that have not yet been taken."""
+        self.diverged_s: float | None = None
+        """When the filter last broke down, if no review has succeeded since."""
+        self._count = self._quiet = self._loud = 0
+        self._day: int | None = None
+        self._reviewed_s: float | None = None
+        self._changed_s: float | None = None
+        """The latest change that is still being followed up."""
+        self._sampled_s = self._rest_s = 0.0
 
-    def forget(self) -> None:
-        """Drop the windows; the faults stay."""
-        self.history.hours.clear()
-        self._suspect: list[float] | None = None  # cause, size, uncertainty, time, steps since
-        self._tested = dict.fromkeys([*map(str, WINDOWS), "step"], 0)
-        self._quiet = self._loud = 0
+    def loaded(self) -> None:
+        self._know()
 
-    @property
-    def known(self) -> Hypothesis:
-        """The faults that are part of the model."""
-        sizes = {each.mode: each.size for each in self.faults if isinstance(each.mode, int)}
-        return Hypothesis(
-            sizes, tuple(k.mode for k in self.faults if isinstance(k.mode, DiscreteFault))
-        )
+    def forget(self, now_s: float) -> None:
+        """Begin the memory anew at a time. The faults stay, with the onsets that people know."""
+        self.filter.forget()
+        self._test.forget()
+        self._day = self._reviewed_s = self._changed_s = None
+        self._sampled_s = 0.0
+        for fault in self.faults:
+            fault.effects = np.zeros(0)
+            fault.course, fault.revised_s = Course(now_s - 2 * self._step_s), now_s
+        self.filter.memory.recall(self.known.sizes, now_s - self._step_s)
 
-    @property
-    def quiet(self) -> bool:
-        """Whether nothing is known to be wrong, nor suspected."""
-        return not (self.faults or self._suspect or self.book.active(UNEXPLAINED))
+    def model_changes(self, now_s: float) -> None:
+        """Call it before an operator's entry is followed, which may account for any fault."""
+        self.filter.memory.close(self._pins_s(), self.known.sizes, finely=True)
+        self.filter.memory.forget(now_s - self._step_s)
+        self._test.forget()
+        self._changed_s = now_s
+        for fault in self.faults:
+            fault.jump(now_s // self._step_s * self._step_s)
 
     def fit(self, frame: Frame) -> Fit | None:
         """Fit a step with the known faults, clearing those without a size that it refutes."""
@@ -83,269 +104,283 @@ class Tracker:
             if fit := self.search.fit(frame, self.known.without(fault.mode)):
                 self.drop(fault, frame.step.end_s)
                 break
-        for fault in list(self.faults):
+        for fault in list(self.faults) if self.known.discretes else ():
             if not (isinstance(fault.mode, DiscreteFault) and self.search.shows(fault.mode, frame)):
                 continue
             plain = self.search.fit(frame, self.known.without(fault.mode))
-            if plain and (fit is None or plain.chi_square < fit.chi_square - self.limit):
+            if plain and (fit is None or plain.chi_square < fit.chi_square - self.causes.limit):
                 fit, fault.disagreements = plain, fault.disagreements + 1
                 if fault.disagreements >= 2:
-                    self.drop(fault, frame.step.end_s)
+                    self._note_transient(fault.began_s, frame.step.end_s)
+                    self.drop(fault, frame.step.end_s, mistaken=False)
             else:
                 fault.disagreements = 0
         return fit
 
     def judge(self, frame: Frame, fit: Fit) -> Fit:
-        """Weigh a step. Gives its fit, which is a new one if a fault was found."""
-        step = frame.step
-        hour = int((step.end_s - 0.5) // HOUR_S)
-        if self.history.hours and self._tested["1"] < (last := max(self.history.hours)) < hour:
-            self._review(last, fit)
-        if fit.linear.used.any():
-            self._follow_step(fit)
-            scan = self.causes.in_step(fit.linear, fit.residual)
-            best = int(scan.scores.argmax())
-            confirmed, lost = (
-                self._confirmed(scan, best, step.first_s),
-                self.book.active(UNEXPLAINED),
-            )
-            if confirmed and (lost or scan.glr[best] > GROSS * self.limit):
-                fit = self._explain(frame, fit)
-            elif not lost:
-                # An outlier counts in the windows for no more than the threshold.
-                share = np.sqrt(self.limit / max(scan.glr[best], 1e-9))
-                self.history.add(hour, fit.linear, min(share, 1.0) * fit.residual, fit.faults)
-                if confirmed and self._tested["step"] != hour:
-                    self._tested["step"] = hour
-                    self._look_at_step(hour, fit)
-            self._quiet = self._quiet + 1 if scan.scores[best] < self.limit else 0
-            if self._quiet >= PATIENCE:
-                self.book.clear(UNEXPLAINED, step.end_s)
-        if step.end_s % HOUR_S == 0:
-            self._review(hour, fit)
+        """Weigh a step. Gives its fit, which is a new one if a gross fault was found."""
+        now_s = frame.step.end_s
+        if self._reviewed_s is None:
+            self._reviewed_s = now_s - self._step_s
+            self._changed_s = None if self.model.plant.baseline else self._reviewed_s
+        if len(fit.residual):
+            test = self._test
+            weight, found = test.judge(fit, self.known.sizes), test.excursion
+            if found and found.last_s == now_s and found.steps == 1:
+                fit, found = self._by_rival(frame, fit), test.excursion
+            if test.passed_s:
+                self.filter.memory.forget_steps(*test.passed_s)
+            gross = found and found.gross and found.last_s == now_s and test.held_since_s > now_s
+            if found and gross and (explained := self._explain(frame, fit, found)):
+                fit, weight = explained, 1.0
+            self._quiet = 0 if found and found.last_s == now_s else self._quiet + 1
+            if self._quiet == PATIENCE:
+                self._loud = 0
+                self.book.clear(UNEXPLAINED, now_s)
+            self.filter.add(fit, weight)
+            if now_s - self._sampled_s >= HOUR_S and not test.excursion:
+                self._sample(fit)
+        day, period = int(now_s // DAY_S), self.filter.memory.review_days
+        new_day, self._day = self._day is not None and day > self._day, day
+        if (daily := new_day and day % period == 0) or self._is_due(now_s):
+            self.review(fit, daily=daily)
+        if new_day and not daily:
+            self.found += self.conditions.carried_on(now_s)
         return fit
 
-    def drop(self, fault: Fault, time_s: float) -> None:
-        """Clear a fault and take it out of the model."""
+    def review(self, fit: Fit, *, daily: bool) -> None:
+        """Run the filter over the memory, search for faults, and bring the alarms up to date."""
+        now_s, alerted, stirred = fit.frame.step.end_s, self._test.alerted, self._test.stirred
+        self._reviewed_s = now_s
+        self._test.reset()
+        sized = [each for each in self.faults if isinstance(each.mode, int)]
+        try:
+            smoother = self._smoother(finely=stirred or not daily)
+            if smoother is None:
+                return
+            limits = fit.linear.confounded, self._test.on_delay * self._step_s
+            review = Isolation(self.causes, smoother, sized, self._new, *limits)
+            if review.search():
+                latest_s = max(each.course.changed_s for each in sized) if sized else now_s
+                self._changed_s, self._rest_s = min(latest_s, now_s - 2 * self._step_s), 0.0
+            else:  # Alerts that come to nothing are heeded ever more seldom.
+                self._rest_s = min(3 * self._rest_s + 3 * self._step_s, DAY_S) / (
+                    1 if alerted else 9
+                )
+            if daily:
+                self.conditions.latest = [*self.conditions.of(review, self.annunciator.mended_s)]
+                self.found += self.conditions.latest
+        except (DivergenceError, np.linalg.LinAlgError):
+            log.warning("the filter diverged, and begins again from the baseline")
+            self.forget(now_s)
+            self.diverged_s = now_s
+            return
+        self.diverged_s = None
+        self.faults = [each for each in self.faults if not isinstance(each.mode, int)] + sized
+        for fault in review.dropped:
+            self.annunciator.clear(fault, now_s)
+        for fault in sized if self._loud else ():
+            if not self.book.active(fault.cause):
+                self.book.hand_over(UNEXPLAINED, fault.cause)
+        self.filter.follow(review.posterior, daily * self.filter.memory.review_days)
+        self._know()
+        self._announce(fit)
+        self._tidy(review)
+
+    def drop(self, fault: Fault, time_s: float, *, mistaken: bool = True) -> None:
+        """Clear a fault and take it out of the model; if `mistaken`, with all that it coloured."""
         self.faults.remove(fault)
         self.book.clear(fault.cause, time_s)
-        self.history.hours.clear()
+        if mistaken:
+            self.filter.memory.forget(fault.course.onset_s)
+        self._know()
 
-    def _confirmed(self, scan: Scan, best: int, time_s: float) -> bool:
-        """Whether this step shows what the one before did. Steps that cannot see it are passed."""
-        if self._suspect:
-            cause, size, sigma, _, waited = self._suspect
-            seen, sd = scan.sizes[int(cause)], scan.sigmas[int(cause)]
-            if scan.scores[best] > self.limit and seen * np.sign(size) > 0.7 * self.limit**0.5 * sd:
+    def _know(self) -> None:
+        sizes = {each.mode: each.size for each in self.faults if isinstance(each.mode, int)}
+        discretes = tuple(k.mode for k in self.faults if isinstance(k.mode, DiscreteFault))
+        self.known = Hypothesis(sizes, discretes)
+
+    def _smoother(self, *, finely: bool) -> Smoother | None:
+        until_s = self._test.held_since_s
+        new = self.filter.memory.close(self._pins_s(), self.known.sizes, until_s, finely=finely)
+        return self.filter.smoother() if new else None
+
+    def _note_transient(self, began_s: float, ended_s: float) -> None:
+        self._test.note_transient(ended_s, (ended_s - began_s) / self._step_s)
+
+    def _pins_s(self) -> list[float]:
+        courses = [each.course for each in self.faults]
+        pins_s = [k for each in courses for k in (each.onset_s,)[each.gradual :] + each.jumps_s]
+        return pins_s + ([found.since_s] if (found := self._test.excursion) else [])
+
+    def _is_due(self, now_s: float) -> bool:
+        """After an alert; and after a change, each time that its age has trebled."""
+        assert self._reviewed_s is not None
+        if 0 < self._loud <= PATIENCE:  # Slopes are a poor guide to a gross miss, but the last.
+            return False
+        if self._changed_s is not None:
+            waited_s = 2 * max(self._reviewed_s - self._changed_s, self._step_s)
+            if now_s - self._reviewed_s >= waited_s:
                 return True
-            if sd > 3 * sigma and waited < PATIENCE and scan.scores[best] < self.limit:
-                self._suspect[4] += 1
-                return False
-        found = [best, float(scan.sizes[best]), float(scan.sigmas[best]), time_s, 0]
-        self._suspect = found if scan.scores[best] > self.limit else None
-        return False
+            self._changed_s = None if waited_s > DAY_S / 2 else self._changed_s
+        return now_s - self._reviewed_s > self._rest_s and self._test.alerted
 
-    def _explain(self, frame: Frame, fit: Fit) -> Fit:
-        """Find what made two steps miss: one change to the known faults, or a few."""
-        assert self._suspect
-        began_s, now_s = self._suspect[3], frame.step.end_s
-        self._loud = self._loud + 1 if self.book.active(UNEXPLAINED) else 0
-        tries, waiting = divmod(self._loud, PATIENCE)
-        if waiting or (tries & (tries - 1) and tries % 24):  # ever more seldom
-            return fit
-        settled = {each.mode for each in self.faults if each.days >= SETTLED_DAYS}
-        path: list[list[Explanation]] = []
-        hypothesis, nearest = self.known, fit
-        while len(path) < (AT_ONCE_IN_DISTRIBUTION if self._distribution else AT_ONCE):
-            trials = self.search.explain(frame, hypothesis, nearest, settled)
-            if not trials:
-                break
-            path.append(trials)
-            hypothesis, nearest, _ = trials[0]
-            if self._explains(trials[0], fit):
-                break
-        if not path or not self._explains(path[-1][0], fit) or len(self.faults) >= MOST_FAULTS:
-            first = path[0][:5] if path else []
-            candidates = [self.isolation.added(self.known, each.hypothesis) for each in first]
-            finding = self.messages.unexplained(fit, began_s, [each for each in candidates if each])
-            self.book.report(UNEXPLAINED, finding, now_s)
-            return fit
-        changed = [self._adopt(trials, began_s, now_s) for trials in path]
-        best = path[-1][0]
-        evidence = self.search.evidence(best.fit)
-        for fault in filter(None, changed):
-            if fault in self.faults:
-                self._diagnose(fault, evidence, best.fit)
-        self.book.clear(UNEXPLAINED, now_s)
-        self._suspect = None
-        return best.fit
-
-    def _explains(self, trial: Explanation, before: Fit) -> bool:
-        return self.search.quiet(trial.fit) or trial.fit.chi_square < 0.1 * before.chi_square
-
-    def _adopt(self, trials: list[Explanation], began_s: float, now_s: float) -> Fault | None:
-        """Make the best trial the known faults; gives the one that is new or has moved."""
-        known, best = self.known, trials[0].hypothesis
-        gone = [each for each in self.faults if each.mode not in best.modes]
-        new = [mode for mode in best.modes if mode not in known.modes]
-        fault = None
-        if new and not gone:
-            # It may be a young fault that was misnamed, and shows its nature only now.
-            label = self.isolation.added(known, best)
-            young = (each for each in self.faults if each.days < SETTLED_DAYS)
-            gone = [each for each in young if label in each.candidates[1:]][:1]
-        if new:
-            fault = gone.pop() if gone else self._raise(new[0], began_s, sudden=True)
-            fault.mode, fault.peak, fault.disagreements, fault.samples = new[0], 0.0, 0, []
-            fault.days, fault.scores, fault.worst, fault.evidence = 0, {}, 0.0, 0.0
-            fault.sizes = {}
-            near = [each.hypothesis for each in trials if each.cost < trials[0].cost + 9]
-            fault.candidates = list(filter(None, (self.isolation.added(known, k) for k in near)))
-            self.history.hours.clear()
-        for each in gone:
-            self.drop(each, now_s)
-        for each in self.faults:
-            if isinstance(each.mode, int):
-                each.size = best.sizes[each.mode]
-        return fault
-
-    def _raise(self, mode: int | DiscreteFault, began_s: float, *, sudden: bool) -> Fault:
+    def _new(self, mode: int | DiscreteFault, course: Course) -> Fault:
         self._count += 1
-        hour = int(began_s // HOUR_S)
-        cause = f"fault:{self._count}"
-        fault = Fault(self.model, cause, mode, began_s, sudden, hour, counted_hour=hour - 1)
-        self.faults.append(fault)
-        self.book.hand_over(UNEXPLAINED, fault.cause)
+        fault = Fault(self.model, f"fault:{self._count}", mode, course, course.onset_s)
+        fault.again = isinstance(mode, int) and fault.saved_mode in self.annunciator.mended_s
         return fault
 
-    def _follow_step(self, fit: Fit) -> None:
-        """Follow a large fault's jumps, and its repair, within three steps."""
-        for fault in list(self.faults):
-            if isinstance(fault.mode, DiscreteFault) or fault.mode not in fit.linear.fault_sigmas:
+    def _sample(self, fit: Fit) -> None:
+        """Note what the faults act on, and the flows."""
+        self._sampled_s, linear = fit.frame.step.end_s, fit.linear
+        self.conditions.add_flows(linear.flows)
+        for fault in self.faults:
+            if isinstance(fault.mode, int):
+                sample = self.messages.sample(self.model.parameters[fault.mode])
+                fault.samples = [*fault.samples[1 - SAMPLES :], sample]
+                effects = np.zeros(len(linear.used))
+                effects[linear.used] = np.abs(linear.jacobian[:, fault.mode])
+                fault.effects = np.maximum(
+                    effects, 0.95 * fault.effects if len(fault.effects) else 0
+                )
+
+    def _announce(self, fit: Fit) -> None:
+        least, delay_s = self.conditions.least_alarms, self._test.on_delay * self._step_s
+        for fault in self.faults:
+            own = least[self.causes.place[fault.mode]] if isinstance(fault.mode, int) else 0.0
+            self.annunciator.update(fault, float(own), delay_s, fit, self.known)
+
+    def _tidy(self, review: Isolation) -> None:
+        """Take the faults that are over out of the memory, and thin that."""
+        memory, now_s, edges = self.filter.memory, review.timeline.now_s, review.smoother.edges
+        least, gaps_s = self.conditions.least_alarms, []
+        for fault in review.faults:
+            assert isinstance(fault.mode, int)
+            course, own = fault.course, least[self.causes.place[fault.mode]]
+            if len(course.jumps_s) > MOST_JUMPS:  # The shortest spell is taken for a transient.
+                k = int(np.diff(course.jumps_s).argmin())
+                gaps_s.append(course.jumps_s[k : k + 2])
+                self._note_transient(*gaps_s[-1])
+                fault.course = replace(course, jumps_s=course.jumps_s[:k] + course.jumps_s[k + 1 :])
+            faded = abs(fault.size) < min(0.25 * own, fault.sigma, 0.25 * fault.scale)
+            waited = now_s - course.changed_s >= self.annunciator.off_delay_s(fault, now_s)
+            if not ((course.ended or faded) and waited) or self.book.active(fault.cause):
                 continue
-            seen, sigma = fit.faults[fault.mode], fit.linear.fault_sigmas[fault.mode]
-            if abs(fault.size) < 6 * sigma:
+            errors, levels = review.errors(fault), review.levels[fault]
+            for k in np.flatnonzero(np.abs(levels) > 1e-9 * fault.scale).tolist():
+                block = memory.blocks[k]
+                taken = block.slopes[:, fault.mode] * levels[k]
+                blur = np.column_stack([FORGOTTEN * taken, 3 * errors[edges[k] : edges[k + 1]]])
+                memory.blocks[k] = replace(block, data=block.data - taken).blurred(blur)
+            ended_s = course.changed_s if course.jumps_s else now_s
+            self._note_transient(fault.began_s, ended_s)
+            if fault.again:
+                self.annunciator.mended_s[self.model.parameters[fault.mode].name] = ended_s
+            self.faults.remove(fault)
+        self._know()
+        levels_by_mode = {k.parameter: review.levels[k] for k in review.faults if k in self.faults}
+        memory.thin(self._pins_s(), levels_by_mode)
+        for first_s, last_s in gaps_s:
+            memory.forget(first_s, last_s)
+
+    def _explain(self, frame: Frame, fit: Fit, found: Excursion) -> Fit | None:
+        """Find by full solves what made the steps miss: a change or two to the known faults."""
+        now_s, began_s = frame.step.end_s, found.since_s
+        tries, waiting = divmod(self._loud, PATIENCE)
+        self._loud += 1
+        if waiting or tries & (tries - 1):  # ever more seldom
+            return None
+        settled = {k.mode for k in self.faults if now_s - k.began_s > PATIENCE * self._step_s}
+        path = self.search.path(frame, self.known, fit, settled)
+        if not self.search.explains(path, fit) or len(self.faults) >= MOST_FAULTS:
+            first = path[0][:5] if path else []
+            labels = [self._added(each.hypothesis) for each in first]
+            finding = self.messages.unexplained(fit, began_s, list(filter(None, labels)))
+            self.book.report(UNEXPLAINED, finding, now_s)
+            return None
+        for trials in path:
+            self._adopt(trials, began_s, now_s)
+        best, self._loud, self._changed_s = path[-1][0].fit, 0, began_s
+        self._test.forget()
+        self.filter.memory.forget(began_s)
+        self.model.solve(best.frame.point, best.sizes)
+        self._sample(best)
+        for fault in self.faults:
+            if isinstance(fault.mode, int) and not fault.sigma:
+                fault.sigma = best.linear.fault_sigmas.get(fault.mode, 0.0)
+        self._announce(best)
+        self.book.clear(UNEXPLAINED, now_s)
+        return best
+
+    def _by_rival(self, frame: Frame, fit: Fit) -> Fit:
+        """A fault that seems to change with the plant's state may be another of its candidates."""
+        for fault in self.faults:
+            if not fault.rivals or 0.7 < fit.faults[fault.parameter] / (fault.size or 1) < 1.4:
                 continue
-            fault.disagreements = 0 if 0.5 < seen / fault.size < 1.5 else fault.disagreements + 1
-            if fault.disagreements >= 3:
-                fault.disagreements = 0
-                if abs(seen) < max(2.5 * sigma, 0.1 * abs(fault.size)):
-                    self.drop(fault, fit.frame.step.end_s)
-                else:
-                    fault.size = seen
+            for name, ratio in list(fault.rivals.items())[:RIVALS_TRIED]:
+                mode, size = self.model.index.get(name, GONE), ratio * fault.size
+                if mode == GONE or mode in self.known.sizes:
+                    continue
+                if other := self.search.holds(
+                    frame, self.known.without(fault.mode).plus(mode, size)
+                ):
+                    self.filter.memory.forget(fault.course.onset_s)
+                    fault.become(mode, size)
+                    fault.candidates, fault.sigma = [label(self.model, mode, size)], 0.0
+                    self.filter.memory.recall({mode: size}, frame.step.end_s - self._step_s)
+                    self._know()
+                    self._test.forget()
+                    self._changed_s = frame.step.end_s - self._step_s
+                    return other
+        return fit
 
-    def _review(self, hour: int, fit: Fit) -> None:
-        """At the end of an hour: follow each known fault, then look for one more."""
-        self.history.trim(hour)
-        due = [k for k, every in WINDOWS.items() if not 0 <= hour - self._tested[str(k)] < every]
-        self._tested |= dict.fromkeys(map(str, due), hour)
-        now_s = fit.frame.step.end_s
-        if self._distribution and all(each.days for each in self.faults):
-            due = [6, 24] if 24 in due else []  # an hour alone shows little there
-        if self._distribution and 24 in due and self._look_for_onset(hour, fit):
-            return
-        windows: dict[int, Evidence | None] = {}
+    def _added(self, other: Hypothesis) -> list[str]:
+        """The label of the fault that a hypothesis has beyond the known ones; empty if none."""
+        for mode in (each for each in other.modes if each not in self.known.modes):
+            return label(self.model, mode, other.sizes[mode] if isinstance(mode, int) else 1.0)
+        return []
 
-        def since(first: int) -> Evidence | None:
-            first = min((k for k in self.history.hours if k >= first), default=hour + 1)
-            if first not in windows:
-                windows[first] = self.history.since(first)
-            return windows[first]
-
-        before = self.known
-        calm = len(self.faults) == 1 or hour - min(self.history.hours, default=hour) >= CALM_HOURS
+    def _adopt(self, trials: list[Explanation], began_s: float, now_s: float) -> None:
+        """Make the best trial the known faults."""
+        best = trials[0].hypothesis
+        gone = [each for each in self.faults if each.mode not in best.modes]
+        for mode in [each for each in best.modes if each not in self.known.modes]:
+            size = best.sizes[mode] if isinstance(mode, int) else 1.0
+            # It may be a young fault that was misnamed, and shows its nature only now.
+            added, fresh_s = self._added(best), now_s - PATIENCE * self._step_s
+            young = [each for each in self.faults if now_s - each.began_s < 3 * DAY_S]
+            misnamed = [each for each in young if added in each.candidates[1:]]
+            misnamed += [
+                each
+                for each in gone
+                if each.began_s > fresh_s or added[2:] in [k[2:] for k in each.candidates]
+            ]
+            if misnamed:
+                fault = misnamed[0]
+                gone = [each for each in gone if each is not fault]
+                self.filter.memory.forget(fault.course.onset_s)
+                fault.course, fault.sigma = Course(fault.course.onset_s), 0.0
+            else:
+                fault = self._new(mode, Course(began_s))
+                self.faults.append(fault)
+                self.book.hand_over(UNEXPLAINED, fault.cause)
+            fault.become(mode, size)
+            near = [each.hypothesis for each in trials if each.cost < trials[0].cost + 9]
+            fault.candidates, fault.scale = list(filter(None, map(self._added, near))), abs(size)
+            fault.rivals = {
+                self.model.parameters[k].name: other / size
+                for each in near
+                for k, other in each.sizes.items()
+                if isinstance(mode, int) and k != mode and k not in self.known.sizes
+            }
         for fault in list(self.faults):
             if isinstance(fault.mode, DiscreteFault):
-                continue
-            spans = [*due, 24] if hour - fault.first_hour < 6 else due
-            own = [since(max(hour + 1 - span, fault.first_hour)) for span in spans]
-            if not self.isolation.follow(
-                fault, list(filter(None, own)), self.known.sizes, calm=calm
+                if fault in gone:
+                    self.drop(fault, now_s, mistaken=False)
+            elif abs((size := best.sizes.get(fault.mode, 0.0)) - fault.size) > max(
+                0.3 * abs(fault.size), 3 * fault.sigma
             ):
-                self.drop(fault, now_s)
-            elif 24 in spans and own[-1]:
-                self._diagnose(fault, own[-1], fit, hour)
-        if self.known.modes == before.modes:
-            self._look({hour + 1 - k: since(hour + 1 - k) for k in due}, fit)
-
-    def _look_for_onset(self, hour: int, fit: Fit) -> bool:
-        """Raise a leak that has just begun, if no known one's change would do as well."""
-        if not 0 < len(self.faults) < MOST_FAULTS:
-            return False
-        steady = max(max(each.first_hour, each.changed_hour) for each in self.faults) + 1
-        first = hour + 1 - ONSET_HOURS
-        scan = contrast(self.history, steady, first)
-        if scan is None or scan.scores.max() < self.limit:
-            return False
-        best = int(scan.scores.argmax())
-        old = np.any([self.isolation.credible(each) for each in self.faults], axis=0)
-        parameter, lead = int(self.causes.parameters[best]), scan.scores[best]
-        lead -= scan.glr[old].max(initial=0.0)
-        is_leak = self.model.parameters[parameter].what == "leak"
-        if not is_leak or scan.sizes[best] < 0 or lead < CREDIBLE:
-            self.faults[0].changed_hour = hour
-            return False
-        fault = self._raise(parameter, first * HOUR_S, sudden=True)
-        self.isolation.begin(fault, scan, hour)
-        self.history.hours.clear()
-        self._report(fault, fit)
-        return True
-
-    def _look(self, windows: dict[int, Evidence | None], fit: Fit) -> None:
-        """Raise the cause that some window speaks for most. Each is keyed by its first hour."""
-        known = self.known.sizes
-        scans = [
-            (k, each, each.scan(known)) for k, each in windows.items() if each and each.count > 2
-        ]
-        if not scans:
-            return
-        first, evidence, scan = max(scans, key=lambda each: each[2].scores.max())
-        if (parameter := self._new_cause(evidence, scan)) is not None:
-            onset = self.history.onset(evidence, first, parameter)
-            fault = self._raise(parameter, onset * HOUR_S, sudden=False)
-            fault.size = float(scan.sizes[self.causes.place[parameter]])
-            self._diagnose(fault, self.history.since(onset) or evidence, fit)
-
-    def _look_at_step(self, hour: int, fit: Fit) -> None:
-        """Two steps agree on a moderate fault. If it has been growing, the day knows it better."""
-        assert self._suspect
-        evidence, first = self.search.evidence(fit), hour + 1 - max(WINDOWS)
-        scan, day = evidence.scan(self.known.sizes), self.history.since(first)
-        if day and day.count > 2 and day.scan(self.known.sizes).scores.max() > self.limit:
-            self._look({first: day}, fit)
-        elif (parameter := self._new_cause(evidence, scan)) is not None:
-            fault = self._raise(parameter, self._suspect[3], sudden=True)
-            fault.size = float(scan.sizes[self.causes.place[parameter]])
-            self.history.hours.clear()
-            self._diagnose(fault, evidence, fit)
-        self._suspect = None
-
-    def _new_cause(self, evidence: Evidence, scan: Scan) -> int | None:
-        """The best cause, unless it is too weak or a known fault elsewhere would do as well."""
-        known, best = self.known.sizes, int(scan.scores.argmax())
-        parameter = int(self.causes.parameters[best])
-        if scan.scores[best] < self.limit or parameter in known or len(self.faults) >= MOST_FAULTS:
-            return None
-        for other in self.faults:
-            if isinstance(other.mode, int):
-                glr = evidence.scan(known, other.mode).glr
-                moved = glr[~self.isolation.refuted(other)].max()
-                moved -= glr[self.causes.place[other.mode]]
-                if scan.scores[best] - moved < self.limit:
-                    return None
-        return parameter
-
-    def _diagnose(
-        self, fault: Fault, evidence: Evidence, fit: Fit, hour: int | None = None
-    ) -> None:
-        before, size = fault.mode, fault.size
-        if isinstance(before, int):
-            self.isolation.revise(fault, evidence, self.known.sizes, hour)
-            if fault.mode != before and isinstance(fault.mode, int):
-                self.history.rename(before, fault.mode, fault.size / size)
-                fault.changed_hour = int(fit.frame.step.end_s // HOUR_S)
-        self._report(fault, fit)
-
-    def _report(self, fault: Fault, fit: Fit) -> None:
-        finding = self.messages.finding(fault, fit, self.known)
-        self.book.report(fault.cause, finding, fit.frame.step.end_s)
+                fault.jump(began_s)
+                fault.size, fault.scale = size, max(fault.scale, abs(size))
+        self._know()

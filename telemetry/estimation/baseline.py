@@ -43,10 +43,13 @@ def recall_baseline(twin: Estimator) -> None:
     missing = (np.nan,) * len(baseline.times)
     columns = [baseline.sensors[k].states if k in baseline.sensors else () for k in plant.sensors]
     table = np.array([each or missing for each in columns]).T
-    states = []
+    states, links = [], twin.model.mapping.topology.links
     for time, count, values in zip(baseline.times, baseline.samples, table, strict=True):
         time_s = time.replace(tzinfo=time.tzinfo or zone).timestamp()
         if fit := twin.fit_snapshot(time_s, values):
             states.append((fit.linear, float(count)))
+            twin.model.solve(fit.frame.point, fit.sizes)
+            flows = np.nan_to_num([abs(twin.model.read((t, k), "flow")) for k, t in links.items()])
+            twin.baseline_flows += count * np.array([flows, flows**2])
     learn_from(twin, states)
     twin.operating_points.forget()

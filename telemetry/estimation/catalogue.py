@@ -9,7 +9,6 @@ from pumptwin.engine.plant import KINDS, HydraulicPlant
 from pumptwin.telemetry.estimation.fluids import fluid_parameters
 from pumptwin.telemetry.estimation.measurement_map import POWERS, MeasurementMap, actions_of
 from pumptwin.telemetry.estimation.parameters import (
-    IN_DISTRIBUTION,
     Moves,
     Parameter,
     of_exchanges,
@@ -98,15 +97,15 @@ class _Element:
 def _losses(mapping: MeasurementMap) -> Iterator[Parameter]:
     for id_, table in mapping.topology.links.items():
         if "loss" in KINDS[table].faults:
-            distribution = table == "pipes" and mapping.topology.is_distribution
+            # A pipe that would lose far more is as good as shut, which is a fault of its own.
+            most_m = 20.0 + 100 * mapping.design_losses_m[id_] if table == "pipes" else 1000.0
             yield Parameter(
                 "loss",
                 (table, id_),
                 {mapping.column((table, id_), "extra_loss"): 1.0},
                 step=0.0,
                 kind="head_loss",
-                log_odds=IN_DISTRIBUTION * distribution,
-                prior_scale=(20.0 if distribution else 1000.0) / mapping.typical_flow(id_) ** 2,
+                prior_scale=min(most_m, 1000.0) / mapping.typical_flow(id_) ** 2,
                 least=mapping.least_extra_loss(id_),
             )
 
@@ -183,10 +182,9 @@ class _Leaks:
             step=self._step,
             kind="leak",
             reverse="unexplained" if mapping.plant.fluid.kind in ("water", "newtonian") else "leak",
-            log_odds=1.0,
             prior_scale=500 * self._step,
             relative_model_error=0.005,  # it has no law to get wrong
-            beside=topology.next_junctions(place[1]) if topology.is_distribution else (),
+            beside=topology.next_junctions(place[1]),
         )
 
 

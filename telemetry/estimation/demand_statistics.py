@@ -29,13 +29,6 @@ class DemandStatistics:
         self.sums = np.zeros(1 + 5 * len(columns))
         """The time of the last sample; then rows of a, e, a a, a e and e e."""
 
-    def complete(self) -> None:
-        """Make room in saved sums for the demands that only planned events change."""
-        if len(self.sums) < 1 + 5 * len(self._columns):
-            rows = np.zeros((5, len(self._columns)))
-            rows[:, self._columns < self._model.own_inputs] = self.sums[1:].reshape(5, -1)
-            self.sums = np.append(self.sums[0], rows)
-
     def record(self, time_s: float, inputs: Floats, sizes: Floats) -> None:
         """Take a solved step: the inputs of its point, and the sizes of its parameters."""
         elapsed_s = abs(time_s - self.sums[0])

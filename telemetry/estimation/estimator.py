@@ -1,21 +1,24 @@
 """One step's unknowns: unmetered demands, unreported switches and the sizes of known faults."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.codec import Floats, Indices
+from pumptwin.telemetry.estimation.demand import Districts
 from pumptwin.telemetry.estimation.frames import BoundaryConditions, Frame
 from pumptwin.telemetry.estimation.linearization import Linearization, OperatingPoints
 from pumptwin.telemetry.estimation.measurement_model import Model, Solution
 from pumptwin.telemetry.estimation.noise import NoiseModel
+from pumptwin.telemetry.kernels import fitting
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.screening.steps import Step
 
 MOST_ITERATIONS = 10
-FURTHEST = 6.0
-"""An unknown stays within this many standard deviations, so a gross fault cannot run it wild."""
+_NOTHING = np.zeros(0)
 SWITCH_GAIN = 8.0
 """The fall in chi-square for which an unreported switch is taken to have moved."""
 
@@ -38,12 +41,31 @@ class Fit:
     and the other unknowns at their usual values."""
     chi_square: float
     """The chi-square of the step."""
+    from_baseline: Floats
+    """The residual as it would be with every parameter at zero, by the slopes."""
+    slot: int
+    """The part of the week, if there is unmetered demand."""
+    demands: Floats
+    """Each district's pattern over that of the operating point; then what weather acts on."""
+
+
+class _Known(NamedTuple):
+    """The known faults, laid out for the steps that share them."""
+
+    sizes: dict[int, float]
+    parameters: Indices
+    sds: tuple[tuple[int, float], ...]
+    """By parameter, to the nearest power of two, so that operating points can be shared."""
+    limits: tuple[Floats, Floats]
+    state: Floats
+    """As `fitting.estimate` takes it."""
 
 
 class Estimator:
     """The twin: the plant's network, driven by its readings."""
 
     SAVED = {"driver": "boundary", "anchors": "operating_points", "sizes": "sizes"}
+    SAVED |= {"expected": "expected"}
 
     def __init__(self, plant: Plant) -> None:
         self.model = Model(plant)
@@ -51,9 +73,30 @@ class Estimator:
         self.operating_points = OperatingPoints(self.model, self.noise_model)
         self.sizes = np.zeros(len(self.model.parameters))
         """The last step's estimates, from which the next sets out."""
-        self.usual = np.zeros(len(self.model.parameters))
-        """Where the parameters stand on a healthy day: zero, unless the first day moved them."""
+        self.districts = Districts(self.model)
+        self.least_sds = np.zeros(len(self.sizes))
+        """However small a known fault is, a step may find it changed by this much."""
+        self.baseline_flows = np.zeros((2, len(self.model.mapping.topology.links)))
+        """Sums over the baseline of each link's flow, and of its square."""
         self._first_balance = len(self.model.mapping.predicted)
+        whats = self.model.column_of("what")
+        # Solving at the filter's estimates would let it chase its own errors of slope, so they
+        # act by their slopes alone. Only a model as designed is too far off for that.
+        self._solved = self.model.estimated | (plant.baseline is None)
+        self._solved &= ~np.isin(whats, ("aquifer", "history"))
+        self._by_slopes = ~self._solved
+        self._solved &= ~self.model.column_of("while_missing").astype(bool)
+        self.expect(np.zeros(len(self.sizes) + len(self.districts.terms)))
+
+    def expect(self, state: Floats) -> None:
+        """Take the filter's estimate of a healthy plant's parameters and terms of demand."""
+        self.expected = state
+        self.usual: Floats = state[: len(self.sizes)] * self._solved
+        """Where the solves have the parameters that are no faults, demand's terms aside."""
+        self._known: _Known | None = None
+
+    def loaded(self) -> None:
+        self.expect(self.expected)
 
     def fit(self, frame: Frame, faults: dict[int, float]) -> Fit | None:
         """Estimate the unknowns, given the known faults' usual sizes. None if no solve succeeds."""
@@ -113,50 +156,67 @@ class Estimator:
         return self._fit(replace(frame, measured=self.boundary.judged(measured, frame.on)), {})
 
     def _fit(self, frame: Frame, faults: dict[int, float]) -> Fit | None:
-        model, point = self.model, frame.point
-        usual, given = self.usual.copy(), np.array(list(faults.values()))
-        known = np.array(list(faults), int)
-        usual[known] += given
-        # A fault may shrink to nothing, but not turn into its opposite.
-        least = np.where(given > 0, 0.0, model.least_sizes[known]) - given
-        most = np.where(given > 0, np.inf, -given)
-        sizes = np.where(model.estimated & model.active(point), self.sizes, usual)
-        fault_sds = {fault: abs(size) for fault, size in faults.items()}
-        solution = model.solve(point, sizes)
-        if solution.failed:
-            sizes, solution = usual, model.solve(point, usual)
+        model, point, districts = self.model, frame.point, self.districts
+        known = self._known_faults(faults)
+        state = known.state.copy()
+        usual, sizes, stretch, _, better, change = state
+        slot, demands = 0, _NOTHING
+        if districts.terms:
+            slot, levels = districts.slot(frame.step.time_s), districts.levels(point.inputs)
+            shares, swelling = districts.shares(self.expected, slot, levels)
+            usual[districts.factors] += shares
+        sizes[:] = np.where(model.estimated & model.active(point), self.sizes, usual)
+        if (solution := model.solve(point, sizes)).failed:
+            sizes[:], solution = usual, model.solve(point, usual)
             if solution.failed:
                 return None
-        measured, shift = frame.measured.copy(), solution.rows[self._first_balance :]
-        # A change of level spans two steps: refer it to this one's flows.
-        shift = (shift - frame.last_inflows) / 2
-        shift[shift != shift] = 0.0
-        unsure = np.abs(shift) > 2 * self.noise_model.noise(solution.rows)[self._first_balance :]
-        measured[self._first_balance :] += np.where(unsure, np.nan, shift)
+        measured = frame.measured.copy()
+        fitting.refer_balances(measured, solution.rows, frame.last_inflows, self.noise_model.least)
         for iteration in range(MOST_ITERATIONS):
-            near = self.operating_points.near(point, sizes, solution.features, fault_sds)
+            near = self.operating_points.near(point, sizes, solution.features, known.sds)
             linear = self.operating_points.linear(near, ~np.isnan(measured + solution.rows))
-            used, free, jacobian = linear.used, linear.free, linear.free_jacobian
-            explained = jacobian @ (sizes - usual).take(free)
-            residual = (measured - solution.rows)[used] + explained
-            reach = FURTHEST * linear.free_sigmas
-            change = np.zeros(len(usual))
-            change[free] = np.minimum(np.maximum(linear.gain @ residual, -reach), reach)
-            change[known] = np.minimum(np.maximum(change[known], least), most)
-            better, moved = usual + change, jacobian @ change.take(free) - explained
-            if (np.abs(moved) < linear.straight).all() or iteration == MOST_ITERATIONS - 1:
+            if districts.terms:
+                near.levels = (
+                    near.levels if len(near.levels) else districts.levels(near.point.inputs)
+                )
+                ratios = np.minimum(np.maximum(levels / near.levels, 0.2), 5.0)
+                stretch[:], demands = districts.stretch(ratios), np.concatenate([ratios, swelling])
+            limits = linear.limits
+            if faults:
+                limits, at = limits.copy(), linear.free.searchsorted(known.parameters)
+                limits[:, at] = np.clip(limits[:, at], *known.limits)
+            out, rows = np.empty((4, len(linear.noise))), solution.rows
+            matrices = linear.used, linear.jacobian, linear.gain, linear.free
+            settled = fitting.estimate(
+                measured, rows, *matrices, state, limits, linear.straight, out
+            )
+            if settled or iteration == MOST_ITERATIONS - 1:
                 break
             trial = better if iteration < 4 else (better + sizes) / 2
             if (solved := model.solve(point, trial)).failed:
                 break
-            sizes, solution = trial, solved
-        chi_square = float(np.square(linear.white @ residual).sum())
-        rows = solution.rows.copy()
-        rows[used] += moved
-        residual -= linear.jacobian[:, known] @ change[known]
-        found = dict(zip(faults, (given + change[known]).tolist(), strict=True))
-        solution = solution._replace(rows=rows)
-        return Fit(frame, solution, better, found, linear, measured[used], residual, chi_square)
+            sizes[:], solution = trial, solved
+        rows, slopes = solution.rows.copy(), (linear.white, linear.jacobian, linear.used)
+        chi_square = fitting.conclude(*slopes, known.parameters, change, out, rows)
+        found = {k: size + change.item(k) for k, size in faults.items()}
+        rest = out[3], out[0], chi_square, out[2], slot, demands
+        return Fit(frame, Solution(rows, *solution[1:]), better, found, linear, *rest)
+
+    def _known_faults(self, faults: dict[int, float]) -> _Known:
+        if self._known is None or self._known.sizes != faults:
+            parameters, given = np.array(list(faults), int), np.array(list(faults.values()))
+            state = np.zeros((6, len(self.sizes)))
+            state[0], state[2] = self.usual, 1.0
+            state[0, parameters] += given
+            state[3] = self.expected[: len(self.sizes)] * self._by_slopes
+            # A fault may shrink to nothing, but not turn into its opposite.
+            least = np.where(given > 0, 0.0, self.model.least_sizes[parameters]) - given
+            limits = np.minimum(least, 0.0), np.where(given > 0, np.inf, -given)
+            sds = (max(abs(faults[k]), self.least_sds[k], 1e-30) for k in sorted(faults))
+            octaves = (2.0 ** round(math.log2(each)) for each in sds)
+            sds_by_fault = tuple(zip(sorted(faults), octaves, strict=True))
+            self._known = _Known(dict(faults), parameters, sds_by_fault, limits, state)
+        return self._known
 
     def _likely_flips(self, fit: Fit, unknown: list[int]) -> list[Frame]:
         """The few changes of one or two switches that bring the rows nearest."""

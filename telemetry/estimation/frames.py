@@ -109,9 +109,6 @@ class BoundaryConditions:
         self.model.washes.forget()
         self.model.fluid.forget()
 
-    def loaded(self) -> None:
-        self._inputs = self.model.completed(self._inputs)
-
     def corrected(self, values: Floats) -> Floats:
         """Readings as the network would give them: without bias, gain or a gauge's height."""
         return np.asarray((values - self.shifts) / self.gains)

@@ -59,7 +59,7 @@ class ImposedFlows:
     @state.setter
     def state(self, arrays: list[Floats]) -> None:
         if arrays:
-            self._memory, self._inputs = arrays[0].reshape(6, -1), self._model.completed(arrays[1])
+            self._memory, self._inputs = arrays[0].reshape(6, -1), arrays[1]
             self._measured = arrays[2]
 
     def screen(

@@ -26,6 +26,8 @@ class Jacobian(NamedTuple):
     """The rows with no flow beside them."""
     shut_in: Flags
     """Pressures locked in by shut valves and check valves, which may be anything."""
+    flows: Floats
+    """Through each link, either way."""
 
 
 class Differentiator:
@@ -115,7 +117,9 @@ class Differentiator:
             aquifer = model.index[f"aquifer:aquifers/{model.plant.wells[id_].aquifer}"]
             static = model.index[f"static head:wells/{id_}"]
             jacobian[:, aquifer] += drawdown_m * jacobian[:, static]
-        return Jacobian(np.nan_to_num(jacobian, copy=False), rows[0], idle, locked)
+        return Jacobian(
+            np.nan_to_num(jacobian, copy=False), rows[0], idle, locked, np.nan_to_num(flows)
+        )
 
     def _aquifer_drawdowns(self) -> dict[str, float]:
         """The part of each well's drawdown that falls as transmissivity rises."""

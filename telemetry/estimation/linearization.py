@@ -1,8 +1,7 @@
 """Operating points at which the network is linearised, and shared by the steps near them."""
 
-import math
 from collections import OrderedDict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +12,13 @@ from pumptwin.telemetry.codec import Flags, Floats, Indices
 from pumptwin.telemetry.estimation.jacobian import STILL, Differentiator, Jacobian
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model
 from pumptwin.telemetry.estimation.noise import UNCALIBRATED, NoiseModel
+from pumptwin.telemetry.kernels import fitting
 
 NEAR = 0.15
 """A step shares an operating point whose flows are within this share of its own."""
 NEAR_DRAWDOWN = 0.05
+FURTHEST = 6.0
+"""An unknown stays within this many standard deviations, so a gross fault cannot run it wild."""
 SPARE_POINTS = 128
 MEMORY_BYTES = 500e6
 BALANCE_IN_WINDOWS = 0.25
@@ -28,11 +30,12 @@ def whitener(covariance: Floats) -> Floats:
     """The inverse of a covariance's Cholesky factor."""
     if not len(covariance):
         return covariance
-    diagonal = np.abs(np.diag(covariance))
     for jitter in (1e-12, 1e-8, 1e-4, 1.0):
-        factor, failed = lapack.dpotrf(covariance + np.diag(jitter * diagonal), lower=True)
+        padded = covariance.copy()
+        padded.flat[:: len(padded) + 1] *= 1 + jitter
+        factor, failed = lapack.dpotrf(padded, lower=True)
         if not failed:
-            return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+            return np.ascontiguousarray(lapack.dtrtri(factor, lower=True)[0])
     return np.zeros_like(covariance)
 
 
@@ -55,6 +58,8 @@ class OperatingPoint:
     features: Floats
     faults: dict[int, float]
     """For the known faults, which each step sizes: the uncertainty of each size."""
+    levels: Floats = field(default_factory=lambda: np.zeros(0))
+    """Of the districts' patterns, once they have been asked for."""
 
 
 class Linearization:
@@ -63,7 +68,7 @@ class Linearization:
     def __init__(
         self, noise_model: NoiseModel, base: OperatingPoint, slopes: Jacobian, used: Flags
     ) -> None:
-        jacobian, rows, idle, _ = slopes
+        jacobian, rows, idle, _, self.flows = slopes
         self.noise_model, self.operating_point, self.used = noise_model, base, used
         self.jacobian: Floats = jacobian if used.all() else jacobian[used]
         self.noise: Floats = noise_model.noise(rows)[used]
@@ -78,6 +83,7 @@ class Linearization:
             free[fault], variances[fault] = True, sd**2
         self.free = np.flatnonzero(free)
         self.free_sigmas = np.sqrt(variances[self.free])
+        self.limits = FURTHEST * np.array([-self.free_sigmas, self.free_sigmas])
         self.free_jacobian = self.jacobian[:, self.free]
 
     @cached_property
@@ -127,7 +133,7 @@ class Linearization:
             gain[pinned] = self.free_sigmas[pinned, None] * (
                 slopes.T @ np.linalg.solve(covariance, left)
             )
-        return gain
+        return np.ascontiguousarray(gain)
 
     @cached_property
     def fault_sigmas(self) -> dict[int, float]:
@@ -160,11 +166,6 @@ class Linearization:
         return np.asarray(white.T @ white)
 
     @cached_property
-    def weighted(self) -> Floats:
-        """The Jacobian, so weighed."""
-        return np.asarray(self.weights @ self._extended)
-
-    @cached_property
     def whitened(self) -> Floats:
         """The causes' signatures, in one step's standard deviations."""
         return np.asarray(self.white @ self.jacobian[:, self.noise_model.model.causes])
@@ -173,6 +174,29 @@ class Linearization:
     def information(self) -> Floats:
         """The squared length of each of its columns."""
         return np.asarray(np.einsum("ij,ij->j", self.whitened, self.whitened))
+
+    @cached_property
+    def standardiser(self) -> Floats:
+        """Turns one step's residuals into the evidence for each cause, in standard deviations."""
+        model = self.noise_model.model
+        precisions = self.information + model.prior_scale[model.causes] ** -2.0
+        return np.asarray(self.white.T @ (self.whitened / np.sqrt(precisions)))
+
+    @cached_property
+    def confounded(self) -> Floats:
+        """For each cause, the share of its evidence that rests on what districts should draw."""
+        noise_model, model = self.noise_model, self.noise_model.model
+        if not len(model.districts):
+            return np.zeros(len(model.causes))
+        scaled = self.jacobian * np.hypot(noise_model.noise_sd, noise_model.drift_sd)
+        districts, scaled[:, model.districts] = scaled[:, model.districts], 0.0
+        rest, causes = scaled @ scaled.T + np.diag(self.noise**2), self.jacobian[:, model.causes]
+        free, known = (
+            np.square(whitener(rest + share * districts @ districts.T) @ causes).sum(axis=0)
+            + 1e-300
+            for share in (1e4, 0.1)
+        )
+        return np.asarray(1 - free / known)
 
     @cached_property
     def visible(self) -> Indices:
@@ -204,27 +228,36 @@ class OperatingPoints:
         self._switches = np.array([each.column for each in model.mapping.switches], int)
 
     def near(
-        self, point: InputPoint, sizes: Floats, features: Floats, faults: dict[int, float]
+        self,
+        point: InputPoint,
+        sizes: Floats,
+        features: Floats,
+        faults: tuple[tuple[int, float], ...],
     ) -> OperatingPoint:
         """An operating point that can stand for this state; a new one if there is none."""
-        flags = point.inputs[self._switches] > 0, np.isnan(point.given), abs(features) < self._still
-        octaves = {fault: round(math.log2(sd)) for fault, sd in sorted(faults.items())}
-        key = f"{np.packbits(np.concatenate(flags)).tobytes().hex()} {point.initial_sd} {octaves}"
+        flags = np.empty(len(self._switches) + len(point.given) + len(features), bool)
+        fitting.mark_state(point.inputs, point.given, features, self._switches, self._still, flags)
+        key = f"{flags.tobytes().hex()[1::2]} {point.initial_sd} {hash(faults)}"
         if held := list(self.model.held):  # A draw from a tank moves none of the features.
             key += f" {np.packbits(point.inputs[held] != self.model.unplanned).tobytes().hex()}"
-        bases, table = self._by_key.get(key) or ([], np.empty((0, len(features))))
-        reach = self._near * np.maximum(np.abs(features), 0.5 * self.model.feature_scales)
-        distances = (np.abs(table - features) / reach).max(axis=1, initial=0.0)
-        if bases and distances.min() < 1:
-            base = self.by_id.pop(bases[int(distances.argmin())].id)
+        bases, table = self._by_key.get(key, ([], None))
+        if (
+            bases
+            and (k := fitting.nearest(table, features, self._near, self.model.feature_scales)) >= 0
+        ):
+            base = self.by_id.pop(bases[k].id)
             self.by_id[base.id] = base
             return base
         self._count += 1
-        sds = {fault: 2.0**octave for fault, octave in octaves.items()}
-        return self._add(OperatingPoint(self._count, key, point, sizes.copy(), features, sds))
+        return self._add(
+            OperatingPoint(self._count, key, point, sizes.copy(), features, dict(faults))
+        )
 
     def linear(self, base: OperatingPoint, used: Flags) -> Linearization:
         """An operating point's matrices for these rows."""
+        if (asked := (base.id, used.tobytes())) in self._linears:
+            self._linears.move_to_end(asked)
+            return self._linears[asked]
         if base.id not in self._slopes:
             self._slopes[base.id] = self._differentiate(base.point, base.sizes)
         self._slopes.move_to_end(base.id)
@@ -253,8 +286,6 @@ class OperatingPoints:
         self._refill([])
 
     def loaded(self) -> None:
-        for base in self.by_id.values():
-            base.point = replace(base.point, inputs=self.model.completed(base.point.inputs))
         self._refill(list(self.by_id.values()))
 
     def _refill(self, bases: list[OperatingPoint]) -> None:

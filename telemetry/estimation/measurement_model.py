@@ -26,7 +26,7 @@ from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.screening.wet_wells import wet_wells
 
 MISPLACED = 0.25
-"""In a distribution network, the share of a known leak that may be at each junction next to it."""
+"""The share of a known leak that may be at each junction next to it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +104,6 @@ class Model:
         if "temperature" in mapping.fluid_sensors:
             for key in ("viscosity", "vapour_pressure"):
                 mapping.inputs.setdefault(("fluid", key), len(mapping.inputs))
-        self.own_inputs = len(mapping.inputs)
-        """How many come before those that only planned events or the fluid change."""
         self.fluid = FluidInputs(mapping)
         self.planned = PlannedEvents(mapping)
         self.washes = LossWashes(plant, self.planned)
@@ -131,10 +129,6 @@ class Model:
         self._cold = NetworkState(network)
         self.unplanned = [self.mapping.design(c.place, c.key) for c in self.held.values()]
         """The `held` inputs between events."""
-
-    def completed(self, inputs: Floats) -> Floats:
-        """Saved inputs, with the design values for any of planned events that they lack."""
-        return np.concatenate([inputs, self.design[len(inputs) :]])
 
     def column_of(self, attribute: str) -> Floats:
         """One attribute of every parameter."""
@@ -338,6 +332,8 @@ class Model:
         """The parameters that can raise an alarm."""
         rows = {sensor: row for row, sensor in enumerate(mapping.predicted)}
         self.meter_rows = np.array([rows.get(each.meter, -1) for each in self.parameters], int)
+        self.districts = np.flatnonzero([each.what == "district" for each in self.parameters])
+        """The parameters that scale each district's unmetered demand."""
         self.prior_scale = self.column_of("prior_scale")
         self.model_errors = self.column_of("relative_model_error")
         self.least_sizes = self.column_of("least")

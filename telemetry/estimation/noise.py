@@ -16,7 +16,7 @@ UNCALIBRATED = 0.6
 """Priors are generous, for calibration's sake. Detection uses this share of them, so that its
 threshold falls at 3.3 of their standard deviations."""
 PROVISIONAL = 0.1
-"""The share of each prior that an uncalibrated monitor keeps after its first day."""
+"""The share of each prior that single steps still allow for, whatever has been seen since."""
 STRAIGHT_NOISES, STRAIGHT_M, STRAIGHT_FLOW = 3.0, 0.15, 0.05
 """The network is as good as linear over a few times a row's noise or, for fine sensors, over this
 much head and this share of a flow."""
@@ -51,20 +51,26 @@ class NoiseModel:
         self._straight = STRAIGHT_M * np.array(metres, float), STRAIGHT_FLOW * flows
         self.correlated = max(PERSISTENCE_S / model.plant.monitor.step_s, 1.0)
         """How many steps make one independent sample."""
-        self.forget()
-
-    def forget(self) -> None:
-        """Go back to the priors."""
-        self.downdate = np.zeros((len(self.prior), 0))
-        """U such that the baseline takes U U' off the coefficients' prior covariance."""
-        self.prior_share = 1.0 if self.model.plant.baseline else UNCALIBRATED
-        self.posterior_variance = (self.prior_share * self.prior) ** 2
+        self.downdate = self.baseline_downdate = np.zeros((len(self.prior), 0))
+        """U such that what is known takes U U' off the coefficients' prior covariance."""
+        self.prior_share = 1.0 if baseline else UNCALIBRATED
+        self.baseline_sd = self.prior_share * self.prior
+        """With `baseline_downdate`, the filter's initial covariance."""
+        self.posterior_variance = self.baseline_sd**2
         """The variance that each coefficient still has."""
         self.margin = 0.0
 
-    def keep_margin(self) -> None:
-        """Leave a share of every prior, whatever has been learnt."""
+    def narrow(self, whitened: Floats) -> None:
+        """For single steps, take what an uncalibrated monitor has seen so far for a baseline."""
+        kept = self.baseline_downdate, self.baseline_sd
+        self.learn(whitened)
+        self.baseline_downdate, self.baseline_sd = kept
         self.margin = PROVISIONAL
+
+    def widen(self, noise_sd: Floats, drift_sd: Floats, rows: Floats) -> None:
+        """Take the standard deviations that the filter has learnt, and a factor for each row."""
+        self.noise_sd, self.drift_sd, self._widened = noise_sd, drift_sd, rows
+        self.least = rows * self._floors
 
     def scale(
         self, noise: dict[str, float], wander: dict[str, float], spread: dict[str, float]
@@ -81,12 +87,14 @@ class NoiseModel:
             level_m = mapping.channels[each.sensor].sigma(mapping.typical[each.sensor]) * each.scale
             floors.append(np.sqrt(2) * area_m2 * level_m / max(model.plant.monitor.step_s, 60.0))
         scales = np.array([noise.get(name, 1.0) for name in self.row_families])
-        self._floors = scales * floors
+        self._floors, self._widened = scales * floors, np.ones(len(floors))
+        self.least = self._floors
+        """Each row's own noise at a reading of zero."""
         self._shares = scales * [*(each.accuracy[1] for each in channels), *[0.0] * len(areas)]
 
     def noise(self, rows: Floats) -> Floats:
         """The standard deviation of each row's own noise, at these values."""
-        return np.asarray(np.fmax(self._floors, self._shares * np.abs(rows)))
+        return np.asarray(self._widened * np.fmax(self._floors, self._shares * np.abs(rows)))
 
     def straight(self, rows: Floats) -> Floats:
         """How far each row may be moved by its slopes alone, without another solve."""
@@ -107,7 +115,7 @@ class NoiseModel:
             factor = vectors[:, keep] * np.sqrt(values[keep] / (1 + values[keep]))
         self.downdate = np.zeros((len(self.prior), factor.shape[1]))
         self.downdate[fitted] = factor * self.prior[fitted, None]
-        self.prior_share = 1.0
+        self.prior_share, self.baseline_sd, self.baseline_downdate = 1.0, self.prior, self.downdate
         explained = np.square(self.downdate).sum(axis=1)
         self.posterior_variance = np.maximum(self.prior**2 - explained, 0.0)
 

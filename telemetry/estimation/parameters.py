@@ -21,8 +21,6 @@ Moves = dict[int, float]
 WANDER_TIME_S = 3 * 86400.0
 DATUM_M = 0.15
 """How well the height of a gauge is known."""
-IN_DISTRIBUTION = 15.0
-"""There leaks are far commoner than other faults, and some pipe or gauge fits by chance."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ class Parameter:
     reverse: str = "unexplained"
     """And when negative."""
     log_odds: float = 0.0
-    """Twice the log of the prior odds against it, which is taken off its GLR."""
+    """Twice the log of the odds against it, beyond those that the table of rates gives."""
     prior_scale: float = 1.0
     """As a fault, the standard deviation of its size before any evidence."""
     relative_model_error: float = 0.02
@@ -85,7 +83,6 @@ def of_sensors(mapping: MeasurementMap) -> Iterator[Parameter]:
     wander = frozen_wander(mapping.plant) * mapping.plant.monitor.wander
     weight = mapping.plant.properties.weight_nm3
     imposed = [each.sensor for each in mapping.imposed]
-    rarity = IN_DISTRIBUTION * mapping.topology.is_distribution
     for k in sorted(mapping.predicted + imposed):
         channel, typical = mapping.channels[k], float(mapping.typical[k])
         quantity, place, share = channel.quantity, ("sensors", channel.id), channel.accuracy[1]
@@ -105,7 +102,7 @@ def of_sensors(mapping: MeasurementMap) -> Iterator[Parameter]:
             sensor=k,
             kind="sensor",
             reverse="sensor",
-            log_odds=rarity + (10.0 if proportional else 2.0),
+            log_odds=8.0 * proportional,
             prior_scale=max(typical, 100 * accuracy),
         )
         if proportional or relative:
@@ -122,7 +119,7 @@ def of_sensors(mapping: MeasurementMap) -> Iterator[Parameter]:
                 sensor=k,
                 kind="sensor" if proportional else "",
                 reverse="sensor",
-                log_odds=2.0,
+                prior_scale=0.3,
             )
     for k, tank in enumerate(mapping.balances, len(mapping.channels)):
         yield Parameter("area", ("tanks", tank), gains={k: 1.0}, drift_sd=0.03)

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.codec import Floats, Leaf, pack, unpack
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model
 
 _PASSES = 3
@@ -17,6 +17,8 @@ _PASSES = 3
 
 class RunHours:
     """`hours` is all of its state. Only the differences within a station mean anything."""
+
+    SAVED = Leaf(lambda self: pack(self.hours), lambda self, data: self.resume(unpack(data)))
 
     def __init__(self, model: Model) -> None:
         self._model, plant = model, model.plant
@@ -29,11 +31,15 @@ class RunHours:
             if each.pumps and each.rotation == "run_hours"
         ]
 
+    def resume(self, hours: Floats) -> None:
+        """Take saved hours, unless pumps have since been added or removed."""
+        self.hours = hours if len(hours) == len(self.hours) else self.hours
+
     def record(self, last: InputPoint | None, switches: Floats) -> None:
         """Take the last step's point, and the share of this step that each switch was on."""
         on, logged = switches[: len(self._pumps)], self._model.logged
         before = (last.inputs[self._columns] if last else on) > 0
-        for rota in self._rotas if (before != (on > 0)).any() else ():
+        for rota in self._rotas if before.tobytes() != (on > 0).tobytes() else ():
             out = {
                 k for k, id_ in enumerate(self._pumps) if "out_of_service" in logged.get(id_, ())
             }

@@ -9,7 +9,6 @@ from pumptwin.telemetry.model.plant import Plant
 
 Place = tuple[str, str]
 """An element's table and id."""
-DISTRIBUTION_PIPES = 200
 
 
 class PlantGraph:
@@ -30,7 +29,6 @@ class PlantGraph:
                 self.at_node[node].append(id_)
         self.zones = self.parts(())
         """A switch moves only its own zone, for tanks and reservoirs hold their heads."""
-        self.is_distribution = len(plant.pipes) > DISTRIBUTION_PIPES
 
     def link(self, id_: str) -> Any:
         """A link's table entry."""

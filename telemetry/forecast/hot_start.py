@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +15,7 @@ from pumptwin.sim.model.events import Event
 from pumptwin.sim.operation import prepare
 from pumptwin.sim.patterns import start_of
 from pumptwin.sim.simulation import Simulation
+from pumptwin.telemetry.estimation.demand import SLOTS, slot_at
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import DemandRatio, Snapshot
 
@@ -74,7 +75,7 @@ class InitialState:
             network.set(name, "demand_factor", network.get(name, "demand_factor") * demand_factor)
         planned = self._under_events(plant, duration_s)
         if demands := {name: h for name, h in snapshot.demands.items() if name not in planned}:
-            sim.env.process(_demands(sim, demands, member))
+            sim.env.process(_demands(sim, demands, member, self.time))
         return sim
 
     def _share_on(self, node: str) -> float:
@@ -119,11 +120,14 @@ def _with_outages(plant: Plant, snapshot: Snapshot) -> Plant:
 
 
 def _demands(
-    sim: Simulation, demands: dict[str, DemandRatio], member: int | None
+    sim: Simulation, demands: dict[str, DemandRatio], member: int | None, start: datetime
 ) -> Generator[simpy.Event, None, None]:
     """Each demand goes from its present size to its usual one. In a member, it also strays."""
     names, network = [f"node/{name}" for name in demands], sim.network
-    usual, now, scatter = np.array(list(demands.values())).T
+    now, scatter = np.array([(each.now, each.scatter) for each in demands.values()]).T
+    weeks = np.array([each.week or (each.usual,) * SLOTS for each in demands.values()]).T
+    start_s, zone = start.timestamp(), start.tzinfo or UTC
+    usual, steady = weeks[slot_at(start_s - 1, zone)], not np.ptp(weeks, axis=0).any()
     given = np.array([network.get(name, "demand_factor") for name in names])
     set_factors = network.bulk_setter(names, "demand_factor")
     # A departure within the meter's noise is dropped, and one well beyond it is kept whole.
@@ -134,10 +138,11 @@ def _demands(
     while True:
         shocks = random.standard_normal(len(names) if len(names) <= _MOST_INDEPENDENT else 1)
         strayed = kept * strayed + math.sqrt(1 - kept**2) * spread * shocks
+        usual = weeks[slot_at(start_s + sim.env.now + _SPELL_S / 2, zone)]
         factors = given * np.maximum(usual + strayed, 0.0)
         set_factors(factors)
         sim.set(names[0], "demand_factor", factors[0])  # It tells the kernel of them all.
-        if member is None and np.abs(strayed).max() < 1e-3:
+        if member is None and steady and np.abs(strayed).max() < 1e-3:
             return
         kept = math.exp(-_SPELL_S / STRAYING_S)
         yield sim.env.timeout(_SPELL_S)

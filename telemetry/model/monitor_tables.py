@@ -9,8 +9,43 @@ from pumptwin.engine import schema as s
 MaybeMissing = Annotated[float, Field(allow_inf_nan=True)]
 
 
+class LeastAlarm(s.Table):
+    """A change that is certain, but smaller than this, is condition and not an alarm."""
+
+    head_loss_m: s.Length = Field(0.5, gt=0)
+    """At the usual flow."""
+    well_loss_m: s.Length = Field(0.5, gt=0)
+    """Of extra drawdown, at the usual flow."""
+    injectivity: s.Fraction = Field(0.05, gt=0)
+    """The share that an injection well has lost."""
+    pump_wear: s.Fraction = Field(0.01, gt=0)
+    """The share of its head, or of a piston pump's flow."""
+    leak_m3s: s.Flow = Field(1e-4, gt=0)
+    leak_share: s.Fraction = Field(0.1, ge=0)
+    """Of the unmetered demand at the leak's node, if that is more than `leak`."""
+    sensor: float = Field(3.0, gt=0)
+    """As a multiple of the sensor's accuracy."""
+
+
+class FaultRates(s.Table):
+    """How often each kind of fault arises in a year. These are the priors of the diagnosis."""
+
+    head_loss: float = Field(0.5, gt=0)
+    """For each valve, filter or wellbore. The pipes share this times the root of their number."""
+    leak: float = Field(0.3, gt=0)
+    """For each kilometre of main."""
+    pump_wear: float = Field(0.3, gt=0)
+    """For each pump."""
+    well_loss: float = Field(0.3, gt=0)
+    """For each well."""
+    sensor: float = Field(0.1, gt=0)
+    """For each sensor."""
+
+
 class MonitorSettings(s.Table):
     """How readings are judged."""
+
+    LATER_KEYS = ("least_alarm", "rates")
 
     step_s: s.Duration = Field(300.0, ge=1, le=3600)
     """Readings are averaged over steps of this length."""
@@ -26,6 +61,8 @@ class MonitorSettings(s.Table):
     """The least time that a value must stand still to raise an alarm."""
     clear_after_s: s.Duration = Field(900.0, ge=0)
     """How long a cavitation or limit alarm's cause must be gone before it clears."""
+    least_alarm: LeastAlarm = LeastAlarm()
+    rates: FaultRates = FaultRates()
 
     def faults(self, plant: Any) -> s.Faults:
         if 3600 % self.step_s:

@@ -110,6 +110,9 @@ class Sensor(s.Table):
     """How far back inside a limit it must come for the alarm to clear."""
     delay_s: s.Duration | None = Field(None, ge=0)
     """How long a limit must be passed before an alarm."""
+    suspends_s: s.Duration | None = Field(None, ge=0)
+    """For a signal of work that the model does not describe, such as flushing: while it reads
+    above zero, and for this long after, nothing is compared with the model."""
 
     source: s.Id | None = None
     """The source that it is read from; the MQTT broker if absent."""

@@ -13,32 +13,25 @@ from pumptwin.engine.wording import shown
 from pumptwin.telemetry.alarms.book import Alarm, AlarmBook
 from pumptwin.telemetry.codec import load, save
 from pumptwin.telemetry.diagnosis.cavitation import Cavitation
-from pumptwin.telemetry.diagnosis.faults import GONE
+from pumptwin.telemetry.diagnosis.faults import GONE, label
 from pumptwin.telemetry.diagnosis.flatline import Flatline
 from pumptwin.telemetry.diagnosis.instruments import judge_limits, judge_sensors
 from pumptwin.telemetry.diagnosis.tracker import Tracker
 from pumptwin.telemetry.estimation.baseline import recall_baseline
-from pumptwin.telemetry.estimation.estimator import Estimator
-from pumptwin.telemetry.estimation.online_calibration import OnlineCalibration
+from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.measurement_model import Model
 from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.monitoring import migration
 from pumptwin.telemetry.monitoring.coverage import Coverage
 from pumptwin.telemetry.monitoring.views import Views
 from pumptwin.telemetry.outputs import PartCoverage, Snapshot, Update
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.screening.steps import Screen, Step
+from pumptwin.telemetry.screening.suspension import Suspension
 from pumptwin.telemetry.threads import one_thread
 
-STATE_VERSION = 1
-_OF_ONE_PLANT = (
-    "provisional",
-    "twin",
-    "history",
-    "watch",
-    "stillness",
-    "views",
-    "coverage",
-    "fluid",
-)
+STATE_VERSION = 2
+_OF_ONE_PLANT = ("twin", "filter", "test", "conditions", "stillness", "views", "coverage", "fluid")
 """The saved keys that mean nothing once the plant has been edited."""
 _ALWAYS_HASHED = (
     "fluid curves aquifers monitor baseline "
@@ -60,18 +53,19 @@ class Monitor:
         "logged": "_logged",
         "alarms": "_book",
         "screen": "_screen",
+        "suspension": "_suspension",
         "intervals": "_screen.intervals",
         "wet_wells": "_screen.wet_wells",
         "aquifers": "_twin.boundary.aquifers",
         "throughputs": "_twin.boundary.throughputs",
         "washes": "_twin.model.washes",
         "fluid": "_twin.model.fluid",
-        "provisional": "_online",
         "twin": "_twin",
         "tracker": "_tracker",
         "cavitation": "_cavitation",
         "stillness": "_flatline",
         "views": "_views",
+        "run_hours": "_views.run_hours",
         "coverage": "_coverage",
     }
 
@@ -83,9 +77,9 @@ class Monitor:
         self.time_s: float | None = None
         """How far the readings' clock has come."""
         self._book, self._screen = AlarmBook(), Screen(self.plant)
+        self._suspension = Suspension(self.plant)
         self._twin = Estimator(self.plant)
         recall_baseline(self._twin)
-        self._online = OnlineCalibration(self._twin)
         self._tracker = Tracker(self._twin, self._book)
         self._cavitation = Cavitation(self._twin, self._book)
         self._flatline = Flatline(self._screen, self._twin)
@@ -97,7 +91,8 @@ class Monitor:
             c.element if not c.targets or c.targets[0][0] == "pumps" else "" for c in channels
         ]
         self._pump_of = np.array([pumps.get(each, -1) for each in owners], int)
-        self._fingerprint = _fingerprint(self._twin)
+        self._last_fit: Fit | None = None
+        self._fingerprint = _fingerprint(self._twin.model)
         if state is not None:
             self._restore(state)
 
@@ -119,17 +114,23 @@ class Monitor:
             step_s = self.plant.monitor.step_s
             if self.time_s is not None and first_s // step_s < self.time_s // step_s:
                 self._screen.forget()
-                self._forget()
+                self._forget(first_s)
             for step in self._screen.steps(readings, until_s):
                 self._judge(step)
             self.time_s = until_s
             self._book.advance(until_s)
-        return Update(self._views.take_comparisons(), self._book.take_changes())
+        conditions, self._tracker.found = tuple(self._tracker.found), []
+        return Update(self._views.take_comparisons(), self._book.take_changes(), conditions)
 
     def finish(self) -> Update:
         """The readings have ended: judge the step that is still open."""
-        first_s = self._screen.first_s
-        return self.feed(_NO_READINGS, None if first_s is None else self._screen.end_of(first_s))
+        first_s, tracker = self._screen.first_s, self._tracker
+        update = self.feed(_NO_READINGS, None if first_s is None else self._screen.end_of(first_s))
+        if self._last_fit is not None and not update.conditions:
+            with one_thread():
+                tracker.review(self._last_fit, daily=True)
+        last = self.feed(_NO_READINGS)
+        return Update(update.comparisons, update.alarms + last.alarms, update[2] + last[2])
 
     def acknowledge(self, alarm_id: str) -> list[Alarm]:
         """An operator has seen an alarm. Like every action, it gives the alarms that changed."""
@@ -180,6 +181,9 @@ class Monitor:
         twin, tracker = self._twin, self._tracker
         self._book.advance(step.end_s)
         frame = twin.boundary.frame_of(step)
+        if self._suspension.covers(step):
+            unsettled = np.ones_like(frame.unsettled)
+            frame = replace(frame, measured=frame.measured * np.nan, unsettled=unsettled)
         fit = tracker.fit(frame)
         if fit is not None and (frozen := self._flatline.find(fit)).any():
             step = replace(step, values=np.where(frozen, np.nan, step.values))
@@ -187,13 +191,11 @@ class Monitor:
             fit = tracker.fit(frame)
         self._merge_failed(step.end_s)
         if fit is not None:
-            fit = tracker.judge(frame, fit)
+            self._last_fit = fit = tracker.judge(frame, fit)
             self._cavitation.judge(fit, twin.boundary.corrected(step.values))
         self._views.record(step, fit)
         self._coverage.record(frame, fit)
         twin.accept(frame, fit)
-        if fit is not None and self._online.consider(fit, quiet=tracker.quiet):
-            tracker.forget()
         idle = np.append((fit.frame if fit else frame).on < 1, False)[self._pump_of]
         judge_sensors(self._screen, self._book, step.end_s, idle)
         judge_limits(self._screen, self._book, step.end_s, idle)
@@ -201,7 +203,7 @@ class Monitor:
     def _merge_failed(self, time_s: float) -> None:
         """A sensor that was thought to drift has frozen: that is one cause, and one alarm."""
         for fault in list(self._tracker.faults):
-            _, what, table, id_ = fault.candidates[0]
+            _, what, table, id_ = label(self._twin.model, fault.mode, 1.0)
             drifting = table == "sensors" and what != "status"
             if drifting and self._screen.stats["frozen"][self._screen.ids.index(id_)]:
                 if not self._book.active(f"failed:{id_}"):
@@ -221,38 +223,33 @@ class Monitor:
         )
 
     def _log(self, link: str, key: str, value: float | None) -> list[Alarm]:
+        self._tracker.model_changes(self.time_s or 0.0)
         logged = dict(self._logged)
         entry = logged.pop(link, {}) | {key: value}
         self._logged = logged | {link: {k: each for k, each in entry.items() if each is not None}}
         self._twin.operating_points.forget()
-        self._tracker.forget()
         return self._book.take_changes()
 
-    def _forget(self) -> None:
+    def _forget(self, time_s: float) -> None:
         self._twin.boundary.forget()
         self._coverage.forget()
-        self._tracker.forget()
-        for fault in self._tracker.faults:
-            fault.first_hour = fault.counted_hour = 0
+        self._suspension.forget()
+        self._tracker.forget(time_s)
 
     def _restore(self, state: dict[str, Any]) -> None:
-        if state.get("version") != STATE_VERSION:
+        if state.get("version") not in (1, STATE_VERSION):
             raise InputError(
                 f"the monitor's saved state has version {shown(state.get('version'))}, and this "
-                f"release reads {STATE_VERSION}; use the release that wrote it, or a new folder"
+                f"release reads 1 and 2; use the release that wrote it, or a new folder"
             )
-        # The first release gave planned events no inputs.
-        unplanned = _fingerprint(self._twin, self._twin.model.own_inputs)
-        same = state["fingerprint"] in (self._fingerprint, unplanned)
-        absent = {
-            "coverage",
-            "intervals",
-            "throughputs",
-            "washes",
-            "wet_wells",
-            "fluid",
-        } - state.keys()
+        absent: set[str] = set()
+        if state["version"] == 1:
+            state, absent = migration.from_version_1(state), set(migration.LACKING)
+        absent |= self.SAVED.keys() - state.keys()
+        same = state["fingerprint"] == self._fingerprint
         load(self, state, skip=absent if same else {*absent, *_OF_ONE_PLANT})
+        if not same:
+            self._tracker.forget(self.time_s or 0.0)
         for fault in [each for each in self._tracker.faults if each.mode == GONE]:
             self._tracker.drop(fault, self.time_s or 0.0)
         sensors, pumps = set(self.plant.sensors), set(self.plant.pumps)
@@ -263,13 +260,13 @@ class Monitor:
                 self._book.clear(cause, self.time_s or math.nan)
 
 
-def _fingerprint(twin: Estimator, inputs: int | None = None) -> str:
+def _fingerprint(model: Model) -> str:
     """Changes with any edit of the plant that makes past residuals meaningless."""
-    plant, model = twin.model.plant, twin.model
+    plant = model.plant
     names = {*_ALWAYS_HASHED.split(), *(table for table in KINDS if getattr(plant, table))}
     tables = [getattr(plant, name) for name in sorted(names)]
     sensors = [(c.id, c.measures, c.accuracy, c.bias, c.height_si) for c in model.mapping.channels]
-    parts: tuple[Any, ...] = tables, sensors, list(model.index), list(model.mapping.inputs)[:inputs]
+    parts: tuple[Any, ...] = tables, sensors, list(model.index), list(model.mapping.inputs)
     parts += tuple(
         (c.id, c.signal, c.signs) for c in plant.channels.values() if c.signal or c.sensor.minus
     )

@@ -13,7 +13,7 @@ from pumptwin.telemetry.alarms.book import COLUMNS, Alarm
 from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
-from pumptwin.telemetry.outputs import REASONS, Comparisons, PartCoverage
+from pumptwin.telemetry.outputs import REASONS, Comparisons, Condition, PartCoverage
 from pumptwin.telemetry.phrases import percent, reasons
 from pumptwin.telemetry.readings import Readings
 
@@ -34,6 +34,14 @@ class Replay:
     """Each alarm as it last was, in the order raised."""
     notices: tuple[str, ...]
     parts: tuple[PartCoverage, ...]
+    conditions: tuple[Condition, ...] = ()
+
+    @cached_property
+    def condition(self) -> pd.DataFrame:
+        """The columns of condition.csv: each day's estimate for each element that can be seen."""
+        table = pd.DataFrame(self.conditions, columns=["time", *Condition._fields[1:]])
+        times = pd.to_datetime(table["time"], unit="s", utc=True)
+        return table.assign(time=times.dt.tz_convert(ZoneInfo(self.plant.run.timezone)))
 
     @cached_property
     def coverage(self) -> pd.DataFrame:
@@ -76,7 +84,8 @@ def replay(plant: Plant, readings: Readings, progress: Progress | None = None) -
         notices.append(f"Not monitored, as no step could judge them: {listed(unjudged, 'and')}.")
     parts = monitor.coverage()
     notices += coverage_notices(parts)
-    return Replay(plant, residuals, tuple(alarms.values()), tuple(notices), parts)
+    conditions = tuple(each for update in updates for each in update.conditions)
+    return Replay(plant, residuals, tuple(alarms.values()), tuple(notices), parts, conditions)
 
 
 def coverage_notices(parts: Iterable[PartCoverage]) -> list[str]:

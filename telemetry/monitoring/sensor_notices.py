@@ -32,7 +32,11 @@ def sensor_notices(plant: Plant) -> Iterator[str]:
 def _why_unused(channel: Channel, plant: Plant, *, in_model: bool) -> str:
     if channel.averaged and (channel.sensor.period_s or 0.0) > LONGEST_MEAN_S:
         return "a mean over more than an hour is not judged; have it sent more often"
-    if in_model or any(limit is not None for limit in limits_of(channel, plant)):
+    if (
+        in_model
+        or channel.sensor.suspends_s is not None
+        or any(limit is not None for limit in limits_of(channel, plant))
+    ):
         return ""
     if channel.quantity:
         return "the model neither takes nor predicts that quantity there; give it a limit"

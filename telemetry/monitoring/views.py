@@ -13,6 +13,7 @@ from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.estimation.measurement_model import InputPoint
 from pumptwin.telemetry.estimation.run_hours import RunHours
 from pumptwin.telemetry.estimation.topology import Place
+from pumptwin.telemetry.kernels import fitting
 from pumptwin.telemetry.monitoring.equipment import npsh_margins_m, running_signs
 from pumptwin.telemetry.outputs import (
     Comparisons,
@@ -28,6 +29,10 @@ UNCALIBRATED = (
     "The model is uncalibrated, so its limits are wide and only large faults are found. "
     "Run `pumptwin calibrate` on healthy readings."
 )
+DIVERGED = (
+    "The filter diverged and has begun again from the baseline. Until its next review succeeds, "
+    "the plant is not monitored."
+)
 LATELY_S = 1800.0
 """An element is monitored if a step within this time could have shown a fault in it."""
 LOSES_MORE = 0.15
@@ -39,7 +44,7 @@ class Views:
     SAVED = {
         "failed": "failed_solves",
         "time_s": "_time_s",
-        "arrays": ["_last", "_parameters", "_excess", "_run.hours", "_statistics.sums", "*_solved"],
+        "arrays": ["_last", "_parameters", "_statistics.sums", "*_solved"],
     }
 
     def __init__(self, screen: Screen, tracker: Tracker) -> None:
@@ -55,39 +60,27 @@ class Views:
         self._parameters = np.zeros((2, len(model.parameters)))
         self._parameters[1] = -np.inf
         self._statistics = DemandStatistics(model, self.twin.boundary.patterns)
-        self._run = RunHours(model)
+        self.run_hours = RunHours(model)
         self._resistance = model.index.get("all resistance:pipes/")
-        self._excess = np.zeros(3)  # for the pipes' common factor: score, information, steps
-
-    def loaded(self) -> None:
-        self._solved[:1] = map(self.model.completed, self._solved[:1])
-        self._statistics.complete()
 
     def record(self, step: Step, fit: Fit | None) -> None:
         """Take a step's comparisons."""
-        self._last = np.full_like(self._last, np.nan)
-        self._last[0] = step.values
+        self._last = np.empty_like(self._last)
         if fit is None:
+            self._last[0], self._last[1:] = step.values, np.nan
             self.failed_solves += 1
             return
-        linear, boundary, rows = fit.linear, self.twin.boundary, np.flatnonzero(fit.linear.used)
-        judged = rows < len(self._predicted)
-        sensors = self._predicted[rows[judged]]
-        healthy = self._healthy(fit)[rows[judged]]
-        self._last[1, sensors] = healthy * boundary.gains[sensors] + boundary.shifts[sensors]
-        self._last[2, sensors] = linear.band[judged]
+        linear, boundary = fit.linear, self.twin.boundary
+        found = self._healthy(fit), linear.used, linear.band, self._predicted
+        fitting.compare(step.values, *found, boundary.gains, boundary.shifts, self._last)
         self._gathered.append((step.first_s, self._last))
-        self._run.record(self._point, fit.frame.on)
+        self.run_hours.record(self._point, fit.frame.on)
         point = fit.frame.point
         self._time_s, self._solved = step.end_s, [point.inputs, point.given, point.history]
         self._parameters[0] = fit.sizes
         self._statistics.record(step.time_s, fit.frame.point.inputs, fit.sizes)
-        self._parameters[1, linear.visible] = step.end_s
-        as_designed = self.twin.noise_model.prior_share < 1
-        if self._resistance is not None and as_designed and not self.tracker.faults:
-            signature = linear.white @ linear.jacobian[:, self._resistance]
-            score = signature @ (linear.white @ fit.residual)
-            self._excess += np.array([score, signature @ signature, 1.0])
+        if self.tracker.diverged_s is None:
+            self._parameters[1, linear.visible] = step.end_s
 
     def take_comparisons(self) -> Comparisons:
         """Those gathered since the last call."""
@@ -114,7 +107,7 @@ class Views:
             stretches=self._stretches(now_s or 0.0),
             network=network,
             demands=self._demands(),
-            run_hours=dict(zip(model.plant.pumps, self._run.hours.tolist(), strict=True)),
+            run_hours=dict(zip(model.plant.pumps, self.run_hours.hours.tolist(), strict=True)),
             logged={id_: dict(entry) for id_, entry in model.logged.items()},
             planned=self._planned(),
             signs=running_signs(self.twin),
@@ -139,14 +132,15 @@ class Views:
     def _healthy(self, fit: Fit) -> Floats:
         """The rows without the known faults. Leaks and sensors' errors act almost linearly."""
         known, model = self.tracker.known, self.model
-        faults = list(fit.faults)
-        bent = any(model.parameters[k].kind not in ("leak", "sensor") for k in faults)
+        bent = any(model.parameters[k].kind not in ("leak", "sensor") for k in fit.faults)
         if bent or known.discretes or self.twin.noise_model.margin:
             point = self.twin.boundary.plain(fit.frame)
             rows = model.solve(point, fit.sizes * model.estimated).rows
             return np.where(np.isnan(rows), fit.solution.rows, rows)
-        rows = fit.solution.rows.copy()
-        rows[fit.linear.used] -= fit.linear.jacobian[:, faults] @ fit.sizes[faults]
+        rows, faults = fit.solution.rows, list(fit.faults)
+        if faults:
+            rows = rows.copy()
+            rows[fit.linear.used] -= fit.linear.jacobian[:, faults] @ fit.sizes[faults]
         return rows
 
     def _sensors(self, now_s: float) -> dict[str, SensorStatus]:
@@ -226,19 +220,29 @@ class Views:
         if self._point is None or self._time_s is None:
             return {}
         time_s = self._time_s - self.model.plant.monitor.step_s / 2
-        return self._statistics.found(time_s, self._point.inputs, self._parameters[0])
+        found = self._statistics.found(time_s, self._point.inputs, self._parameters[0])
+        weeks = self.twin.districts.weeks(self.twin.expected) if self.twin.expected.any() else {}
+        return {k: each._replace(week=weeks.get(k, ())) for k, each in found.items()}
+
+    def _friction_excess(self) -> float:
+        """Without a baseline: the share by which the pipes together lose more than designed."""
+        if self.model.plant.baseline or self._resistance is None:
+            return 0.0
+        pipes, losses_m = self.model.plant.pipes, self.model.mapping.design_losses_m
+        moved = self.model.moves @ self.twin.usual
+        columns = self.model.parameters[self._resistance].moves
+        shares = [moved[column] / factor for column, factor in columns.items()]
+        return float(np.average(shares, weights=[losses_m[id_] + 1e-9 for id_ in pipes]))
 
     def _notices(self) -> tuple[str, ...]:
         notices = [] if self.model.plant.baseline else [UNCALIBRATED]
-        score, information, steps = self._excess
-        if information > 0 and self._resistance is not None:
-            excess = score / information
-            if abs(excess) > LOSES_MORE and abs(excess) * np.sqrt(information / steps) > 1.5:
-                way = "more than clean pipe would" if excess > 0 else "less than its file says"
-                notices.append(
-                    f"The network loses {way}: about {abs(excess):.0%} ".replace("%", " %")
-                    + f"{way[:4]} friction."
-                )
+        excess = self._friction_excess()
+        if abs(excess) > LOSES_MORE:
+            way = "more than clean pipe would" if excess > 0 else "less than its file says"
+            share = f"{100 * abs(excess):.0f} %"
+            notices.append(f"The network loses {way}: about {share} {way[:4]} friction.")
+        if self.tracker.diverged_s is not None:
+            notices.append(DIVERGED)
         if self.failed_solves:
             notices.append(
                 f"The solve failed in {self.failed_solves} steps, which were not judged."

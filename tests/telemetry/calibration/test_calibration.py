@@ -66,7 +66,7 @@ def test_the_commands_write_files_that_work_together(command, tmp_path):
     assert list(residuals) == ["time", "sensor", "measured", "predicted", "residual"]
     assert residuals.time[0] == "2026-06-01T00:00:00+00:00"
     assert abs(residuals.query("sensor == 'PT1'").residual.mean()) < 0.02
-    header = "raised,diagnosed,cleared,kind,element,severity,candidates,message"
+    header = "raised,diagnosed,cleared,kind,element,severity,candidates,message,began"
     assert (tmp_path / "out/alarms.csv").read_text().strip() == header
     assert command("check", fitted, "--json").json["detectable"]
     assert command("calibrate", plant, readings, "--out", plant).code == 2

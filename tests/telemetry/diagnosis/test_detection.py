@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from booster import IMPERFECT, booster, event, hours, observed, sensor_fault
+from booster import IMPERFECT, START_S, booster, event, hours, observed, sensor_fault
 
 import pumptwin
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.telemetry.diagnosis.detectability import smallest_faults
 from pumptwin.telemetry.estimation.estimator import Estimator
+from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.screening.steps import Step
 
 AT = {"flow": "220 m3/h"}
@@ -100,13 +101,19 @@ def test_a_check_valve_stuck_open(calibrated):
     assert (alarm.kind, alarm.element) == ("leak", "P2") and "check valve" in alarm.message
 
 
-def test_readings_that_no_fault_explains(calibrated):
+def test_readings_that_no_two_faults_explain_are_unexplained_until_a_review_names_them(calibrated):
     sizes = {"PT0": "0.5 bar", "PT1": "-1 bar", "PT2": "1.1 bar", "FT1": "70 m3/h"}
     faults = {
         k: {"sensor": k, "kind": "drift", "after": "1 h", "size": v} for k, v in sizes.items()
     }
-    (alarm,) = alarms(calibrated, {"sensor_faults": faults}, span=3)
+    readings, monitor = (
+        observed(booster(IMPERFECT, {"sensor_faults": faults}), 4),
+        Monitor(calibrated),
+    )
+    (alarm,) = monitor.feed(readings.between(0, START_S + 5400)).alarms
     assert alarm.kind == "unexplained"
+    monitor.feed(readings.between(START_S + 5400, np.inf))
+    assert {(k.kind, k.element) for k in monitor.alarms} == {("sensor", id_) for id_ in sizes}
 
 
 @pytest.mark.parametrize("kept", [["FT1"], []], ids=["flow meter", "gauges alone"])

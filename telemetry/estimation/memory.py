@@ -1,0 +1,226 @@
+"""All that the filter remembers: the latest steps, and blocks that grow longer as they age.
+
+The number of blocks is fixed, so ten years take no more room or time than a month.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from pumptwin.telemetry.codec import Floats, Leaf, pack, unpack
+from pumptwin.telemetry.estimation.blocks import Block, Reducer, correlations
+from pumptwin.telemetry.estimation.demand import PARTS
+from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.linearization import Linearization, whitener
+from pumptwin.telemetry.estimation.variances import DRIFT_S, SEASON_S, Variances, score_terms
+
+OBSERVATIONS = 640
+"""About how many the blocks hold together. The cost of a review grows with the cube of this."""
+DAILY_WORK = 1e9
+"""Where their square times the parameters is more than this, full reviews are days apart."""
+LEAST_BLOCKS, MOST_BLOCKS = 16, 30
+HORIZON_S = 400 * 86400.0
+SLOPE_ERROR = 0.1
+"""Slopes are taken at a nearby operating point, so a miss that no solve has explained is known
+only to this share of itself. That also gives the noise heavy tails."""
+UNFORESEEN = 0.3
+"""The share of a drift's variance that is new since the last review."""
+RECALLED = 0.15
+"""A fault whose evidence is forgotten keeps its size to this share."""
+PINNED = 30.0
+"""How much more slowly blocks merge across the moment at which a fault changed."""
+_HEAD = 4  # A kept step is its time, operating point, slot and weight, and then four vectors.
+
+
+class Memory:
+    """Residuals from the frozen baseline, with the known faults left in them."""
+
+    SAVED = {
+        "blocks": Leaf(
+            lambda self: [each.saved for each in self.blocks],
+            lambda self, data: self.blocks.extend(map(Block.restored, data)),
+        ),
+        "steps": Leaf(
+            lambda self: pack(np.array(self._steps)),
+            lambda self, data: self._steps.extend(unpack(data).reshape(-1, self._width)),
+        ),
+    }
+
+    def __init__(self, twin: Estimator, variances: Variances, sizes: Floats) -> None:
+        """`sizes` are those at which each parameter begins to matter."""
+        self._twin, self._variances, self._districts = twin, variances, twin.districts
+        self._rows, self._step_s = twin.model.mapping.row_count, twin.model.plant.monitor.step_s
+        self._width = _HEAD + 3 * self._rows + 2 * len(self._districts.factors)
+        sizes = np.hypot(sizes, np.sqrt(twin.noise_model.posterior_variance))
+        sizes = np.hypot(np.append(sizes, variances.term_priors), variances.season_sd)
+        wanted = 3 * self._rows + PARTS * len(self._districts.factors)
+        most_rows = max(min(wanted, OBSERVATIONS // LEAST_BLOCKS), self._rows + 4)
+        self.reducer = Reducer(np.hypot(sizes, variances.drift_sd), most_rows)
+        model, predicted = twin.model, twin.model.mapping.predicted
+        gains = [
+            (predicted.index(each.sensor), k)
+            for k, each in enumerate(model.parameters)
+            if each.gains and each.place[0] == "sensors" and each.sensor in predicted
+        ]
+        self._gain_rows, self._gains = np.array(gains, int).reshape(-1, 2).T
+        work = max(OBSERVATIONS, LEAST_BLOCKS * most_rows) ** 2 * len(sizes)
+        self.review_days = min(math.ceil(work / DAILY_WORK), 4)
+        self.blocks: list[Block] = []
+        self._steps: list[Floats] = []
+
+    def add(self, fit: Fit, weight: float) -> None:
+        """Keep a step until the next review."""
+        linear = fit.linear
+        head = fit.frame.step.end_s, linear.operating_point.id, fit.slot, weight
+        vectors: Sequence[Floats] = fit.from_baseline, fit.residual, fit.measured
+        if len(fit.residual) < self._rows:
+            table = np.full((3, self._rows), np.nan)
+            table[:, linear.used] = vectors
+            vectors = [table.ravel()]
+        self._steps.append(np.concatenate([head, *vectors, fit.demands]))
+
+    def forget(self, since_s: float = -np.inf, until_s: float = np.inf) -> None:
+        """Drop all that reaches between two times."""
+        self.blocks = [k for k in self.blocks if k.end_s <= since_s or k.start_s >= until_s]
+        self.forget_steps(since_s, until_s)
+
+    def recall(self, sizes: dict[int, float], end_s: float) -> None:
+        """Stand in for forgotten evidence: each of these faults had about its size at a time."""
+        slopes = np.zeros((len(sizes), len(self._variances.names)))
+        for row, (parameter, size) in enumerate(sizes.items()):
+            slopes[row, parameter] = np.float32(
+                1 / (RECALLED * max(abs(size), self._twin.least_sds[parameter]))
+            )
+        data = slopes[:, list(sizes)] @ list(sizes.values())
+        if sizes:
+            block = Block(end_s - self._step_s, end_s, slopes, data, self._variances.drift_sd)
+            self.blocks.append(block)
+
+    def forget_steps(self, since_s: float, until_s: float) -> None:
+        """Drop those between two times that are not yet in a block."""
+        self._steps = [k for k in self._steps if not since_s < k[0] <= until_s]
+
+    def close(
+        self,
+        pins_s: Sequence[float],
+        faults: dict[int, float],
+        until_s: float = np.inf,
+        *,
+        finely: bool,
+    ) -> bool:
+        """Turn the steps up to a time into blocks, which part at the pins, and learn their noise.
+
+        `faults` are the sizes that they were solved with. False if there were no steps.
+        """
+        count = sum(bool(each[0] <= until_s) for each in self._steps)
+        # An odd step waits for the next, which tells an outlier from a change.
+        count -= 0 < count == len(self._steps) and bool(self._steps[-1][3] < 1)
+        sizes = self._twin.usual.copy()
+        sizes[list(faults)] += list(faults.values())
+        if not count:
+            return False
+        steps, self._steps = np.array(self._steps[:count]), self._steps[count:]
+        ages = (steps[-1, 0] - steps[:, 0]) / self._step_s
+        youngest = 1.0 if finely else max(ages[0] / 2, 1.0)
+        parts = np.floor(np.log1p(ages / youngest) / np.log(1.8))
+        parts -= 100 * np.searchsorted(np.sort(pins_s), steps[:, 0] - self._step_s / 2)
+        scores = np.zeros((3, len(self._variances.names) + self._rows))
+        for first, last in pairwise([0, *np.flatnonzero(np.diff(parts)) + 1, len(steps)]):
+            block = self._block(steps[first:last], sizes, scores)
+            self.blocks += [block] if len(block.data) else []
+        self._variances.learn_noise(scores, len(steps) * self._step_s / 86400)
+        self._twin.operating_points.prune({int(each[1]) for each in self._steps})
+        return True
+
+    def close_as_one(self) -> None:
+        """Turn the kept steps into one block, and learn nothing from them."""
+        steps, self._steps = np.array(self._steps), []
+        steps = steps[np.argsort(steps[:, 0], kind="stable")]
+        block = self._block(
+            steps, self._twin.usual, np.zeros((3, len(self._variances.names) + self._rows))
+        )
+        self.blocks += [block] if len(block.data) else []
+
+    def thin(self, pins_s: Sequence[float], levels: dict[int, Floats]) -> None:
+        """Merge the blocks that are shortest for their age. `levels` are known faults' in each."""
+        blocks, courses = self.blocks, {k: list(each) for k, each in levels.items()}
+        while len(blocks) > LEAST_BLOCKS and (
+            len(blocks) > MOST_BLOCKS or sum(len(each.data) for each in blocks) > OBSERVATIONS
+        ):
+            starts_s, ends_s = np.array([(each.start_s, each.end_s) for each in blocks]).T
+            costs = (ends_s[1:] - starts_s[:-1]) / (ends_s[-1] - ends_s[1:] + 6 * self._step_s)
+            parted = np.diff(np.searchsorted(np.sort(pins_s), (starts_s + ends_s) / 2)) > 0
+            k = int(np.argmin(costs * np.where(parted, PINNED, 1.0)))
+            pair = slice(k, k + 2)
+            drift, season = (
+                abs(np.array([1, -1]) @ correlations(starts_s[pair], ends_s[pair], k) @ [1, -1])
+                for k in (DRIFT_S, SEASON_S)
+            )
+            variances = self._variances
+            change_sd = np.sqrt(drift * variances.drift_sd**2 + season * variances.season_sd**2)
+            for parameter, course in courses.items():
+                change_sd[parameter] += abs(course[k] - course[k + 1])
+                course[pair] = [np.average(course[pair], weights=(ends_s - starts_s)[pair])]
+            blocks[pair] = [self.reducer.merged(blocks[k], blocks[k + 1], change_sd)]
+        self.blocks = [each for each in blocks if each.end_s > blocks[-1].end_s - HORIZON_S]
+
+    def _groups(self, steps: Floats) -> Iterator[tuple[Linearization, int, Floats]]:
+        """The steps that share their slopes."""
+        used, points = ~np.isnan(steps[:, _HEAD : _HEAD + self._rows]), self._twin.operating_points
+        groups = defaultdict[tuple[int, int, bytes], list[int]](list)
+        for k, (id_, slot) in enumerate(steps[:, 1:3].astype(int).tolist()):
+            groups[id_, slot, used[k].tobytes()].append(k)
+        for (id_, slot, _), members in groups.items():
+            yield points.linear(points.by_id[id_], used[members[0]]), slot, steps[members]
+
+    def _block(self, steps: Floats, sizes: Floats, scores: Floats) -> Block:
+        """`scores` gathers what the steps say of their noise."""
+        variances, rows, slopes, data = self._variances, self._rows, [], []
+        noise_sd, drift_sd = variances.noise_sd, variances.drift_sd
+        noisy, drifting = np.flatnonzero(noise_sd), np.flatnonzero(drift_sd)
+        lasting = np.sqrt(variances.correlated[noisy])
+        for linear, slot, own in self._groups(steps):
+            used, weights = np.flatnonzero(linear.used), own[:, 3]
+            means = weights @ own[:, _HEAD:] / weights.sum()
+            jacobian = self._districts.extended(linear.jacobian, slot, means[3 * rows :])
+            noises, drifts = jacobian[:, noisy] * noise_sd[noisy], jacobian[:, drifting]
+            drifts *= drift_sd[drifting]
+            unforeseen = UNFORESEEN * drifts @ drifts.T
+
+            white = whitener(noises @ noises.T + unforeseen + np.diag(linear.noise**2))
+            sources = np.hstack([white @ noises, white * linear.noise])
+            squares = np.square(own[:, _HEAD + rows + used] @ white.T @ sources)
+            squares *= weights[:, None]
+            owners = np.append(noisy, len(noise_sd) + used)
+            scores[:, owners] += score_terms(squares, np.square(sources).sum(axis=0))
+
+            # A meter's gain acts on the flow that the others predict. Were its own reading taken
+            # for that, a gain would seem to explain all the noise of an unmetered demand.
+            there = linear.used[self._gain_rows]
+            at, gains = used.searchsorted(self._gain_rows[there]), self._gains[there]
+            apart = means[rows + used] @ white.T @ white / np.square(white).sum(axis=0)
+            predicted = (means[2 * rows + used] - apart)[at] / np.maximum(1 + sizes[gains], 0.1)
+            observed = means[used]
+            observed[at] += (predicted - jacobian[at, gains]) * sizes[gains]
+            jacobian = jacobian.copy()
+            jacobian[at, gains] = predicted
+
+            noises *= lasting
+            covariance = noises @ noises.T + np.diag(
+                linear.noise_model.correlated * linear.noise**2
+            )
+            miss = means[rows + used]
+            miss = miss - linear.free_jacobian @ (linear.gain @ miss)
+            errors = np.square(SLOPE_ERROR * miss) * len(steps) / len(own)
+            # The state drifts within the span, and each group sees only a part of that.
+            within = (steps[-1, 0] - steps[0, 0]) / DRIFT_S * (len(steps) / len(own) - 1)
+            white = whitener(
+                covariance / weights.sum() + min(within, 1) * unforeseen + np.diag(errors)
+            )
+            slopes.append(white @ jacobian)
+            data.append(white @ observed)
+        span_s = steps[0, 0] - self._step_s, steps[-1, 0]
+        return self.reducer.block(span_s, np.vstack(slopes), np.concatenate(data), drift_sd)
