@@ -118,6 +118,9 @@ class Parameter(NamedTuple):
     """A size beyond which it is hard to believe."""
     power_gain: float = 0.0
     """The relative change of the element's measured power, beyond what `moves` gives."""
+    rare: tuple[float, float] | None = None
+    """In place of `prior`, for what is mostly just as designed: the chance that it is not, and
+    its standard deviation then. Only calibration looks for it."""
 
 
 class Unknown(NamedTuple):
@@ -141,7 +144,8 @@ class Coefficient(NamedTuple):
     scale: Callable[[Plant, Any], float] = lambda plant, element: 1.0
     """The change, or its logarithm, per unit of the parameter."""
     least: Callable[[Plant, Any], float] = lambda plant, element: -inf
-    """The least that may be added."""
+    """The least size of its parameter."""
+    most: Callable[[Plant, Any], float] = lambda plant, element: inf
     patterned: bool = False
     """Whether the element's `pattern` multiplies the key."""
 

@@ -9,7 +9,6 @@ from pumptwin.engine.elements.kind import (
     Coefficient,
     ElementKind,
     FaultKind,
-    Keys,
     Limit,
     Monitored,
     Parameter,
@@ -18,18 +17,11 @@ from pumptwin.engine.elements.kind import (
     Symbol,
 )
 from pumptwin.engine.elements.pump_links import build
+from pumptwin.engine.elements.pump_shapes import BENDS, bend, stretched
 from pumptwin.engine.model.pistons import Piston
 from pumptwin.engine.model.pumps import Pump
-from pumptwin.engine.schema import key_of
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.wording import figure
-
-_CURVE_UNITS = {
-    "flow_m3s": ("m3/h", 3600.0),
-    "head_m": ("m", 1.0),
-    "power_w": ("kW", 1e-3),
-    "npsh_required_m": ("m", 1.0),
-}
 
 
 def _limits(plant: Plant) -> Iterator[Limit]:
@@ -89,24 +81,16 @@ def _parameters(pump: Pump, seen: Monitored) -> Iterator[Parameter]:
         # A curve stretched along the flow is a wider impeller that makes less head.
         moves = {"trim": pump.trim, "head_factor": -2 * pump.head_factor}
         yield Parameter("capacity", moves, 0.001, drift_sd=0.002, prior=0.05, power_gain=-2.0)
+        yield Parameter("trim", {"trim": pump.trim}, 0.001, rare=(0.3, 0.07))
+        # A bend acts by slopes alone, at unchanged efficiency unless a curve gives the power.
+        follows = not seen.plant.curves[pump.efficiency_curve or pump.curve].power_w
+        for name in BENDS:
+            yield Parameter(name, {}, prior=0.06, power_gain=float(follows))
     if seen.measured("suction_pressure", "npsh_margin"):
         most = 1000.0 / seen.typical_flow_m3s() ** 2
         yield Parameter(
             "suction loss", {"suction_loss": 1.0}, 0.0, alarm="head_loss", prior_scale=most
         )
-
-
-def _stretched(plant: Plant, pump: Pump, factor: float) -> Keys:
-    """Its curves with every point at a greater flow, and the power that that takes."""
-    curve = plant.curves[pump.curve or ""]
-    table: Keys = {"shape": curve.shape} if curve.shape != "smooth" else {}
-    for name, (unit, scale) in _CURVE_UNITS.items():
-        if (values := getattr(curve, name)) is not None:
-            scale *= factor if name in ("flow_m3s", "power_w") else 1.0
-            table[key_of(name)] = {"values": [figure(scale * x, 7) for x in values], "unit": unit}
-    if curve.efficiency is not None:
-        table["efficiency"] = {"values": [figure(100 * x) for x in curve.efficiency], "unit": "%"}
-    return {"curve": table}
 
 
 def _result(row: int) -> tuple[Address]:
@@ -156,7 +140,11 @@ PUMPS = ElementKind(
             lambda plant, pump, factor: {"head_factor": figure(pump.head_factor * factor)},
             scale=lambda *_: -1.0,
         ),
-        "capacity": Coefficient("flow", _stretched),
+        "capacity": Coefficient("flow", stretched),
+        "trim": Coefficient(
+            "impeller", lambda plant, pump, by: {"trim": figure(min(pump.trim * by, 2.0))}
+        ),
+        **{name: bend(name) for name in BENDS},
     },
     faults={
         "wear": FaultKind(

@@ -150,9 +150,6 @@ def _loss(plant: Plant, valve: Valve, factor: float) -> Keys:
 
 
 def _moved_float(plant: Plant, valve: Any, more_m: float) -> Keys:
-    """Both levels, kept within the tank."""
-    tank = plant.tanks[valve.tank]
-    more_m = min(max(more_m, tank.min_level_m - valve.opens_m), tank.max_level_m - valve.closes_m)
     levels = {"opens": valve.opens_m, "closes": valve.closes_m}
     return {key: with_unit(level_m + more_m, "m", 7) for key, level_m in levels.items()}
 
@@ -199,7 +196,13 @@ VALVES = ElementKind(
     parameters=_parameters,
     coefficients={
         "valve loss": Coefficient("valve loss", _loss),
-        "float": Coefficient("float level", _moved_float, "m"),
+        "float": Coefficient(
+            "float level",
+            _moved_float,
+            "m",
+            least=lambda plant, valve: plant.tanks[valve.tank].min_level_m - valve.opens_m,
+            most=lambda plant, valve: plant.tanks[valve.tank].max_level_m - valve.closes_m,
+        ),
         "setting": Coefficient(
             "setting",
             lambda plant, valve, more_m: {

@@ -88,7 +88,7 @@ def calibrate(
     good_quality: str | None = None,
     trust_units: bool = False,
 ) -> Calibration:
-    """Fit the model to healthy readings; the result has `plant`, `changes` and `notices`.
+    """Fit the model to healthy readings, giving `plant`, `findings`, `changes` and `notices`.
 
     The file `out` extends `plant`. With `trust_units`, a column that seems to be in another unit
     gives a notice instead of a refusal. The other arguments are as for `replay`.
@@ -139,7 +139,8 @@ def _comment(result: Calibration) -> str:
         f"  {id_} {name}: {by:+g} ± {doubt:g} {unit}" for id_, name, by, doubt, unit, _ in clear
     ]
     heading = ["The clear changes from design:"] if lines else []
-    return "\n".join(["Written by `pumptwin calibrate`.", *heading, *lines[:_MOST_COMMENTED]])
+    first = ["Written by `pumptwin calibrate`.", *result.findings]
+    return "\n".join([*first, *heading, *lines[:_MOST_COMMENTED]])
 
 
 def _read(

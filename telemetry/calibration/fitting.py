@@ -2,22 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from pumptwin.engine.errors import InputError, PumptwinError
+from pumptwin.engine.errors import PumptwinError
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.engine.wording import figure, listed
+from pumptwin.telemetry.calibration.change_point import change_notices
 from pumptwin.telemetry.calibration.coefficients import Change, Coefficients, Document
-from pumptwin.telemetry.calibration.input_checks import check_readings, head_margins, nothing_to_fit
-from pumptwin.telemetry.calibration.misses import Miss, failures, misses, own_alarms
-from pumptwin.telemetry.calibration.profiles import fit_profiles
-from pumptwin.telemetry.calibration.regression import improve
+from pumptwin.telemetry.calibration.findings import findings
+from pumptwin.telemetry.calibration.input_checks import check_readings, head_margins
+from pumptwin.telemetry.calibration.misses import (
+    Miss,
+    failures,
+    misses,
+    own_alarms,
+    structure_notices,
+)
+from pumptwin.telemetry.calibration.passes import Passes, stamp
+from pumptwin.telemetry.calibration.regression import Regression
 from pumptwin.telemetry.calibration.residual_set import ResidualSet, varied
 from pumptwin.telemetry.calibration.variance_components import fit_variances
 from pumptwin.telemetry.estimation.estimator import Estimator
@@ -28,11 +34,6 @@ from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.screening.steps import Screen, Step
 from pumptwin.telemetry.threads import one_thread
 
-MOST_PASSES = 6
-SETTLED = 1.5
-"""Passes end when one moves no state's mean by more than this many standard deviations."""
-FIRST_STEPS = 500
-"""The first passes, which only come near, use about this many steps."""
 KEPT_STATES = 32
 UNUSUAL = 3.5
 NOISY = 3.0
@@ -54,6 +55,8 @@ class Calibration:
     notices: tuple[str, ...]
     misses: tuple[Miss, ...]
     """How far it lies from each sensor when the same readings are replayed, the worst first."""
+    findings: tuple[str, ...] = ()
+    """How the plant clearly differs from its file, in sentences, the most striking first."""
 
 
 class CalibrationError(PumptwinError):
@@ -76,78 +79,55 @@ def calibrate(
     trust_units: bool = False,
 ) -> Calibration:
     """Fit a plant's coefficients to healthy readings, learn how those scatter, and replay them."""
-    design = changed(plant, {"remove": ["baseline"]}) if plant.baseline else plant
+    earlier = (
+        [f"events.{k}" for k in plant.baseline.events if k in plant.events]
+        if plant.baseline
+        else []
+    )
+    removed = {"remove": ["baseline", *earlier]} if plant.baseline else {}
+    design = changed(plant, removed) if removed else plant
     twin, screen = Estimator(design), Screen(design)
     steps = list(screen.steps(readings, np.inf))
     margins = head_margins(twin.model)
     notices = check_readings(twin, screen, readings, steps, margins, trust_units=trust_units)
     notices += screen.intervals.notices()
-    coefficients = Coefficients(twin.model)
-    sizes, spread = np.zeros(len(twin.model.parameters)), dict[str, float]()
-    frame: Document = {"baseline": _span(design, steps)}
-    # An aquifer's history and a link's throughput need every step.
-    stride = 1 if design.wells or twin.model.counted else len(steps) // FIRST_STEPS + 1
-    chosen = [step for k, step in enumerate(steps) if k // 3 % stride == 0]
-    moved = np.inf
-    for count in range(MOST_PASSES):
-        residual_set = ResidualSet(
-            changed(design, merge(coefficients.document(sizes), frame)), chosen
-        )
-        _check_survey(residual_set)
-        estimate = improve(residual_set, sizes, spread)
-        # A step that is longer than the last may be running away: take half of it.
-        sizes = estimate.sizes if estimate.moved < max(moved, 3.0) else (sizes + estimate.sizes) / 2
-        spread, moved = estimate.spread, estimate.moved
-        if progress:
-            progress(1 - 0.7 ** (count + 1))
-        if estimate.moved < SETTLED * (1 if len(chosen) == len(steps) else 4) or count >= 2:
-            if len(chosen) == len(steps) and (estimate.moved < SETTLED or count >= 3):
-                break
-            chosen = steps
-    profiles, reshaped = fit_profiles(residual_set)
-    frame = merge(frame, profiles)
-    document = merge(coefficients.document(sizes), frame)
-    if "patterns" in frame or estimate.moved >= SETTLED:
-        residual_set = ResidualSet(changed(design, document), steps)
+    fit = Passes(twin.model, readings, steps, progress)
+    coefficients, estimate, residual_set = fit.coefficients, fit.estimate, fit.residual_set
+    notices += change_notices(fit.scatter) or structure_notices(residual_set)
     noise, wander = fit_variances(residual_set)
-    document = merge(document, {"baseline": _baseline(residual_set, noise, wander, spread)})
-    notices += _notices(residual_set, steps, noise, coefficients, sizes)
-    if plant.baseline:
-        document = {"remove": ["baseline"]} | document
-    table = pd.DataFrame([*coefficients.changes(estimate), *reshaped], columns=list(Change._fields))
+    spread = estimate.spread | _widened(coefficients, estimate)
+    learnt = {"baseline": _baseline(residual_set, noise, wander, spread)}
+    document = removed | merge(fit.document(), learnt)
+    notices += _notices(residual_set, steps, noise, coefficients, estimate.sizes)
+    changes = [*coefficients.changes(estimate), *fit.reshaped]
+    table = pd.DataFrame(changes, columns=list(Change._fields))
     fitted = changed(plant, document)
     replayed = replay(fitted, readings)
     found = misses(replayed, twin.model.mapping, margins)
-    bounded = listed(coefficients.at_bounds(sizes), "and", 5)
-    stopped = [f"The fit ran past what can be written for {bounded}."] if bounded else []
+    bounded = listed(coefficients.at_bounds(estimate.sizes), "and", 5)
+    stopped = (
+        [f"The fit stopped at the bound of {bounded}; check the plant file."] if bounded else []
+    )
     causes = failures(replayed, found)
     notices += [] if causes else [*stopped, *own_alarms(replayed)]
     notices += coverage_notices(replayed.parts)
-    result = Calibration(fitted, document, table, tuple(notices), tuple(found))
+    told = (*findings(coefficients, estimate), *fit.habits)
+    result = Calibration(fitted, document, table, tuple(notices), tuple(found), told)
     if causes:
         raise CalibrationError("\n".join([*causes, *stopped, _NO_BASELINE]), result)
     return result
 
 
-def _check_survey(residual_set: ResidualSet) -> None:
-    if residual_set.failed and not residual_set.states:
-        raise InputError("the solve failed for every reading; run `pumptwin simulate` on the plant")
-    if not residual_set.states:
-        raise nothing_to_fit()
-    if len(residual_set.ran) and not residual_set.ran.any():
-        raise InputError(
-            "no pump ever runs steadily in these readings, so they say nothing of the pumps or "
-            "their pipes; choose a time when the plant worked"
-        )
-
-
-def _stamp(plant: Plant, time_s: float) -> str:
-    return datetime.fromtimestamp(round(time_s), ZoneInfo(plant.run.timezone)).isoformat()
-
-
-def _span(plant: Plant, steps: list[Step]) -> Document:
-    start_s = steps[0].end_s - plant.monitor.step_s
-    return {"version": 1, "start": _stamp(plant, start_s), "end": _stamp(plant, steps[-1].end_s)}
+def _widened(coefficients: Coefficients, estimate: Regression) -> dict[str, float]:
+    """The wider priors of what is grossly wrong and of its rivals, which the monitor must keep."""
+    posterior, parameters = estimate.posterior, coefficients.problem.parameters
+    widths = {k: int(posterior.choice[k]) for k in np.flatnonzero(posterior.choice).tolist()}
+    rivals = {each.coefficient: each.width for k in widths for each in posterior.rivals(k)}
+    return {
+        parameters[k].name: float(posterior.priors.sds[k, width] / parameters[k].prior)
+        for k, width in (rivals | widths).items()
+        if parameters[k].prior
+    }
 
 
 def _baseline(
@@ -182,7 +162,7 @@ def _baseline(
         "sensors": {id_: each for id_, each in sensors.items() if each},
     }
     return {
-        "times": [_stamp(plant, step.time_s) for step in steps],
+        "times": [stamp(plant, step.time_s) for step in steps],
         "samples": [len(each.steps) for each in states],
     } | {name: table for name, table in tables.items() if table}
 

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from pumptwin.engine.errors import InputError
+from pumptwin.telemetry.calibration.residual_set import ResidualSet
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.estimator import Estimator
 from pumptwin.telemetry.estimation.measurement_map import PRESSURES
 from pumptwin.telemetry.estimation.measurement_model import Model
 from pumptwin.telemetry.model.channels import Channel
-from pumptwin.telemetry.phrases import reading, rounded
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.phrases import reading, rounded, span
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.screening.steps import Screen, Step
 
@@ -53,6 +55,55 @@ def check_readings(
     if empty:
         raise nothing_to_fit()
     return [f"{each}, but was trusted." for each in problems]
+
+
+def check_survey(residual_set: ResidualSet, readings: Readings, steps: int) -> None:
+    """Raise `InputError` with the cause, if so many steps gave the fit too little."""
+    plant, states = residual_set.twin.model.plant, residual_set.states
+    if residual_set.failed and not states:
+        raise InputError("the solve failed for every reading; run `pumptwin simulate` on the plant")
+    unjudged = len(residual_set.ran) and not residual_set.ran.any()
+    if states and not unjudged:
+        return
+    step_s, settling_s = plant.monitor.step_s, plant.monitor.settling_s
+    seen = residual_set.twin.model.mapping.row_count and residual_set.started.any()
+    if unjudged and seen and (run_s := _usual_run_s(plant, readings)) < 2 * step_s + settling_s:
+        fits = [k for k in (10, 30, 60, 120, 300, 600) if 3 * k + settling_s <= run_s]
+        remedy = f'to "{span(fits[-1])}" or less' if fits else "and its `settling` shorter"
+        raise InputError(
+            f"the pumps' runs last about {span(run_s)}, too short for steps of {span(step_s)} and "
+            f"{span(settling_s)} of settling; set `step` in [monitor] {remedy}, and give readings "
+            "at least as frequent"
+        )
+    if residual_set.at_limit > MOST * steps:
+        raise InputError(
+            "a tank is full or empty in nearly all these readings, so the flows beside it are "
+            "unknown; check its `min_level` and `max_level` against its sensor"
+        )
+    if not states:
+        raise nothing_to_fit()
+    raise InputError(
+        "no pump ever runs steadily in these readings, so they say nothing of the pumps or "
+        "their pipes; choose a time when the plant worked"
+    )
+
+
+def _usual_run_s(plant: Plant, readings: Readings) -> float:
+    """The median length of a run, by each pump's own signals; infinite if they show none."""
+    lengths_s: list[float] = []
+    for k, id_ in enumerate(readings.sensors):
+        channel = plant.channels.get(id_)
+        tables = [table for table, _ in channel.targets] if channel else []
+        if (
+            channel
+            and tables == ["pumps"]
+            and channel.quantity in ("running", "speed", "power", "flow")
+        ):
+            own = readings[readings.sensor == k]
+            on = own.value > 0.2 * own.value.max(initial=0.0)
+            edges_s = own.time_s[1:][np.diff(on)][int(on[:1].sum()) :]
+            lengths_s += np.diff(edges_s)[::2].tolist()
+    return float(np.median(lengths_s)) if lengths_s else np.inf
 
 
 def head_margins(model: Model) -> dict[str, float]:
@@ -144,7 +195,9 @@ def _compared(twin: Estimator, step: Step) -> Floats:
     ends = np.fmin(rested.rows, pumped.rows), np.fmax(rested.rows, pumped.rows)
     nearest, designed = np.clip(frame.measured, *ends), model.design.copy()
     boundary.patterns.apply(designed, step.time_s)
-    measured = np.append(frame.measured[:count], point.given)
+    # A mean over part of a run is smaller than the model's value, though in the right unit.
+    partly = boundary.row_zones[:count, boundary.switch_zones] @ (frame.on % 1 > 0)
+    measured = np.append(np.where(partly, np.nan, frame.measured[:count]), point.given)
     return np.array([measured, np.append(nearest[:count], designed[model.imposed_columns])])
 
 

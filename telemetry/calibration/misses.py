@@ -6,12 +6,16 @@ import numpy as np
 
 from pumptwin.engine.wording import counted, listed
 from pumptwin.telemetry.calibration.input_checks import enough
+from pumptwin.telemetry.calibration.residual_set import ResidualSet
+from pumptwin.telemetry.estimation.baseline import state_whitener
 from pumptwin.telemetry.estimation.measurement_map import FLOWS, POWERS, MeasurementMap
 from pumptwin.telemetry.monitoring.replay import Replay
-from pumptwin.telemetry.phrases import percent, rounded
+from pumptwin.telemetry.phrases import moment, percent, rounded
 
 GROSS = 0.2
 """A usual miss of this share is beyond any instrument's error, and larger than most faults."""
+UNFIT = 5.0
+"""A state's mean misses if it is this many times one step's noise and drift from the model."""
 AT_REST = 0.1
 """A flow or power under this share of its typical size is none, which any model predicts."""
 
@@ -64,12 +68,37 @@ def failures(replayed: Replay, found: list[Miss]) -> list[str]:
     return causes
 
 
+def structure_notices(residual_set: ResidualSet) -> list[str]:
+    """A notice, if some rows are missed one way in one operating state and another in the next."""
+    model = residual_set.twin.model
+    steps, missed = np.zeros((2, model.mapping.row_count))
+    for state in residual_set.states:
+        white = state_whitener(residual_set.linear(state), 1.0)
+        precision = white.T @ white  # each row is judged given all the others
+        scores = precision @ np.mean(state.residuals, axis=0) / np.sqrt(np.diag(precision) + 1e-300)
+        steps[state.used] += len(state.steps)
+        missed[state.used] += len(state.steps) * (np.abs(scores) > UNFIT)
+    rows = [k for k in np.argsort(-missed).tolist() if enough(int(missed[k]), int(steps[k]))]
+    if not rows:
+        return []
+    return [
+        f"No set of coefficients fits {listed((model.row_names[k] for k in rows), 'and', 5)} in "
+        "every operating state, so the model's structure is probably wrong there. Look for a "
+        "missing pipe, bypass or control, a wrong curve, or a sensor of another point or span."
+    ]
+
+
 def own_alarms(replayed: Replay) -> list[str]:
     """A notice, if the model finds faults in the readings that it takes as healthy."""
-    raised = [f"{k.kind} at {k.element}" for k in replayed.records if k.kind != "limit"]
+    zone, raised = replayed.plant.run.timezone, dict[str, str]()
+    alarms = [each for each in replayed.records if each.kind != "limit"]
+    for alarm in alarms:
+        cause = f"{alarm.kind} at {alarm.element}"
+        raised.setdefault(cause, f"{cause} from {moment(alarm.began_s or alarm.raised_s, zone)}")
     if not raised:
         return []
     return [
-        f"Replayed, these readings raise {counted(len(raised), 'alarm')}: "
-        f"{listed(dict.fromkeys(raised), 'and', 5)}. Expect the like again."
+        f"Replayed, these readings raise {counted(len(alarms), 'alarm')}: "
+        f"{listed(raised.values(), 'and', 5)}. If the plant changed then, leave that time out; "
+        "if not, expect the like again."
     ]

@@ -24,6 +24,8 @@ class OperatingState:
     steps: list[Step] = field(default_factory=list)
     residuals: list[Floats] = field(default_factory=list)
     on: Floats = field(default_factory=lambda: np.empty(0))
+    with_outliers: tuple[Floats, Floats] = field(init=False)
+    """The times and residuals of its steps, before any is left out."""
 
 
 class ResidualSet:
@@ -37,12 +39,19 @@ class ResidualSet:
         self.demands: list[tuple[float, Floats]] = []
         """For each step: its time, and each district's demand over its pattern's, less one."""
         columns = [list(twin.model.parameters[k].moves) for k in self.districts]
-        well_flows, running = [], []
+        well_flows, pumps = [], len(plant.pumps)
+        self.started, self.ran = np.zeros((2, pumps), bool)
+        """The pumps that were ever on, and those that were on while their part was judged."""
+        self.at_limit = 0
+        """The steps in which a tank may have been full or empty."""
+        beside = twin.boundary.row_zones[:, twin.boundary.switch_zones[:pumps]]
         for step in steps:
             frame = twin.boundary.frame_of(step)
             fit = twin.fit(frame, {})
             twin.accept(frame, fit)
             well_flows.append(twin.boundary.aquifers.flows)
+            self.started |= frame.on[:pumps] > 0
+            self.at_limit += bool(frame.at_limit.any())
             if fit is None:
                 self.failed += 1
             elif fit.linear.used.any():
@@ -52,13 +61,12 @@ class ResidualSet:
                 state.steps.append(step)
                 state.residuals.append(fit.residual)
                 state.on = fit.frame.on
-                running.append(fit.frame.on[: len(plant.pumps)] > 0)
+                self.ran |= (fit.frame.on[:pumps] > 0) & (used @ beside | ~beside.any(axis=0))
                 if not fit.frame.unsettled.any():
                     moved, design = twin.model.moves @ fit.sizes, twin.model.design
                     shares = [moved[each].sum() / (design[each].sum() or 1.0) for each in columns]
                     self.demands.append((step.time_s, np.array(shares)))
         self.well_flows = np.mean(well_flows, axis=0)
-        self.ran = np.any(running, axis=0) if running else np.zeros(len(plant.pumps), bool)
         self.states = varied(list(states.values()), MOST_STATES)
         for state in self.states:
             self._drop_outliers(state)
@@ -68,9 +76,10 @@ class ResidualSet:
         return self.twin.operating_points.linear(state.operating_point, state.used)
 
     def _drop_outliers(self, state: OperatingState) -> None:
+        residuals = np.array(state.residuals)
+        state.with_outliers = np.array([step.time_s for step in state.steps]), residuals
         if len(state.steps) < 5:
             return
-        residuals = np.array(state.residuals)
         apart = np.abs((residuals - np.median(residuals, axis=0)) @ self.linear(state).white.T)
         scatter = np.maximum(1.5 * np.median(apart, axis=0), 1.0)
         keep = np.flatnonzero((apart / scatter).max(axis=1) < OUTLIER).tolist() or [0]

@@ -20,6 +20,8 @@ from pumptwin.telemetry.estimation.topology import Place
 
 _FIRST = ("wellbores", "pipes", "valves", "pumps", "wells")
 """A saved state holds parameters by their order, in which these tables come before the rest."""
+RESTLESS_M = 2000.0
+"""How much a restless valve may lose at its typical flow: that is 20 m at a tenth of the flow."""
 
 
 def catalogue(mapping: MeasurementMap) -> list[Parameter]:
@@ -34,7 +36,7 @@ def catalogue(mapping: MeasurementMap) -> list[Parameter]:
             found += _Element(mapping.plant, mapping, (table, id_), controlled).parameters()
         if table in shared:
             found += shared[table](mapping)
-    return [*found, *_demands(mapping), *fluid_parameters(mapping)]
+    return [*found, *_demands(mapping), *fluid_parameters(mapping), *_openings(mapping)]
 
 
 @dataclass
@@ -67,6 +69,7 @@ class _Element:
                 kind=each.alarm,
                 log_odds=each.log_odds,
                 prior_scale=each.prior_scale,
+                rare=each.rare,
             )
 
     def typical_flow_m3s(self) -> float:
@@ -82,7 +85,8 @@ class _Element:
         return self.mapping.imposes(self.place, setting) is not None
 
     def controlled(self) -> bool:
-        return self.place[1] in self.set_by_controls
+        restless = self.place[0] == "valves" and self.place[1] in _restless(self.mapping)
+        return restless or self.place[1] in self.set_by_controls
 
     def metered(self) -> bool:
         return bool(self._meters())
@@ -108,6 +112,24 @@ def _losses(mapping: MeasurementMap) -> Iterator[Parameter]:
                 prior_scale=min(most_m, 1000.0) / mapping.typical_flow(id_) ** 2,
                 least=mapping.least_extra_loss(id_),
             )
+
+
+def _restless(mapping: MeasurementMap) -> list[str]:
+    """The valves that calibration saw moving, and whose position still has no sensor."""
+    plant = mapping.plant
+    found = (k for k in plant.baseline.restless if k in plant.valves) if plant.baseline else ()
+    return [id_ for id_ in found if not mapping.imposes(("valves", id_), "position")]
+
+
+def _openings(mapping: MeasurementMap) -> Iterator[Parameter]:
+    """Each is estimated as C in a loss C Q^2, in which Newton's method closes in from one side."""
+    for id_ in _restless(mapping):
+        if not mapping.plant.valves[id_].kind.startswith("pressure"):
+            moves = {mapping.column(("valves", id_), "extra_loss"): 1.0}
+            free = unknown(
+                "opening", ("valves", id_), moves, RESTLESS_M / mapping.typical_flow(id_) ** 2
+            )
+            yield replace(free, step=0.0, least=mapping.least_extra_loss(id_))
 
 
 def _pipe_groups(mapping: MeasurementMap) -> Iterator[Parameter]:

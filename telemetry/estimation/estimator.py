@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumptwin.engine.elements.pump_shapes import BENDS
 from pumptwin.telemetry.codec import Floats, Indices
 from pumptwin.telemetry.estimation.demand import Districts
 from pumptwin.telemetry.estimation.frames import BoundaryConditions, Frame
@@ -83,7 +84,7 @@ class Estimator:
         # Solving at the filter's estimates would let it chase its own errors of slope, so they
         # act by their slopes alone. Only a model as designed is too far off for that.
         self._solved = self.model.estimated | (plant.baseline is None)
-        self._solved &= ~np.isin(whats, ("aquifer", "history"))
+        self._solved &= ~np.isin(whats, ("aquifer", "history", *BENDS))
         self._by_slopes = ~self._solved
         self._solved &= ~self.model.column_of("while_missing").astype(bool)
         self.expect(np.zeros(len(self.sizes) + len(self.districts.terms)))

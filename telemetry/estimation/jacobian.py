@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumptwin.engine.elements.pump_shapes import BENDS, head_share
 from pumptwin.engine.network.connectivity import shut_in
 from pumptwin.engine.network.sensitivity import KEYS, Sensitivity
 from pumptwin.telemetry.codec import Flags, Floats
@@ -66,6 +67,11 @@ class Differentiator:
         self._direct = np.flatnonzero(on_sensors & ~self._differenced)
         self._offsets = model.moves[width + model.row_slots][:, self._direct].toarray()
         self._gains = model.moves[width + slots + model.row_slots][:, self._direct].toarray()
+        self._bends = {
+            k: head_share(model.plant, model.plant.pumps[each.place[1]], each.what)
+            for k, each in enumerate(parameters)
+            if each.what in BENDS
+        }
         self._history = np.array([each.what == "history" for each in parameters], bool)
         self._beside = np.zeros((mapping.row_count, len(links)), bool)
         self._gauged = dict[int, str]()  # the node of each row that is a head
@@ -95,6 +101,7 @@ class Differentiator:
             jacobian[:, self._adjoint] = (self._adjoint_moves @ by_input.T).T
         jacobian[:, self._direct] += self._offsets + self._gains * true_observations.T
         drawdowns = self._aquifer_drawdowns()
+        bends = {k: share(self._rated_flow(k, flows)) for k, share in self._bends.items()}
 
         chosen = self._differenced & model.active(point)
         chosen &= (self._pump_states < 0) | (point.inputs[self._pump_states] > 0)
@@ -113,6 +120,9 @@ class Differentiator:
             results = model.solve_many(point, moved + changes * sign[:, None])[0]
             jacobian[:, columns] = (results - rows).T / (sign * steps[columns])
         jacobian[:, self._history] *= point.initial_sd
+        for k, share in bends.items():  # at one flow, a bend is the opposite of wear
+            wear = model.index[f"wear:pumps/{model.parameters[k].place[1]}"]
+            jacobian[:, k] = share * (jacobian[:, k] - jacobian[:, wear])
         for id_, drawdown_m in drawdowns.items():
             aquifer = model.index[f"aquifer:aquifers/{model.plant.wells[id_].aquifer}"]
             static = model.index[f"static head:wells/{id_}"]
@@ -120,6 +130,12 @@ class Differentiator:
         return Jacobian(
             np.nan_to_num(jacobian, copy=False), rows[0], idle, locked, np.nan_to_num(flows)
         )
+
+    def _rated_flow(self, parameter: int, flows: Floats) -> float:
+        """Where a pump works on its curve."""
+        place = self.model.parameters[parameter].place
+        ratio = self.model.read(place, "speed") * self.model.plant.pumps[place[1]].trim
+        return float(flows[self._links[parameter]] / ratio) if ratio > 0 else 0.0
 
     def _aquifer_drawdowns(self) -> dict[str, float]:
         """The part of each well's drawdown that falls as transmissivity rises."""

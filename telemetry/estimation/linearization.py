@@ -84,6 +84,8 @@ class Linearization:
         self.free = np.flatnonzero(free)
         self.free_sigmas = np.sqrt(variances[self.free])
         self.limits = FURTHEST * np.array([-self.free_sigmas, self.free_sigmas])
+        least = np.where(model.estimated, model.least_sizes, -np.inf)  # faults have their own
+        self.limits[0] = np.maximum(self.limits[0], least[self.free])
         self.free_jacobian = self.jacobian[:, self.free]
 
     @cached_property

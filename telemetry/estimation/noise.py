@@ -75,11 +75,15 @@ class NoiseModel:
     def scale(
         self, noise: dict[str, float], wander: dict[str, float], spread: dict[str, float]
     ) -> None:
-        """Set the standard deviations to these multiples of their defaults."""
+        """Set the standard deviations to these multiples of their defaults, by name or family."""
         model, mapping = self.model, self.model.mapping
-        self.noise_sd = model.column_of("noise_sd") * [noise.get(k, 1.0) for k in self.families]
-        self.drift_sd = model.column_of("drift_sd") * [wander.get(k, 1.0) for k in self.families]
-        self.prior = model.column_of("prior") * [spread.get(e.what, 1.0) for e in model.parameters]
+        names = list(zip(model.index, self.families, strict=True))
+        self.noise_sd, self.drift_sd = (
+            model.column_of(key) * [table.get(own, table.get(shared, 1.0)) for own, shared in names]
+            for key, table in (("noise_sd", noise), ("drift_sd", wander))
+        )
+        spreads = [spread.get(e.name, spread.get(e.what, 1.0)) for e in model.parameters]
+        self.prior = model.column_of("prior") * spreads
         channels = [mapping.channels[k] for k in mapping.predicted]
         floors = [mapping.floor(k) for k in mapping.predicted]
         areas = Volumes(model).areas_m2

@@ -63,6 +63,8 @@ class Parameter:
     """A size below which it cannot be."""
     beside: tuple[Place, ...] = ()
     """As a known fault, it may really lie part of the way to these places."""
+    rare: tuple[float, float] | None = None
+    """For calibration, in place of `prior`: the chance that it is not zero, and its size then."""
 
     @property
     def name(self) -> str:

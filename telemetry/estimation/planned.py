@@ -41,6 +41,9 @@ class PlannedEvents:
     def __init__(self, mapping: MeasurementMap) -> None:
         self._mapping, plant = mapping, mapping.plant
         self._start = start_of(plant)
+        names = plant.baseline.events if plant.baseline else ()
+        self._unmetered = [plant.events[name] for name in names if name in plant.events]
+        """Calibration found these in what the meters leave unexplained."""
         events = [each for each in plant.events.values() if not each.is_fault]
         for name, unit in plant.filters.items():
             if unit.backwash and unit.backwash.every_s:
@@ -58,7 +61,7 @@ class PlannedEvents:
                 continue
             (how, key), size = event.effect(mapping.plant, place[0])
             # A leak has no input: its size depends on a pressure that may never have been read.
-            if key != "leak" and not self._is_told(place, key):
+            if key != "leak" and (event in self._unmetered or not self._is_told(place, key)):
                 found.append(Change(place, key, mapping.column(place, key), how, size))
         return found
 

@@ -85,6 +85,8 @@ class SensorBaseline(s.Table):
 class Baseline(s.Table):
     """What `calibrate` learnt beyond the plant's own coefficients. It never changes by itself."""
 
+    LATER_KEYS = ("restless", "events")
+
     version: Literal[1] = 1
     start: s.DateTime
     end: s.DateTime
@@ -94,13 +96,18 @@ class Baseline(s.Table):
     """How many steps were spent in each."""
     sensors: dict[str, SensorBaseline] = {}
     noise: dict[str, float] = {}
-    """The scatter of what no sensor reports, such as demand, as a multiple of the default."""
+    """The scatter of what no sensor reports, such as demand, as a multiple of the default. A key is
+    a family, or one element's parameter, such as "demand:junctions/town"."""
     wander: dict[str, float] = {}
     """Its slow drift, likewise."""
     spread: dict[str, float] = {}
     """How far each family of coefficients lay from design, likewise."""
     well_flows_m3s: dict[str, s.Flow] = {}
     """Each well's mean flow: the aquifer's history wherever readings are missing."""
+    restless: tuple[str, ...] = ()
+    """The valves that move though no sensor says so. Each step estimates their positions."""
+    events: tuple[str, ...] = ()
+    """The events that `calibrate` wrote, for what the plant did beyond its file and its meters."""
 
     def start_s(self, plant: Any) -> float:
         """When its readings began, in seconds since 1970."""

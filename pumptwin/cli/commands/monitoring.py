@@ -144,9 +144,13 @@ def _show_calibration(result: "Calibration", out: Path | None, *, as_json: bool)
 
     changes = result.changes
     if as_json:
-        found = {"changes": changes.to_dict("records"), "notices": result.notices}
+        found = {"findings": result.findings, "changes": changes.to_dict("records")}
+        found |= {"notices": result.notices}
         output.print_json({"file": out, **found, "misses": [k._asdict() for k in result.misses]})
         return
+    if result.findings:
+        numbered = (f"  {k}. {each}" for k, each in enumerate(result.findings, 1))
+        output.say("What differs from the plant file:", *numbered, "")
     known = changes[changes["determined"]].drop(columns="determined")
     output.table(list(known.columns), known.to_numpy().tolist(), "Changes from design")
     unseen = changes[~changes["determined"]]
