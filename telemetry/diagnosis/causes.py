@@ -14,6 +14,10 @@ from pumptwin.telemetry.estimation.parameters import Parameter
 USUAL_RATE = 0.3
 """The plant's `threshold` holds for a cause that arises this often in a year."""
 RAREST, COMMONEST = 1e-4, 20.0
+USUAL_SIZE = 0.2
+"""Beyond this share of their greatest credible size, faults grow rarer as its cube."""
+SENSORS_SHARE = 0.88
+"""A sensor can mimic any error of the model in its row, so its evidence counts for this share."""
 REVERSE_PENALTY = 10.0
 """A plant seldom gets better by itself, so that needs this much more squared evidence."""
 MAINS_M_PER_M3S = 3e6
@@ -48,12 +52,16 @@ class Causes:
         """Twice the log of the prior odds against each, beyond those of a usual cause."""
         odd = [each.reverse == "unexplained" != each.kind for each in chosen]
         self.backward = np.where(odd, np.maximum(self.forward, 0) + REVERSE_PENALTY, self.forward)
+        self.whats = np.array([each.what for each in chosen])
         self.of_sensors = np.array([each.kind == "sensor" for each in chosen], float)
+        self.credits = 1 - (1 - SENSORS_SHARE) * self.of_sensors
         self.sudden = np.array([SUDDEN.get(each.place[0], 0.5) for each in chosen])
 
     def penalties(self, sizes: Floats, chosen: slice | Indices = slice(None)) -> Floats:
         """For faults of these sizes, which may have more axes."""
-        return np.asarray(np.where(sizes.T < 0, self.backward[chosen], self.forward[chosen]).T)
+        signed = np.where(sizes.T < 0, self.backward[chosen], self.forward[chosen])
+        large = np.log1p(sizes.T**2 * self.precisions[chosen] / USUAL_SIZE**2)
+        return np.asarray(signed + 3 * large).T
 
     def scan(self, products: Floats, information: Floats) -> Scan:
         """From each whitened signature's product with the data, and with itself."""

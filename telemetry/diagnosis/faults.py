@@ -55,7 +55,7 @@ class Fault:
         {"mode": "saved_mode", "course": Leaf(lambda self: astuple(self.course), _load_course)}
         | {k: k for k in ("cause", "began_s", "size", "sigma", "rate", "rate_sd", "scale")}
         | {k: k for k in ("revised_s", "small_s", "disagreements", "again", "candidates")}
-        | {k: k for k in ("samples", "effects", "rivals")}
+        | {k: k for k in ("samples", "effects", "rivals", "admissible")}
     )
 
     model: Model = field(repr=False)
@@ -84,6 +84,8 @@ class Fault:
     """The causes that fit, best first: kind, type, table and id."""
     rivals: dict[str, float] = field(default_factory=dict)
     """By parameter, for the other candidates: the size that it would have, over this one's."""
+    admissible: list[str] = field(default_factory=list)
+    """For a gross fault: the types of cause that full solves allowed, as its slopes cannot tell."""
     samples: list[list[float]] = field(default_factory=list)
     """Over the last day: the flow that it acted on, and the head across its element."""
     effects: Floats = field(default_factory=lambda: np.zeros(0))

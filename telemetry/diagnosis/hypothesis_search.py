@@ -221,7 +221,7 @@ class HypothesisSearch:
             if k in known.sizes:
                 continue
             place = self.causes.place[k]
-            cost += (self.causes.backward if size < 0 else self.causes.forward)[place]
+            cost += self.causes.penalties(np.array([size]), np.array([place]))[0]
             cost += size**2 * self.causes.precisions[place] - 2 * np.log(
                 2 * self.causes.sudden[place]
             )

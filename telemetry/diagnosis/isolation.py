@@ -18,8 +18,8 @@ from pumptwin.telemetry.diagnosis.faults import Fault, label
 from pumptwin.telemetry.estimation.kalman import Evidence, Posterior, Smoother
 
 MOST_FAULTS, MOST_MOVES = 20, 6
-CREDIBLE = 6.0
-"""A cause that trails the best by less than this is a candidate: odds of 1 to 20."""
+CREDIBLE = 7.0
+"""A cause that trails the best by less than this is a candidate: odds of 1 to 30."""
 HYSTERESIS = 2.0
 """A diagnosis stands until another leads it by this much, so that it does not flicker."""
 KEEPING = 0.4
@@ -175,7 +175,7 @@ class Isolation:
         swings = 1 - 1 / (1 + SWING * np.exp((onsets_s - timeline.now_s) / SWING_S))
         swings = np.maximum(swings, causes.of_sensors[:, None])
         temper = np.maximum(temper, 1 / (1 - self._confounded[:, None] * swings + 1e-9))
-        totals = scan.scores - scan.glr * (1 - 1 / temper) + ages
+        totals = scan.scores - scan.glr * (1 - causes.credits[:, None] / temper) + ages
         known = {causes.place[k.parameter]: k for k in self.faults}
         if len(self.faults) >= MOST_FAULTS:
             totals[:] = -np.inf
@@ -263,8 +263,10 @@ class Isolation:
             return True
         if totals.max() < KEEPING * causes.limit:  # Too little of it is in memory to judge by.
             return fault.course != before[1]
-        order = np.argsort(-totals - HYSTERESIS * bool(fault.candidates) * (places == places[0]))
-        order = order[totals[order] > totals.max() - CREDIBLE][:MOST_CANDIDATES]
+        credited = totals - (1 - causes.credits[places]) * gains / _temper(gains)
+        order = np.argsort(-credited - HYSTERESIS * bool(fault.candidates) * (places == places[0]))
+        fitting = (totals > totals.max() - CREDIBLE) | (credited > credited.max() - CREDIBLE)
+        order = order[fitting[order]][:MOST_CANDIDATES]
         if not fault.course.jumps_s or abs(fault.size) > 0.5 * abs(peak) or not fault.candidates:
             modes = causes.parameters[places[order]].tolist()
             signs = math.copysign(1.0, fault.size) * ratios[order]
@@ -290,9 +292,11 @@ class Isolation:
         sizes = scores / information
         merits = sizes * scores - causes.penalties(sizes * course[np.abs(course).argmax()])
         places = [causes.place[each.parameter] for each in self.faults]
+        if fault.admissible:
+            merits[~np.isin(causes.whats, fault.admissible)] = -np.inf
         merits[places] = -np.inf
         own = places[self.faults.index(fault)]
-        best = np.argsort(-merits, kind="stable")[: min(SHORTLIST, len(merits) - len(places))]
+        best = np.argsort(-merits, kind="stable")[: min(SHORTLIST, np.isfinite(merits).sum())]
         ratios = sizes[best] / (sizes[own] or fault.scale)
         return np.append(own, best), np.append(1.0, ratios)
 
@@ -348,5 +352,6 @@ def _odds_of_age(ages_s: Floats) -> Floats:
 def _narrowed(factor: Floats) -> Floats:
     """A factor of the same covariance, with no more columns than it needs."""
     values, vectors = np.linalg.eigh(factor @ factor.T)
-    kept = values > 1e-12 * values[-1]
-    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+    kept = values >= 1e-12 * values[-1]
+    kept[-1] = True
+    return np.asarray(vectors[:, kept] * np.sqrt(np.abs(values[kept])))

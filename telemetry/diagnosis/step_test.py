@@ -53,7 +53,7 @@ class StepTest:
         self._causes, self._rate = causes, 1 / correlated
         self._threshold, self._step_s = causes.limit**0.5, causes.model.plant.monitor.step_s
         self._sums, self._last, self._suspects = np.zeros((3, len(causes.parameters)))
-        """For each cause that could have made the excursion: its information then, with its sign."""
+        """For each cause that fits the excursion: its information then, with its sign."""
         self._most = 0.0
         self._transients: list[list[float]] = []  # when each ended, and how many steps it lasted
         self.excursion: Excursion | None = None

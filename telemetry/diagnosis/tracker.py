@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pumptwin.telemetry.alarms.book import AlarmBook
-from pumptwin.telemetry.codec import records
+from pumptwin.telemetry.codec import Floats, records
 from pumptwin.telemetry.diagnosis.annunciation import Annunciator
 from pumptwin.telemetry.diagnosis.causes import Causes
 from pumptwin.telemetry.diagnosis.condition import Conditions
@@ -158,8 +158,7 @@ class Tracker:
             smoother = self._smoother(finely=stirred or not daily)
             if smoother is None:
                 return
-            limits = fit.linear.confounded, self._test.on_delay * self._step_s
-            review = Isolation(self.causes, smoother, sized, self._new, *limits)
+            review = Isolation(self.causes, smoother, sized, self._new, *self._limits(fit))
             if review.search():
                 latest_s = max(each.course.changed_s for each in sized) if sized else now_s
                 self._changed_s, self._rest_s = min(latest_s, now_s - 2 * self._step_s), 0.0
@@ -186,6 +185,21 @@ class Tracker:
         self._know()
         self._announce(fit)
         self._tidy(review)
+
+    def last_conditions(self, fit: Fit) -> list[Condition]:
+        """For readings that have ended: as a review would find them now. No alarm changes."""
+        sized = [each for each in self.faults if isinstance(each.mode, int)]
+        smoother = self._smoother(finely=False)
+        try:
+            review = smoother and Isolation(
+                self.causes, smoother, sized, self._new, *self._limits(fit)
+            )
+            return [*self.conditions.of(review, self.annunciator.mended_s)] if review else []
+        except (DivergenceError, np.linalg.LinAlgError):
+            return []
+
+    def _limits(self, fit: Fit) -> tuple[Floats, float]:
+        return fit.linear.confounded, self._test.on_delay * self._step_s
 
     def drop(self, fault: Fault, time_s: float, *, mistaken: bool = True) -> None:
         """Clear a fault and take it out of the model; if `mistaken`, with all that it coloured."""
@@ -292,6 +306,11 @@ class Tracker:
         if waiting or tries & (tries - 1):  # ever more seldom
             return None
         settled = {k.mode for k in self.faults if now_s - k.began_s > PATIENCE * self._step_s}
+        # Every trial has the balances as this fit had them, whatever it does to the tanks.
+        measured, first = frame.measured.copy(), len(self.model.mapping.predicted)
+        measured[first:] = np.nan
+        measured[fit.linear.used] = fit.measured
+        frame = replace(frame, measured=measured, last_inflows=frame.last_inflows * np.nan)
         path = self.search.path(frame, self.known, fit, settled)
         if not self.search.explains(path, fit) or len(self.faults) >= MOST_FAULTS:
             first = path[0][:5] if path else []
@@ -299,11 +318,15 @@ class Tracker:
             finding = self.messages.unexplained(fit, began_s, list(filter(None, labels)))
             self.book.report(UNEXPLAINED, finding, now_s)
             return None
+        before, memory = self.known.sizes, self.filter.memory
+        memory.forget(began_s)
+        memory.close(self._pins_s(), before, finely=False)
         for trials in path:
             self._adopt(trials, began_s, now_s)
         best, self._loud, self._changed_s = path[-1][0].fit, 0, began_s
         self._test.forget()
-        self.filter.memory.forget(began_s)
+        new = {k: size for k, size in self.known.sizes.items() if k not in before}
+        memory.recall(new, now_s - self._step_s)
         self.model.solve(best.frame.point, best.sizes)
         self._sample(best)
         for fault in self.faults:
@@ -368,6 +391,12 @@ class Tracker:
             fault.become(mode, size)
             near = [each.hypothesis for each in trials if each.cost < trials[0].cost + 9]
             fault.candidates, fault.scale = list(filter(None, map(self._added, near))), abs(size)
+            allowed = [
+                self._added(k.hypothesis)
+                for k in trials
+                if k.cost < trials[0].cost + self.causes.limit
+            ]
+            fault.admissible = sorted({each[1] for each in allowed if each})
             fault.rivals = {
                 self.model.parameters[k].name: other / size
                 for each in near

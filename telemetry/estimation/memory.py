@@ -28,7 +28,7 @@ SLOPE_ERROR = 0.1
 only to this share of itself. That also gives the noise heavy tails."""
 UNFORESEEN = 0.3
 """The share of a drift's variance that is new since the last review."""
-RECALLED = 0.15
+RECALLED = 0.3
 """A fault whose evidence is forgotten keeps its size to this share."""
 PINNED = 30.0
 """How much more slowly blocks merge across the moment at which a fault changed."""

@@ -121,7 +121,7 @@ def of_sensors(mapping: MeasurementMap) -> Iterator[Parameter]:
                 sensor=k,
                 kind="sensor" if proportional else "",
                 reverse="sensor",
-                prior_scale=0.3,
+                prior_scale=0.5,
             )
     for k, tank in enumerate(mapping.balances, len(mapping.channels)):
         yield Parameter("area", ("tanks", tank), gains={k: 1.0}, drift_sd=0.03)

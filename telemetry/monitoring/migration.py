@@ -37,6 +37,7 @@ def _fault(old: State) -> State:
         "scale": max(abs(old["size"]), old["peak"]),
         "effects": pack(np.zeros(0)),
         "rivals": {},
+        "admissible": [],
         "small_s": None,
         "again": False,
         "disagreements": 0,

@@ -126,11 +126,11 @@ class Monitor:
         """The readings have ended: judge the step that is still open."""
         first_s, tracker = self._screen.first_s, self._tracker
         update = self.feed(_NO_READINGS, None if first_s is None else self._screen.end_of(first_s))
-        if self._last_fit is not None and not update.conditions:
-            with one_thread():
-                tracker.review(self._last_fit, daily=True)
-        last = self.feed(_NO_READINGS)
-        return Update(update.comparisons, update.alarms + last.alarms, update[2] + last[2])
+        if self._last_fit is None:
+            return update
+        with one_thread():
+            last = tracker.last_conditions(self._last_fit)
+        return update._replace(conditions=(*update.conditions, *last))
 
     def acknowledge(self, alarm_id: str) -> list[Alarm]:
         """An operator has seen an alarm. Like every action, it gives the alarms that changed."""

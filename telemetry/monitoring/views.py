@@ -50,7 +50,7 @@ class Views:
     def __init__(self, screen: Screen, tracker: Tracker) -> None:
         self.screen, self.tracker, self.twin = screen, tracker, tracker.twin
         self.model = model = tracker.model
-        self.failed_solves = 0
+        self.failed_solves, self._first_excess = 0, 0.0
         self._predicted = np.array(model.mapping.predicted, int)
         self._gathered: list[tuple[float, Floats]] = []
         self._time_s: float | None = None
@@ -79,6 +79,11 @@ class Views:
         self._time_s, self._solved = step.end_s, [point.inputs, point.given, point.history]
         self._parameters[0] = fit.sizes
         self._statistics.record(step.time_s, fit.frame.point.inputs, fit.sizes)
+        if self._resistance is not None and self.twin.noise_model.prior_share < 1:
+            signature = linear.white @ linear.jacobian[:, self._resistance]
+            self._first_excess = (
+                signature @ (linear.white @ fit.residual) / (signature @ signature + 4)
+            )
         if self.tracker.diverged_s is None:
             self._parameters[1, linear.visible] = step.end_s
 
@@ -228,6 +233,8 @@ class Views:
         """Without a baseline: the share by which the pipes together lose more than designed."""
         if self.model.plant.baseline or self._resistance is None:
             return 0.0
+        if self.twin.noise_model.prior_share < 1:  # The filter has not yet had its first review.
+            return float(self._first_excess)
         pipes, losses_m = self.model.plant.pipes, self.model.mapping.design_losses_m
         moved = self.model.moves @ self.twin.usual
         columns = self.model.parameters[self._resistance].moves
