@@ -21,6 +21,7 @@ __all__ = [
     "emulate",
     "ensemble",
     "fit",
+    "fleet",
     "listen",
     "load",
     "look_ahead",
@@ -30,12 +31,14 @@ __all__ = [
     "replay",
     "simulate",
     "size",
+    "users",
 ]
 
 if TYPE_CHECKING:
-    from pumptwin.api import fit, size
+    from pumptwin.api import fit, size, users
     from pumptwin.api.conversion import convert
     from pumptwin.api.demo import demo
+    from pumptwin.api.fleets import fleet
     from pumptwin.api.forecasts import look_ahead
     from pumptwin.api.monitoring import calibrate, replay
     from pumptwin.api.plants import check, load, new
@@ -46,6 +49,7 @@ else:  # Hidden from type checkers, which would otherwise accept any misspelt na
     _CALLS = {
         "conversion": ("convert",),
         "demo": ("demo",),
+        "fleets": ("fleet",),
         "forecasts": ("look_ahead",),
         "monitoring": ("calibrate", "replay"),
         "plants": ("check", "load", "new"),
@@ -55,7 +59,7 @@ else:  # Hidden from type checkers, which would otherwise accept any misspelt na
     }
 
     def __getattr__(name):
-        if name in ("fit", "size"):
+        if name in ("fit", "size", "users"):
             return import_module(f"pumptwin.api.{name}")
         for module, calls in _CALLS.items():
             if name in calls:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from pumptwin.engine.errors import InputError
+from pumptwin.engine.replacing import put_in_place
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,7 +98,7 @@ def _opened(target: str | Path | TextIO) -> Iterator[TextIO]:
         with draft.open("w", encoding="utf-8", newline="") as file:
             yield file
         if not direct:
-            draft.replace(path)
+            put_in_place(draft, path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     finally:

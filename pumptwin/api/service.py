@@ -37,6 +37,8 @@ def monitor(
     data: Location = "pumptwin-data",
     host: str = "127.0.0.1",
     port: int = 8000,
+    tls_cert: Location | None = None,
+    tls_key: Location | None = None,
     stop: threading.Event | None = None,
     on_ready: Callable[[str], object] | None = None,
 ) -> None:
@@ -51,24 +53,27 @@ def monitor(
     influx, bucket
         An InfluxDB server that gets a copy of everything, and its database ("pumptwin").
     data
-        The folder that holds the history and the monitor's state.
+        The folder that holds the history, the monitor's state and the users.
     host, port
         Where the dashboard listens. Port 0 takes any free one.
+    tls_cert, tls_key
+        PEM files, with which it speaks HTTPS.
     on_ready
         Called with the dashboard's URL, once each source has answered or failed to.
     """
-    from pumptwin.dashboard.server import serve
+    from pumptwin.dashboard.server import checked_tls, serve
     from pumptwin.telemetry.service.reloading import PlantFile
     from pumptwin.telemetry.service.service import Service
     from pumptwin.telemetry.service.sources import refuse_unserved
 
     stop, token = stop or threading.Event(), os.environ.get("PUMPTWIN_TOKEN") or None
+    tls = checked_tls(tls_cert, tls_key)
     file = PlantFile(plant) if isinstance(plant, str | os.PathLike) else None
     loaded = file.load() if file else load(plant)
     refuse_unserved(loaded, mqtt)
     with (
         Service(loaded, data, mqtt, influx, bucket, file=file) as service,
-        serve(service, host, port, token) as url,
+        serve(service, host, port, token, tls) as url,
     ):
         if on_ready:
             on_ready(url)

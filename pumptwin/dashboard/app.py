@@ -1,18 +1,20 @@
 """The web application: its routes, its files and its refusals."""
 
 import mimetypes
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from importlib.resources import files
 from pathlib import Path
 
-from fastapi import FastAPI, Request
+from fastapi import APIRouter, Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 
+from pumptwin.dashboard.access import Access
 from pumptwin.dashboard.context import AppContext
 from pumptwin.dashboard.guards import Guards
 from pumptwin.dashboard.refusals import FieldError
+from pumptwin.dashboard.roles import check_role
 from pumptwin.dashboard.routes import (
     actions,
     alarms,
@@ -22,6 +24,7 @@ from pumptwin.dashboard.routes import (
     futures,
     health,
     live,
+    people,
     plant,
     trends,
 )
@@ -40,19 +43,9 @@ _ABOUT = (
 )
 
 
-def create_app(
-    service: Service, *, token: str | None = None, names: Collection[str] = ()
-) -> FastAPI:
+def create_app(service: Service, access: Access, names: Collection[str] = ()) -> FastAPI:
     """The dashboard of a service. It answers to loopback and to the host `names`."""
-    app = FastAPI(
-        title="pumptwin",
-        version=API_VERSION,
-        description=_ABOUT,
-        docs_url=None,
-        redoc_url=None,
-    )
-    app.state.context = AppContext(service)
-    for subject in (
+    subjects = (
         health,
         plant,
         live,
@@ -63,20 +56,39 @@ def create_app(
         entries,
         baselines,
         futures,
-    ):
-        app.include_router(subject.router)
+    )
+    app = guarded_app([each.router for each in subjects], "index.html", _ABOUT, access, names)
+    app.state.context = AppContext(service)
+    _add_file(app, "/plotly.js", plotly_script())
+    return app
+
+
+def guarded_app(
+    routers: Iterable[APIRouter], page: str, about: str, access: Access, names: Collection[str]
+) -> FastAPI:
+    """A page and its routes, behind the guards and the check of roles."""
+    app = FastAPI(
+        title="pumptwin",
+        version=API_VERSION,
+        description=about,
+        docs_url=None,
+        redoc_url=None,
+        dependencies=[Depends(check_role)],
+    )
+    app.state.access = access
+    for router in (*routers, people.router):
+        app.include_router(router)
     # Windows may have registered scripts as plain text, which browsers refuse to run.
     mimetypes.add_type("text/javascript", ".js")
     static = Path(str(files("pumptwin.dashboard") / "static"))
-    _add_file(app, "/", static / "index.html")
+    _add_file(app, "/", static / page)
     _add_file(app, "/docs", static / "docs.html")
-    _add_file(app, "/plotly.js", plotly_script())
     app.mount("/static", StaticFiles(directory=static))
     app.mount("/shared", StaticFiles(directory=str(files("pumptwin.report") / "static")))
     app.add_exception_handler(RequestValidationError, _malformed)
     app.add_exception_handler(PumptwinError, _refused)
     app.add_exception_handler(DamageError, _damaged)
-    app.add_middleware(Guards, token=token, names=names)
+    app.add_middleware(Guards, access=access, names=names)
     return app
 
 

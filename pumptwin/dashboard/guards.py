@@ -3,13 +3,17 @@
 import base64
 import binascii
 import ipaddress
-import secrets
 from collections.abc import Collection
+from importlib.resources import files
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.responses import JSONResponse
+from starlette.requests import cookie_parser
+from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from pumptwin.dashboard.access import Access
+from pumptwin.dashboard.roles import OPEN
 
 MAX_BODY_BYTES = 32_768
 """The largest request is a what-if of a few hundred bytes."""
@@ -23,6 +27,8 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
+
+_PAGES = ("/", "/docs")
 
 Refusal = tuple[int, str]
 
@@ -42,17 +48,18 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 class Guards:
-    """Refuses other host names, other origins, a missing token and large bodies.
+    """Refuses other host names, other origins, missing credentials and large bodies.
 
     A page elsewhere can point its own name at this machine, so only loopback and `names` are
-    answered; with a token, so is any bare address. Routes find `trusted` and `user` in the
+    answered; where credentials are needed, so is any bare address. Routes find the `person` in the
     request's state.
     """
 
-    def __init__(self, app: ASGIApp, *, token: str | None, names: Collection[str]) -> None:
+    def __init__(self, app: ASGIApp, *, access: Access, names: Collection[str]) -> None:
         self._app = app
-        self._token = token
+        self._access = access
         self._names = {name.lower() for name in names}
+        self._sign_in = (files("pumptwin.dashboard") / "static" / "sign-in.html").read_bytes()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -64,19 +71,28 @@ class Guards:
             await send(message)
 
         headers = Headers(scope=scope)
-        user, secret = _credentials(headers.get("authorization", ""))
-        trusted = not self._token or secrets.compare_digest(secret, self._token.encode())
-        scope["state"] = {**scope.get("state", {}), "trusted": trusted, "user": user}
-        refusal = self._other_host(headers) or _other_origin(scope, headers)
-        if not refusal and not trusted and scope["path"] != "/health":
-            refusal = 401, "give the token, as a bearer token or as the password"
-        if refusal := refusal or _bad_body(scope, headers):
-            status, reason = refusal
+        cookie = cookie_parser(headers.get("cookie", "")).get(self._access.cookie_name, "")
+        person = self._access.identify(*_credentials(headers.get("authorization", "")), cookie)
+        scope["state"] = {**scope.get("state", {}), "person": person}
+        answer: ASGIApp = self._app
+        if refusal := self._other_host(headers) or _other_origin(scope, headers):
+            answer = JSONResponse({"detail": refusal[1]}, refusal[0])
+        elif not person.role and scope["path"] not in OPEN:
+            answer = self._challenge(scope["path"])
+        elif refusal := _bad_body(scope, headers):
+            answer = JSONResponse({"detail": refusal[1]}, refusal[0])
+        await answer(scope, receive, send_with_headers)
+
+    def _challenge(self, path: str) -> Response:
+        if not self._access.has_users:
+            reason = "give the token, as a bearer token or as the password"
             ask = {"WWW-Authenticate": 'Basic realm="pumptwin", charset="UTF-8"'}
-            response = JSONResponse({"detail": reason}, status, ask if status == 401 else None)
-            await response(scope, receive, send_with_headers)
-        else:
-            await self._app(scope, receive, send_with_headers)
+            return JSONResponse({"detail": reason}, 401, ask)
+        # Asked for Basic, a browser would show its own dialog, from which nobody can sign out.
+        ask = {"WWW-Authenticate": 'Bearer realm="pumptwin"'}
+        if path in _PAGES:
+            return HTMLResponse(self._sign_in, 401, ask)
+        return JSONResponse({"detail": "sign in, or give a password as a bearer token"}, 401, ask)
 
     def _other_host(self, headers: Headers) -> Refusal | None:
         try:
@@ -84,7 +100,7 @@ class Guards:
             host = "" if "@" in parts.netloc else parts.hostname or ""
         except ValueError:
             host = ""
-        if is_loopback(host) or host in self._names or (self._token and _address(host)):
+        if is_loopback(host) or host in self._names or (self._access.shut and _address(host)):
             return None
         return 400, "this host name is not served; if it is yours, add it to PUMPTWIN_HOSTS"
 
@@ -92,7 +108,7 @@ class Guards:
 def _other_origin(scope: Scope, headers: Headers) -> Refusal | None:
     origin = headers.get("origin")
     foreign = origin is not None and origin.partition("://")[2].lower() != headers["host"].lower()
-    linked = headers.get("sec-fetch-dest") == "document" and scope["path"] in ("/", "/docs")
+    linked = headers.get("sec-fetch-dest") == "document" and scope["path"] in _PAGES
     if foreign or (
         headers.get("sec-fetch-site", "none") not in ("none", "same-origin") and not linked
     ):

@@ -7,7 +7,7 @@ from fastapi import Depends, Request
 
 async def signed_in(request: Request) -> str:
     """The name that the guards found with the request's credentials; empty if there is none."""
-    return str(request.state.user).strip()
+    return str(request.state.person.name).strip()
 
 
 SignedIn = Annotated[str, Depends(signed_in)]

@@ -56,8 +56,8 @@ class Service:
         file: PlantFile | None = None,
         emulated: bool = False,
     ) -> None:
-        self._first, self._folder = plant.planned(), Path(data).absolute()
-        self._sources = Sources(self._folder, mqtt, self._note_loss, emulated=emulated)
+        self._first, self.folder = plant.planned(), Path(data).absolute()
+        self._sources = Sources(self.folder, mqtt, self._note_loss, emulated=emulated)
         self._sources.check(plant)
         if bucket and not influx:
             raise InputError("--bucket needs --influx, the URL of the InfluxDB server")
@@ -78,14 +78,14 @@ class Service:
             try:
                 self._start(stack)
             except DamageError as error:
-                raise InputError(f"{self._folder}: {error}") from None
+                raise InputError(f"{self.folder}: {error}") from None
             except sqlite3.DatabaseError as error:
-                raise PumptwinError(f"{self._folder}: {error}; check its room and rights") from None
+                raise PumptwinError(f"{self.folder}: {error}; check its room and rights") from None
             self._stack = stack.pop_all()
         return self
 
     def _start(self, stack: ExitStack) -> None:
-        plant, folder = self._first, self._folder
+        plant, folder = self._first, self.folder
         if self._influx:
             stack.callback(self._influx.close)
         used = stack.enter_context(sole_use(folder))

@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pumptwin.telemetry.stopping import STOP_SIGNALS
 from pumptwin.telemetry.store.journal import Journal
 
 Report = Callable[[dict[str, Any]], None]
@@ -52,7 +53,7 @@ def serve(make: Callable[[dict[str, Any], Any, Journal, Report], Job]) -> None:
             sys.excepthook(*sys.exc_info())
         os._exit(0 if job.stop.is_set() else 1)
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # the monitor decides when to stop
     worker = threading.Thread(target=work)
     worker.start()

@@ -1,7 +1,7 @@
 """Saving documents as plant files."""
 
 import os
-import tempfile
+import secrets
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from pumptwin.engine.files.plant.layers import find, read_layers, shipped
 from pumptwin.engine.files.plant.reader import changed, read_plant
 from pumptwin.engine.files.plant.shape import FileName
 from pumptwin.engine.plant import FORMAT, HydraulicPlant
+from pumptwin.engine.replacing import put_in_place
 
 _LINE_WIDTH = 100
 
@@ -49,10 +50,13 @@ def replace_file(path: Path, text: str) -> None:
     target = path.resolve()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-            draft = Path(scratch, target.name)
+        # Not in a temporary folder: on Windows the file would keep that folder's private rights.
+        draft = target.with_name(f".{secrets.token_hex(8)}.part")
+        try:
             draft.write_text(text, encoding="utf-8")
-            draft.replace(target)
+            put_in_place(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}") from None
 

@@ -12,6 +12,7 @@ import typer
 from typer import Argument, Option
 
 from pumptwin.cli import output
+from pumptwin.telemetry.stopping import STOP_SIGNALS
 
 app = typer.Typer()
 
@@ -39,7 +40,7 @@ def demo(
         if sys.stdout.isatty() and _has_screen():
             webbrowser.open(url)
 
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in STOP_SIGNALS}
     try:
         run(
             plant,
@@ -51,7 +52,8 @@ def demo(
     except KeyboardInterrupt:
         output.say("Stopped.")
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, action in before.items():
+            signal.signal(number, action)
 
 
 def _free_port() -> int:

@@ -1,8 +1,10 @@
-"""`monitor`, `emulate` and `listen`."""
+"""`monitor`, `fleet`, `emulate` and `listen`."""
 
 import logging
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -22,10 +24,18 @@ from pumptwin.cli.options import (
 )
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.wording import counted, listed
+from pumptwin.telemetry.stopping import STOP_SIGNALS
 
 app = typer.Typer()
 
 _BROKER = "The broker: mqtt://HOST:PORT, or mqtts:// for TLS."
+
+Host = Annotated[str, flag("ADDRESS", "Any address but loopback needs users, or PUMPTWIN_TOKEN.")]
+Port = Annotated[
+    int, Option(metavar="N", min=0, max=65535, help="The dashboard's port; 0 takes a free one.")
+]
+TlsCert = Annotated[Path | None, flag("FILE", "A PEM certificate, with which to speak HTTPS.")]
+TlsKey = Annotated[Path | None, flag("FILE", "Its key, unless that is in the same file.")]
 
 
 class _Log(logging.Handler):
@@ -34,6 +44,24 @@ class _Log(logging.Handler):
             output.complain(self.format(record))
         except (OSError, ValueError):  # the log may be on the disk that is full
             self.handleError(record)
+
+
+@contextmanager
+def _as_service() -> Iterator[threading.Event]:
+    """Log to stderr, and give an event that is set when the system asks us to stop."""
+    stop, handler, log = threading.Event(), _Log(), logging.getLogger("pumptwin")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False  # a library may give the root logger a handler too
+    before = {number: signal.signal(number, lambda *_: stop.set()) for number in STOP_SIGNALS}
+    try:
+        yield stop
+    finally:
+        log.removeHandler(handler)
+        log.propagate = True
+        for number, action in before.items():
+            signal.signal(number, action)
 
 
 @app.command()
@@ -45,12 +73,10 @@ def monitor(
     data: Annotated[
         Path, flag("DIR", "The folder for the history and the monitor's state.")
     ] = Path("pumptwin-data"),
-    host: Annotated[
-        str, flag("ADDRESS", "Any address but loopback needs PUMPTWIN_TOKEN.")
-    ] = "127.0.0.1",
-    port: Annotated[
-        int, Option(metavar="N", min=0, max=65535, help="The dashboard's port; 0 takes a free one.")
-    ] = 8000,
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
 ) -> None:
     """Watch a plant live: store its readings, raise alarms and serve the dashboard.
 
@@ -60,13 +86,7 @@ def monitor(
     PUMPTWIN_INFLUX_TOKEN (or _USERNAME and _PASSWORD), and PUMPTWIN_NOTIFY for the addresses that
     are told of alarms.
     """
-    stop, handler, log = threading.Event(), _Log(), logging.getLogger("pumptwin")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False  # a library may give the root logger a handler too
-    before = {n: signal.signal(n, lambda *_: stop.set()) for n in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with _as_service() as stop:
         from pumptwin.api import service
         from pumptwin.api.plants import load
 
@@ -80,14 +100,46 @@ def monitor(
             data=data,
             host=host,
             port=port,
+            tls_cert=tls_cert,
+            tls_key=tls_key,
             stop=stop,
             on_ready=lambda url: output.say(f"Watching {loaded.name}. The dashboard is at {url}"),
         )
-    finally:
-        log.removeHandler(handler)
-        log.propagate = True
-        for number, action in before.items():
-            signal.signal(number, action)
+
+
+@app.command()
+def fleet(
+    monitors: Annotated[
+        list[str],
+        typer.Argument(metavar="MONITOR...", help="A dashboard's address, as URL or NAME=URL."),
+    ],
+    data: Annotated[Path, flag("DIR", "The folder with this page's own users.")] = Path(
+        "pumptwin-fleet"
+    ),
+    host: Host = "127.0.0.1",
+    port: Port = 8100,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+) -> None:
+    """Show several monitors on one page: each plant's health and worst alarms.
+
+    A monitor is given the password in PUMPTWIN_FLEET_TOKEN, or in that variable with _ and its NAME
+    at the end. PUMPTWIN_FLEET_CA may name a file of authorities to trust.
+    """
+    with _as_service() as stop:
+        from pumptwin.api import fleets
+
+        watched = counted(len(monitors), "monitor")
+        fleets.fleet(
+            *monitors,
+            data=data,
+            host=host,
+            port=port,
+            tls_cert=tls_cert,
+            tls_key=tls_key,
+            stop=stop,
+            on_ready=lambda url: output.say(f"Watching {watched}. The fleet page is at {url}"),
+        )
 
 
 @app.command()

@@ -57,13 +57,6 @@ class Logged(ApiModel):
     """The action in words."""
 
 
-class User(ApiModel):
-    """Who is signed in."""
-
-    name: str
-    """Empty if nobody is."""
-
-
 class _Log:
     """Passes a request's entry to the service."""
 
@@ -80,12 +73,6 @@ class _Log:
 
 
 Log = Annotated[_Log, Depends()]
-
-
-@router.get("/api/user")
-def user(name: SignedIn) -> User:
-    """The name under which this request's actions would be logged."""
-    return User(name=name)
 
 
 @router.post("/api/alarms/{id}/acknowledge", status_code=204)

@@ -26,10 +26,10 @@ class Rejected(ApiModel):
 def health(context: Context, request: Request) -> JSONResponse:
     """The broker, database, backlog and disk. The status is 503 while the service is failing.
 
-    Where a token is needed and not given, the answer holds only `status`.
+    Where credentials are needed and not given, the answer holds only `status`.
     """
     found: dict[str, Any] = context.service.health()
-    shown = found if request.state.trusted else {"status": found["status"]}
+    shown = found if request.state.person.role else {"status": found["status"]}
     return JSONResponse(shown, 503 if found["status"] == "failing" else 200)
 
 

@@ -6,6 +6,8 @@ async function call(path, options) {
   const response = await fetch(path, { ...options, signal: AbortSignal.timeout(options.patience) });
   const answer = await response.json().catch(() => null);
   if (response.ok) return answer;
+  // The session is over, and the page's own address gives the form to sign in.
+  if (response.status === 401 && response.headers.get("WWW-Authenticate")?.startsWith("Bearer")) location.reload();
   const refused = new Refused(answer?.detail ?? `the monitor answered with status ${response.status}`);
   throw Object.assign(refused, { field: answer?.field, reason: answer?.reason });
 }

@@ -1,11 +1,21 @@
 // Dialogs for what is logged, and refusals beside the field at fault.
 import { html } from "../shared/dom.js";
-import { get, reason } from "./api.js";
+import { get, post, reason } from "./api.js";
 import { sentence } from "./format.js";
 import { button, field } from "./widgets.js";
 
 export const user = { name: "" };
-export const identify = async () => Object.assign(user, await get("api/user"));
+
+// The style sheet hides the buttons of the classes `operator` and `engineer` from lesser roles.
+export async function identify() {
+  Object.assign(user, await get("api/user"));
+  document.body.dataset.role = user.role;
+}
+
+const signOut = () => post("sign-out", {}).then(() => location.reload(), (error) => ask({ title: "You are still signed in", text: `${sentence(reason(error))}.` }));
+
+export const signedIn = () => (user.name || user.session) && html("span", { class: "quiet person" },
+  user.name && `Signed in as ${user.name}`, user.session && [` (${user.role}) `, button("Sign out", signOut)]);
 
 export const note = (label = "Note", required = false) => field(label, html("input", { name: "note", maxlength: 500, required, autocomplete: "off" }));
 

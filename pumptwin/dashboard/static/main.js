@@ -2,7 +2,7 @@
 import { html } from "../shared/dom.js";
 import { get, reason } from "./api.js";
 import { sentence, span, when } from "./format.js";
-import { identify, user } from "./forms.js";
+import { identify, signedIn } from "./forms.js";
 import { ahead } from "./views/ahead.js";
 import { alarms, level, title } from "./views/alarms.js";
 import { equipment } from "./views/equipment.js";
@@ -82,10 +82,10 @@ function frame() {
     html("a", { href: route(key), "aria-current": key === name && "page" }, label,
       key === "alarms" && state.alarms.length > 0 && html("span", { class: `count ${calling.length ? level(calling[0]) : ""}` }, state.alarms.length))));
   patch(part("status"),
-    parts(state.health).filter(({ always, level }) => always || level !== "ok")
+    parts(state.health).filter(({ always, level }) => always || level === "warning" || level === "alarm")
       .map(({ name, level, text }) => link("service", null, trouble ? flag("unknown", `${name} unknown`) : flag(level, `${name} ${text}`))),
     html("time", { title: `The newest readings, in ${plant.timezone}` }, state.time ? when(state.time) : "No readings yet"),
-    user.name && html("span", { class: "quiet" }, `Signed in as ${user.name}`));
+    signedIn());
 }
 
 function banner([first, ...others]) {

@@ -117,9 +117,9 @@ function account(alarm) {
 
 function responses(alarm) {
   const send = (action) => (form) => post(`api/alarms/${encodeURIComponent(alarm.id)}/${action}`, form);
-  const action = (name, confirm, fields, more) => button(confirm, () => ask({ title: `${confirm}: ${title(alarm)}`, confirm, fields, send: send(name) }), more);
+  const action = (name, confirm, fields, look = "") => button(confirm, () => ask({ title: `${confirm}: ${title(alarm)}`, confirm, fields, send: send(name) }), { class: `operator ${look}` });
   return [
-    !alarm.acknowledged && action("acknowledge", "Acknowledge", [note()], { class: "primary" }),
+    !alarm.acknowledged && action("acknowledge", "Acknowledge", [note()], "primary"),
     !alarm.cleared && !alarm.shelved_until && action("shelve", "Shelve", [field("For", choice({ name: "hours" }, SHELF_HOURS)), note("Reason", true)]),
     !alarm.cleared && alarm.shelved_until && action("unshelve", "Unshelve", [note()]),
   ];

@@ -17,7 +17,7 @@ export const renewButton = (plant) => button("Renew the baseline", () => ask({
     dialog.close();
     review(trial);
   },
-}));
+}), { class: "engineer" });
 
 function review({ id, start, end, objections, notices, sensors, changes }) {
   const fits = sensors.map(({ sensor, unit, ...fit }) =>
@@ -45,7 +45,7 @@ export function baselineTable(baselines) {
   const restore = (count) => button("Go back to it", () => ask({
     title: `Go back to a baseline: ${name(count)}`, fields: note(), confirm: "Go back",
     send: (form) => post(`api/baselines/${count}/restore`, form),
-  }), { "data-id": count });
+  }), { class: "engineer", "data-id": count });
   return table(["Baseline", "Its readings", "Adopted", "By", "State"], baselines.toReversed().map(({ number: count, start, end, adopted, by, in_force }) =>
     [name(count), start ? `${when(start, true)} to ${when(end, true)}` : "None: uncalibrated", when(adopted), by, in_force ? html("strong", {}, "In force") : restore(count)]));
 }

@@ -8,7 +8,7 @@ import { button, choice, field, flag } from "../widgets.js";
 export function entryButtons(plant) {
   const ids = (...kinds) => kinds.flatMap((kind) => plant.drawing.links.filter((each) => each.kind === kind).map(({ id }) => id));
   const element = (label, options) => field(label, choice({ name: "element" }, options));
-  const entry = (title, text, fields, send) => button(title, () => ask({ title, text, fields: [fields(), note()], confirm: "Log it", send }));
+  const entry = (title, text, fields, send) => button(title, () => ask({ title, text, fields: [fields(), note()], confirm: "Log it", send }), { class: "operator" });
   return [
     ids("valve").length > 0 && entry("Enter a valve position", "The model uses it until it is withdrawn.",
       () => [element("Valve", ids("valve")), field("Open (%)", html("input", { name: "percent", type: "number", min: 0, max: 100, step: "any", required: true }))],
@@ -30,4 +30,4 @@ export const inForce = (entries) =>
       html("strong", {}, entry.text), " ",
       html("span", { class: "quiet" }, [entry.time && `since ${when(entry.time)}`, entry.by, entry.note].filter(Boolean).join(" · ")),
       entry.contradiction && html("div", {}, flag("warning", `But ${entry.contradiction}`))),
-    button("Withdraw", () => withdraw(entry), { "aria-label": `Withdraw ${entry.text}` }))));
+    button("Withdraw", () => withdraw(entry), { class: "operator", "aria-label": `Withdraw ${entry.text}` }))));
