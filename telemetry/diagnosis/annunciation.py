@@ -40,7 +40,10 @@ class Annunciator:
         """Raise, revise or clear a fault's alarm. `least` is the size from which it matters."""
         now_s, book, course = fit.frame.step.end_s, self._book, fault.course
         standing = book.active(fault.cause)
-        if standing and (abs(fault.size) < max(CLEARS_AT * least, fault.sigma) or course.ended):
+        if standing and (
+            abs(fault.size) < max(CLEARS_AT * least, min(fault.sigma, fault.scale / 4))
+            or course.ended
+        ):
             first_s = course.changed_s if course.ended else now_s
             fault.small_s = first_s if fault.small_s is None else fault.small_s
             if now_s - fault.small_s >= self.off_delay_s(fault, now_s):

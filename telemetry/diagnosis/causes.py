@@ -13,7 +13,7 @@ from pumptwin.telemetry.estimation.parameters import Parameter
 
 USUAL_RATE = 0.3
 """The plant's `threshold` holds for a cause that arises this often in a year."""
-RAREST, COMMONEST = 1e-4, 20.0
+RAREST, COMMONEST = 1e-4, 50.0
 USUAL_SIZE = 0.2
 """Beyond this share of their greatest credible size, faults grow rarer as its cube."""
 SENSORS_SHARE = 0.88
@@ -135,5 +135,7 @@ class _Rates:
             length_m += MAINS_M_PER_M3S * unmetered_m3s(self._model, parameter)
             return rates.leak * length_m / 1000
         if parameter.kind == "head_loss" and table == "pipes":
-            return rates.head_loss * self._shares[id_] * self._per_share
+            share = self._shares[id_] * self._per_share
+            strained = any(each.from_ == plant.pipes[id_].to for each in plant.pumps.values())
+            return rates.head_loss * (max(share, 1.0) if strained else share)
         return float(getattr(rates, parameter.kind, USUAL_RATE))

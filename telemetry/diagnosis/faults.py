@@ -97,6 +97,14 @@ class Fault:
         assert isinstance(self.mode, int)
         return self.mode
 
+    @property
+    def alternatives(self) -> dict[int, float]:
+        """By parameter: its size, and that which each rival would have."""
+        rivals = {
+            self.model.index.get(k, GONE): ratio * self.size for k, ratio in self.rivals.items()
+        }
+        return {self.parameter: self.size} | {k: v for k, v in rivals.items() if k != GONE}
+
     def become(self, mode: int | DiscreteFault, size: float) -> None:
         """Take another cause for the same evidence."""
         self.scale *= abs(size / self.size) if self.size else 1.0
@@ -107,7 +115,7 @@ class Fault:
         """Let its size change freely at a time."""
         if time_s > self.course.onset_s:
             jumps_s = tuple(sorted({*self.course.jumps_s, time_s}))
-            self.course, self.revised_s = replace(self.course, jumps_s=jumps_s), 0.0
+            self.course, self.revised_s = replace(self.course, jumps_s=jumps_s, ended=False), 0.0
 
     @property
     def saved_mode(self) -> str | Sequence[Any]:

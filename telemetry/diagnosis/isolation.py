@@ -26,6 +26,8 @@ KEEPING = 0.4
 """A fault stays while it scores this share of what a new one needs."""
 OWN_CHANGE = 6.0
 """A known fault is this much likelier to change than a usual one is to begin."""
+YOUNG_S = 30 * DAY_S
+"""A fault younger than this is likelier still, by up to ten times."""
 REVISED_AFTER = 0.3
 """A fault is weighed again when the time since its last change has grown by this share."""
 REMNANT = 0.1
@@ -71,6 +73,13 @@ class Isolation:
     def search(self) -> bool:
         """Make the moves that raise the score. True if a fault began, jumped or became another."""
         found = False
+        while len(self.faults) > 1 and (bent := [k for k in self.faults if self._cancels(k, 4.0)]):
+            # Of faults that have grown to undo each other, the least likely goes.
+            fault = max(bent, key=self._penalty)
+            self.faults.remove(fault)
+            self.dropped.append(fault)
+            self._barred.append(self.causes.place[fault.parameter])
+            self._settle()
         for _ in range(MOST_MOVES):
             # A known fault's own jump comes first, or its cause would be bent to stand for it.
             if not self._add(only_jumps=True):
@@ -146,14 +155,18 @@ class Isolation:
     def _columns(self, fault: Fault, courses: Floats) -> Floats:
         return self.smoother.columns(fault.parameter, courses)
 
-    def _cancels(self, fault: Fault) -> bool:
+    def _cancels(self, fault: Fault, times: float = 1.0) -> bool:
         """Whether it and the other faults all but undo each other, which real ones seldom do."""
         assert self._precision is not None
         since = np.square(self.levels[fault] / fault.scale)
         effects = [self._columns(k, (self.levels[k] * since)[:, None]) for k in self.faults]
         both = np.hstack([effects[self.faults.index(fault)], sum(effects)])
         own, net = np.einsum("ij,ij->j", self._precision @ both, both)
-        return bool(own > CANCELLING * net)
+        return bool(own > times * CANCELLING * net)
+
+    def _penalty(self, fault: Fault) -> float:
+        place = np.array([self.causes.place[fault.parameter]])
+        return float(self.causes.penalties(np.array([fault.size]), place)[0])
 
     def _is_due(self, fault: Fault) -> bool:
         now_s = self.timeline.now_s
@@ -180,10 +193,11 @@ class Isolation:
         if len(self.faults) >= MOST_FAULTS:
             totals[:] = -np.inf
         for place, fault in known.items():
-            free = ~gradual & (onsets_s > fault.course.onset_s) & (not fault.course.ended)
+            free = ~gradual & (onsets_s > fault.course.onset_s)
             free &= ~np.isin(onsets_s, fault.course.jumps_s)
             precisions = np.einsum("bo,bo->o", bent[place], shapes) + (3 * fault.scale) ** -2.0
             own = (scores[place] @ shapes) ** 2 / precisions / temper[place] + OWN_CHANGE
+            own += 2 * np.log(np.clip(YOUNG_S / (timeline.now_s - fault.course.onset_s), 1, 10))
             totals[place] = np.where(free, own + ages, -np.inf)
         totals[self._barred], totals[:, onsets_s > timeline.now_s - self._on_delay_s] = (
             -np.inf,
@@ -195,7 +209,7 @@ class Isolation:
         if place in known:
             known[place].jump(float(onsets_s[k]))
             return True
-        if self._jump_together(float(scan.glr[place, k])):
+        if self._jump_together(float(scan.glr[place, k] * causes.credits[place] ** 2)):
             return True
         if only_jumps:
             return False
@@ -212,8 +226,7 @@ class Isolation:
     def _jump_together(self, rival: float) -> bool:
         """Let known faults change at one time, as in an overhaul, if a new one does no better."""
         timeline, posterior = self.timeline, self.posterior
-        faults = [each for each in self.faults if not each.course.ended]
-        if len(faults) < 2:
+        if not (faults := self.faults):
             return False
         steps = timeline.steps(timeline.starts_s)[:-2]
         steps *= timeline.starts_s <= timeline.now_s - self._on_delay_s

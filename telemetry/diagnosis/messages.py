@@ -189,11 +189,11 @@ class Messages:
     def _usual(self, parameter: Parameter, samples: Floats) -> tuple[float, float]:
         """The flow and head that are usual in the samples in which the element worked."""
         working = samples[samples[:, 0] > 0.3 * samples[:, 0].max()]
-        if len(working) and working[-1, 0] > 1e-4 * self.typical_flow:
-            flow, head_m = working[np.argsort(working[:, 0])[len(working) // 2]].tolist()
-            return flow, head_m
         mapping, place = self.model.mapping, parameter.place
         links = mapping.topology.links_at(place) if _kind_of(parameter).reads else ()
+        if len(working) and working[-1, 0] > 0.01 * sum(map(mapping.typical_flow, links)):
+            flow, head_m = working[np.argsort(working[:, 0])[len(working) // 2]].tolist()
+            return flow, head_m
         return sum(map(mapping.typical_flow, links)), 0.0
 
     def _waste(self, parameter: Parameter, fault: Fault) -> dict[str, float]:

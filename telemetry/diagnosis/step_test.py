@@ -65,8 +65,8 @@ class StepTest:
         """In steps. Where misses keep coming and going by themselves, one must outlast them."""
         if len(self._transients) < LEAST_TRANSIENTS:
             return LEAST_STEPS
-        usual = np.quantile([steps for _, steps in self._transients], 0.85)
-        return float(np.clip(3 * usual, LEAST_STEPS, MOST_STEPS))
+        longest = max(steps for _, steps in self._transients)
+        return min(max(1.5 * longest, LEAST_STEPS), MOST_STEPS)
 
     @property
     def held_since_s(self) -> float:

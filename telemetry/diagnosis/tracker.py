@@ -28,6 +28,8 @@ UNEXPLAINED = "unexplained"
 HOUR_S = 3600.0
 PATIENCE = 12
 """How many steps an unexplained state waits for a new try, or must be over before it clears."""
+REST_S = 6 * HOUR_S
+"""Where full reviews are days apart, any two are this far apart for each further day."""
 SAMPLES = 24
 RIVALS_TRIED = 4
 MOST_JUMPS = 4
@@ -85,7 +87,7 @@ class Tracker:
         for fault in self.faults:
             fault.effects = np.zeros(0)
             fault.course, fault.revised_s = Course(now_s - 2 * self._step_s), now_s
-        self.filter.memory.recall(self.known.sizes, now_s - self._step_s)
+        self.filter.memory.recall([k.alternatives for k in self._sized()], now_s - self._step_s)
 
     def model_changes(self, now_s: float) -> None:
         """Call it before an operator's entry is followed, which may account for any fault."""
@@ -111,7 +113,6 @@ class Tracker:
             if plain and (fit is None or plain.chi_square < fit.chi_square - self.causes.limit):
                 fit, fault.disagreements = plain, fault.disagreements + 1
                 if fault.disagreements >= 2:
-                    self._note_transient(fault.began_s, frame.step.end_s)
                     self.drop(fault, frame.step.end_s, mistaken=False)
             else:
                 fault.disagreements = 0
@@ -153,7 +154,7 @@ class Tracker:
         now_s, alerted, stirred = fit.frame.step.end_s, self._test.alerted, self._test.stirred
         self._reviewed_s = now_s
         self._test.reset()
-        sized = [each for each in self.faults if isinstance(each.mode, int)]
+        sized = self._sized()
         try:
             smoother = self._smoother(finely=stirred or not daily)
             if smoother is None:
@@ -188,7 +189,7 @@ class Tracker:
 
     def last_conditions(self, fit: Fit) -> list[Condition]:
         """For readings that have ended: as a review would find them now. No alarm changes."""
-        sized = [each for each in self.faults if isinstance(each.mode, int)]
+        sized = self._sized()
         smoother = self._smoother(finely=False)
         try:
             review = smoother and Isolation(
@@ -208,6 +209,9 @@ class Tracker:
         if mistaken:
             self.filter.memory.forget(fault.course.onset_s)
         self._know()
+
+    def _sized(self) -> list[Fault]:
+        return [each for each in self.faults if isinstance(each.mode, int)]
 
     def _know(self) -> None:
         sizes = {each.mode: each.size for each in self.faults if isinstance(each.mode, int)}
@@ -231,6 +235,8 @@ class Tracker:
         """After an alert; and after a change, each time that its age has trebled."""
         assert self._reviewed_s is not None
         if 0 < self._loud <= PATIENCE:  # Slopes are a poor guide to a gross miss, but the last.
+            return False
+        if now_s - self._reviewed_s < (self.filter.memory.review_days - 1) * REST_S:
             return False
         if self._changed_s is not None:
             waited_s = 2 * max(self._reviewed_s - self._changed_s, self._step_s)
@@ -288,7 +294,8 @@ class Tracker:
                 blur = np.column_stack([FORGOTTEN * taken, 3 * errors[edges[k] : edges[k + 1]]])
                 memory.blocks[k] = replace(block, data=block.data - taken).blurred(blur)
             ended_s = course.changed_s if course.jumps_s else now_s
-            self._note_transient(fault.began_s, ended_s)
+            if label(self.model, fault.mode, levels.sum())[0] in ("sensor", UNEXPLAINED):
+                self._note_transient(fault.began_s, ended_s)  # Any other may have been mended.
             if fault.again:
                 self.annunciator.mended_s[self.model.parameters[fault.mode].name] = ended_s
             self.faults.remove(fault)
@@ -325,7 +332,7 @@ class Tracker:
             self._adopt(trials, began_s, now_s)
         best, self._loud, self._changed_s = path[-1][0].fit, 0, began_s
         self._test.forget()
-        new = {k: size for k, size in self.known.sizes.items() if k not in before}
+        new = [each.alternatives for each in self._sized() if each.mode not in before]
         memory.recall(new, now_s - self._step_s)
         self.model.solve(best.frame.point, best.sizes)
         self._sample(best)
@@ -341,9 +348,8 @@ class Tracker:
         for fault in self.faults:
             if not fault.rivals or 0.7 < fit.faults[fault.parameter] / (fault.size or 1) < 1.4:
                 continue
-            for name, ratio in list(fault.rivals.items())[:RIVALS_TRIED]:
-                mode, size = self.model.index.get(name, GONE), ratio * fault.size
-                if mode == GONE or mode in self.known.sizes:
+            for mode, size in list(fault.alternatives.items())[1 : 1 + RIVALS_TRIED]:
+                if mode in self.known.sizes:
                     continue
                 if other := self.search.holds(
                     frame, self.known.without(fault.mode).plus(mode, size)
@@ -351,7 +357,7 @@ class Tracker:
                     self.filter.memory.forget(fault.course.onset_s)
                     fault.become(mode, size)
                     fault.candidates, fault.sigma = [label(self.model, mode, size)], 0.0
-                    self.filter.memory.recall({mode: size}, frame.step.end_s - self._step_s)
+                    self.filter.memory.recall([fault.alternatives], frame.step.end_s - self._step_s)
                     self._know()
                     self._test.forget()
                     self._changed_s = frame.step.end_s - self._step_s

@@ -114,7 +114,7 @@ class Districts:
 
     def shares(self, state: Floats, slot: int, levels: Floats) -> tuple[Floats, Floats]:
         """As shares of each district's patterns: what its terms add, and what weather acts on."""
-        terms = state[len(self._ones) :].reshape(len(levels), -1)
+        terms = state[len(self._ones) :][: len(self.terms)].reshape(len(levels), -1)
         by_slot = terms[:, 2:] @ self._gates[slot, 2:]
         swelling = by_slot + state[self.factors]
         return by_slot + terms[:, 0] * self._means / levels + terms[:, 1] * swelling, swelling

@@ -14,6 +14,7 @@ from pumptwin.telemetry.estimation.frames import BoundaryConditions, Frame
 from pumptwin.telemetry.estimation.linearization import Linearization, OperatingPoints
 from pumptwin.telemetry.estimation.measurement_model import Model, Solution
 from pumptwin.telemetry.estimation.noise import NoiseModel
+from pumptwin.telemetry.estimation.novelty import Extrapolation
 from pumptwin.telemetry.kernels import fitting
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.screening.steps import Step
@@ -75,6 +76,7 @@ class Estimator:
         self.sizes = np.zeros(len(self.model.parameters))
         """The last step's estimates, from which the next sets out."""
         self.districts = Districts(self.model)
+        self.extrapolation = Extrapolation(self.model)
         self.least_sds = np.zeros(len(self.sizes))
         """However small a known fault is, a step may find it changed by this much."""
         self.baseline_flows = np.zeros((2, len(self.model.mapping.topology.links)))
@@ -87,7 +89,9 @@ class Estimator:
         self._solved &= ~np.isin(whats, ("aquifer", "history", *BENDS))
         self._by_slopes = ~self._solved
         self._solved &= ~self.model.column_of("while_missing").astype(bool)
-        self.expect(np.zeros(len(self.sizes) + len(self.districts.terms)))
+        self.expect(
+            np.zeros(len(self.sizes) + len(self.districts.terms) + len(self.extrapolation.terms))
+        )
 
     def expect(self, state: Floats) -> None:
         """Take the filter's estimate of a healthy plant's parameters and terms of demand."""

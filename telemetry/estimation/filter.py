@@ -4,7 +4,7 @@ import numpy as np
 
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
-from pumptwin.telemetry.estimation.familiarity import Familiarity
+from pumptwin.telemetry.estimation.novelty import Familiarity
 from pumptwin.telemetry.estimation.kalman import Posterior, Smoother
 from pumptwin.telemetry.estimation.linearization import whitener
 from pumptwin.telemetry.estimation.memory import Memory
@@ -21,7 +21,7 @@ class Filter:
 
     def __init__(self, twin: Estimator) -> None:
         self._twin = twin
-        self.variances = Variances(twin.noise_model, twin.districts)
+        self.variances = Variances(twin.noise_model, twin.districts, twin.extrapolation.terms)
         self.memory = Memory(twin, self.variances, twin.least_sds)
         self._familiarity = Familiarity(twin.model)
         self._last: Smoother | None = None

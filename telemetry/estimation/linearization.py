@@ -185,6 +185,16 @@ class Linearization:
         return np.asarray(self.white.T @ (self.whitened / np.sqrt(precisions)))
 
     @cached_property
+    def losses(self) -> tuple[Indices, Indices]:
+        """The causes that go with the square of a flow that is a feature, and that feature."""
+        model = self.noise_model.model
+        features = np.abs(self.operating_point.features[: model.flow_features])
+        parameters, links = model.quadratic_causes
+        apart = np.abs(self.flows[links, None] - features) / (features + 1e-12)
+        same = (apart.min(axis=1, initial=1.0) < 0.01) & (self.flows[links] > 1e-6)
+        return parameters[same], apart[same].argmin(axis=1) if same.any() else links[same]
+
+    @cached_property
     def confounded(self) -> Floats:
         """For each cause, the share of its evidence that rests on what districts should draw."""
         noise_model, model = self.noise_model, self.noise_model.model

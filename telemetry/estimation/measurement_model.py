@@ -14,7 +14,7 @@ from pumptwin.engine.errors import SolveError
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.network.state import NetworkState
 from pumptwin.engine.plant import SETTINGS
-from pumptwin.telemetry.codec import Flags, Floats
+from pumptwin.telemetry.codec import Flags, Floats, Indices
 from pumptwin.telemetry.estimation.catalogue import catalogue
 from pumptwin.telemetry.estimation.fluids import FluidInputs
 from pumptwin.telemetry.estimation.measurement_map import FLOWS, Imposed, MeasurementMap
@@ -213,6 +213,20 @@ class Model:
         pairs = [(k, other) for k in faults for other in self._beside[k]]
         sds = np.array([MISPLACED * faults[k] for k, _ in pairs])
         return [k for k, _ in pairs], [other for _, other in pairs], sds
+
+    @cached_property
+    def quadratic_causes(self) -> Indices:
+        """The causes that are C in a loss C Q^2, over the place among the links of that flow."""
+        topology = self.mapping.topology
+        places = {id_: k for k, id_ in enumerate(topology.links)}
+        found = [
+            (k, places[links[0]])
+            for k, each in enumerate(self.parameters)
+            if each.kind and (each.step == 0 or each.what == "well loss")
+            for links in [topology.links_at(each.place)]
+            if len(links) == 1
+        ]
+        return np.array(found, int).reshape(-1, 2).T
 
     @cached_property
     def row_names(self) -> list[str]:

@@ -16,6 +16,7 @@ from pumptwin.telemetry.estimation.demand import PARTS
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.linearization import Linearization, whitener
 from pumptwin.telemetry.estimation.variances import DRIFT_S, SEASON_S, Variances, score_terms
+from pumptwin.telemetry.kernels import fitting
 
 OBSERVATIONS = 640
 """About how many the blocks hold together. The cost of a review grows with the cube of this."""
@@ -28,11 +29,13 @@ SLOPE_ERROR = 0.1
 only to this share of itself. That also gives the noise heavy tails."""
 UNFORESEEN = 0.3
 """The share of a drift's variance that is new since the last review."""
+STEADY, SMOOTHING_S = 0.1, 12 * 3600.0
+"""For its slopes, a flow that stays within this share is taken at its mean over this time."""
 RECALLED = 0.3
 """A fault whose evidence is forgotten keeps its size to this share."""
 PINNED = 30.0
 """How much more slowly blocks merge across the moment at which a fault changed."""
-_HEAD = 4  # A kept step is its time, operating point, slot and weight, and then four vectors.
+_HEAD = 4  # A kept step is its time, operating point, slot and weight, and then six vectors.
 
 
 class Memory:
@@ -43,6 +46,7 @@ class Memory:
             lambda self: [each.saved for each in self.blocks],
             lambda self, data: self.blocks.extend(map(Block.restored, data)),
         ),
+        "flows": "_flows",
         "steps": Leaf(
             lambda self: pack(np.array(self._steps)),
             lambda self, data: self._steps.extend(unpack(data).reshape(-1, self._width)),
@@ -53,7 +57,10 @@ class Memory:
         """`sizes` are those at which each parameter begins to matter."""
         self._twin, self._variances, self._districts = twin, variances, twin.districts
         self._rows, self._step_s = twin.model.mapping.row_count, twin.model.plant.monitor.step_s
-        self._width = _HEAD + 3 * self._rows + 2 * len(self._districts.factors)
+        flows = twin.extrapolation.flows(np.zeros(len(twin.model.imposed)))
+        counts = *[self._rows] * 3, 2 * len(self._districts.factors), len(flows)
+        self._edges = np.cumsum(counts)
+        self._width = _HEAD + sum(counts) + twin.model.flow_features
         sizes = np.hypot(sizes, np.sqrt(twin.noise_model.posterior_variance))
         sizes = np.hypot(np.append(sizes, variances.term_priors), variances.season_sd)
         wanted = 3 * self._rows + PARTS * len(self._districts.factors)
@@ -70,6 +77,7 @@ class Memory:
         self.review_days = min(math.ceil(work / DAILY_WORK), 4)
         self.blocks: list[Block] = []
         self._steps: list[Floats] = []
+        self._flows = np.zeros(twin.model.flow_features)
 
     def add(self, fit: Fit, weight: float) -> None:
         """Keep a step until the next review."""
@@ -80,24 +88,31 @@ class Memory:
             table = np.full((3, self._rows), np.nan)
             table[:, linear.used] = vectors
             vectors = [table.ravel()]
-        self._steps.append(np.concatenate([head, *vectors, fit.demands]))
+        flows = self._twin.extrapolation.flows(fit.frame.point.given)
+        # Slopes that followed a meter's noise would speak against every fault that goes with flow.
+        fitting.smooth(self._flows, fit.solution.features, STEADY, self._step_s / SMOOTHING_S)
+        squares = np.square(self._flows)
+        self._steps.append(np.concatenate([head, *vectors, fit.demands, flows, squares]))
 
     def forget(self, since_s: float = -np.inf, until_s: float = np.inf) -> None:
         """Drop all that reaches between two times."""
         self.blocks = [k for k in self.blocks if k.end_s <= since_s or k.start_s >= until_s]
         self.forget_steps(since_s, until_s)
 
-    def recall(self, sizes: dict[int, float], end_s: float) -> None:
-        """Stand in for forgotten evidence: each of these faults had about its size at a time."""
-        slopes = np.zeros((len(sizes), len(self._variances.names)))
-        for row, (parameter, size) in enumerate(sizes.items()):
-            slopes[row, parameter] = np.float32(
-                1 / (RECALLED * max(abs(size), self._twin.least_sds[parameter]))
+    def recall(self, faults: Sequence[dict[int, float]], end_s: float) -> None:
+        """Stand in for forgotten evidence: at a time, each fault had about one of some sizes."""
+        slopes = np.zeros((len(faults), len(self._variances.names)), np.float32)
+        for row, sizes in enumerate(faults):
+            for parameter, size in sizes.items():
+                least = math.copysign(self._twin.least_sds[parameter], size)
+                slopes[row, parameter] = 1 / (RECALLED * max(size, least, key=abs))
+        if faults:
+            rest = (
+                slopes.astype(float),
+                np.full(len(faults), 1 / RECALLED),
+                self._variances.drift_sd,
             )
-        data = slopes[:, list(sizes)] @ list(sizes.values())
-        if sizes:
-            block = Block(end_s - self._step_s, end_s, slopes, data, self._variances.drift_sd)
-            self.blocks.append(block)
+            self.blocks.append(Block(end_s - self._step_s, end_s, *rest))
 
     def forget_steps(self, since_s: float, until_s: float) -> None:
         """Drop those between two times that are not yet in a block."""
@@ -178,49 +193,60 @@ class Memory:
 
     def _block(self, steps: Floats, sizes: Floats, scores: Floats) -> Block:
         """`scores` gathers what the steps say of their noise."""
-        variances, rows, slopes, data = self._variances, self._rows, [], []
+        variances, slopes, data = self._variances, [], []
         noise_sd, drift_sd = variances.noise_sd, variances.drift_sd
         noisy, drifting = np.flatnonzero(noise_sd), np.flatnonzero(drift_sd)
         lasting = np.sqrt(variances.correlated[noisy])
         for linear, slot, own in self._groups(steps):
             used, weights = np.flatnonzero(linear.used), own[:, 3]
-            means = weights @ own[:, _HEAD:] / weights.sum()
-            jacobian = self._districts.extended(linear.jacobian, slot, means[3 * rows :])
-            noises, drifts = jacobian[:, noisy] * noise_sd[noisy], jacobian[:, drifting]
-            drifts *= drift_sd[drifting]
+            means = np.split(weights @ own[:, _HEAD:] / weights.sum(), self._edges)
+            observed, miss, measured = (each[used] for each in means[:3])
+            jacobian = self._districts.extended(linear.jacobian, slot, means[3])
+            beyond = self._twin.extrapolation.columns(jacobian, linear.used, means[4])
+            jacobian = np.hstack([jacobian, beyond])
+            noises = jacobian[:, noisy] * noise_sd[noisy]
+            drifts = jacobian[:, drifting] * drift_sd[drifting]
             unforeseen = UNFORESEEN * drifts @ drifts.T
 
             white = whitener(noises @ noises.T + unforeseen + np.diag(linear.noise**2))
             sources = np.hstack([white @ noises, white * linear.noise])
-            squares = np.square(own[:, _HEAD + rows + used] @ white.T @ sources)
-            squares *= weights[:, None]
+            squares = np.square(own[:, _HEAD + self._rows + used] @ white.T @ sources)
             owners = np.append(noisy, len(noise_sd) + used)
-            scores[:, owners] += score_terms(squares, np.square(sources).sum(axis=0))
+            scores[:, owners] += score_terms(squares * weights[:, None], np.square(sources).sum(0))
 
-            # A meter's gain acts on the flow that the others predict. Were its own reading taken
-            # for that, a gain would seem to explain all the noise of an unmetered demand.
-            there = linear.used[self._gain_rows]
-            at, gains = used.searchsorted(self._gain_rows[there]), self._gains[there]
-            apart = means[rows + used] @ white.T @ white / np.square(white).sum(axis=0)
-            predicted = (means[2 * rows + used] - apart)[at] / np.maximum(1 + sizes[gains], 0.1)
-            observed = means[used]
-            observed[at] += (predicted - jacobian[at, gains]) * sizes[gains]
-            jacobian = jacobian.copy()
-            jacobian[at, gains] = predicted
+            by_others = measured - miss @ white.T @ white / np.square(white).sum(axis=0)
+            observed += self._sharpen(jacobian, linear, sizes, by_others, means[5])
 
             noises *= lasting
             covariance = noises @ noises.T + np.diag(
                 linear.noise_model.correlated * linear.noise**2
             )
-            miss = means[rows + used]
-            miss = miss - linear.free_jacobian @ (linear.gain @ miss)
+            miss -= linear.free_jacobian @ (linear.gain @ miss)
             errors = np.square(SLOPE_ERROR * miss) * len(steps) / len(own)
             # The state drifts within the span, and each group sees only a part of that.
-            within = (steps[-1, 0] - steps[0, 0]) / DRIFT_S * (len(steps) / len(own) - 1)
-            white = whitener(
-                covariance / weights.sum() + min(within, 1) * unforeseen + np.diag(errors)
-            )
+            within = min((steps[-1, 0] - steps[0, 0]) / DRIFT_S * (len(steps) / len(own) - 1), 1)
+            white = whitener(covariance / weights.sum() + within * unforeseen + np.diag(errors))
             slopes.append(white @ jacobian)
             data.append(white @ observed)
         span_s = steps[0, 0] - self._step_s, steps[-1, 0]
         return self.reducer.block(span_s, np.vstack(slopes), np.concatenate(data), drift_sd)
+
+    def _sharpen(
+        self, jacobian: Floats, linear: Linearization, sizes: Floats, rows: Floats, squares: Floats
+    ) -> Floats:
+        """Bring the slopes of losses and gains from the operating point to some steps' own flows.
+
+        A meter's gain acts on the `rows` that the other sensors predict. Were its own reading
+        taken, a gain would seem to explain all the noise of an unmetered demand. Gives the change
+        of the residuals from the baseline that goes with the new slopes.
+        """
+        losses, features = linear.losses
+        factors = squares[features] / linear.operating_point.features[features] ** 2
+        change = jacobian[:, losses] @ ((factors - 1) * sizes[losses])
+        jacobian[:, losses] *= factors
+        there = linear.used[self._gain_rows]
+        at, gains = np.cumsum(linear.used)[self._gain_rows[there]] - 1, self._gains[there]
+        true = rows[at] / np.maximum(1 + sizes[gains], 0.1)
+        change[at] += (true - jacobian[at, gains]) * sizes[gains]
+        jacobian[at, gains] = true
+        return np.asarray(change)

@@ -7,7 +7,7 @@ lasting change is an innovation only once, so no fault can be learnt away as noi
 import numpy as np
 
 from pumptwin.telemetry.codec import Floats
-from pumptwin.telemetry.estimation.demand import Districts
+from pumptwin.telemetry.estimation.demand import Districts, Term
 from pumptwin.telemetry.estimation.noise import NoiseModel
 
 DRIFT_S, SEASON_S = 3 * 86400.0, 120 * 86400.0
@@ -28,15 +28,17 @@ LEAST_OF_DEMAND, MOST = 0.1, 30.0
 
 
 class Variances:
-    """Standard deviations of the parameters, then of the demand's terms."""
+    """Standard deviations of the parameters, then of the further terms of the state."""
 
     SAVED = {"scales": ["_noise", "_drift", "_rows", "_applied"], "days": "_days"}
 
-    def __init__(self, noise_model: NoiseModel, districts: Districts) -> None:
+    def __init__(self, noise_model: NoiseModel, districts: Districts, others: list[Term]) -> None:
         self._noise_model, self._districts, model = noise_model, districts, noise_model.model
-        terms, self._count = districts.terms, len(model.parameters)
+        terms, self._count = districts.terms + others, len(model.parameters)
         self.names = [*model.index, *(each.name for each in terms)]
-        self._demand = np.append(districts.of_parameter >= 0, np.ones(len(terms), bool))
+        self._demand = np.append(
+            districts.of_parameter >= 0, np.arange(len(terms)) < len(districts.terms)
+        )
         self._noise_sd = np.append(noise_model.noise_sd, [each.noise_sd for each in terms])
         self._drift_sd = np.append(noise_model.drift_sd, [each.drift_sd for each in terms])
         seasons = np.where(model.estimated, SEASON_OF_UNKNOWNS, SEASON_OF_DRIFT)
@@ -102,7 +104,11 @@ class Variances:
             wanted, (self.noise_sd, self.drift_sd), (self._noise_sd, self._drift_sd), strict=True
         ):
             if len(factors):  # A step knows no time of day, so a district stands for its terms.
-                most = now[count:].reshape(len(factors), -1)[:, 2:].max(axis=1)
+                most = (
+                    now[count:][: len(self._districts.terms)]
+                    .reshape(len(factors), -1)[:, 2:]
+                    .max(axis=1)
+                )
                 ratios = (now[factors] ** 2 + most**2) / usual[factors] ** 2
                 scales[factors] = np.log(np.maximum(ratios, 1.0))
         applied = np.concatenate([*wanted, self._rows])

@@ -130,6 +130,15 @@ def accumulate(scores: Any, sums: Any, allowance: float, rate: float) -> tuple[f
 
 
 @kernel
+def smooth(means: Any, values: Any, band: float, gain: float) -> None:
+    """Move each mean towards its value, or to it if that lies beyond a share of the mean."""
+    for k in range(len(means)):
+        apart = values[k] - means[k]
+        if not math.isnan(apart):
+            means[k] += apart * (gain if abs(apart) < band * abs(means[k]) else 1.0)
+
+
+@kernel
 def compare(
     values: Any, rows: Any, used: Any, band: Any, sensors: Any, gains: Any, shifts: Any, out: Any
 ) -> None:

@@ -107,13 +107,15 @@ def test_readings_that_no_two_faults_explain_are_unexplained_until_a_review_name
         k: {"sensor": k, "kind": "drift", "after": "1 h", "size": v} for k, v in sizes.items()
     }
     readings, monitor = (
-        observed(booster(IMPERFECT, {"sensor_faults": faults}), 4),
+        observed(booster(IMPERFECT, {"sensor_faults": faults}), 6),
         Monitor(calibrated),
     )
     (alarm,) = monitor.feed(readings.between(0, START_S + 5400)).alarms
     assert alarm.kind == "unexplained"
     monitor.feed(readings.between(START_S + 5400, np.inf))
-    assert {(k.kind, k.element) for k in monitor.alarms} == {("sensor", id_) for id_ in sizes}
+    assert {(k.kind, k.element) for k in monitor.alarms if k.active} == {
+        ("sensor", id_) for id_ in sizes
+    }
 
 
 @pytest.mark.parametrize("kept", [["FT1"], []], ids=["flow meter", "gauges alone"])

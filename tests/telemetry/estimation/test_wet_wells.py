@@ -76,7 +76,7 @@ def test_a_wet_well_is_known_by_what_is_not_metered():
 def test_a_station_without_a_meter_calibrates_and_shows_its_worn_pump():
     fitted = pumptwin.calibrate(lift(), FILE, end="2026-07-08")
     assert not [each for each in fitted.notices if "alarm" in each]
-    last = pumptwin.replay(fitted.plant, FILE, start="2026-07-08").records[-1]
+    (last,) = pumptwin.replay(fitted.plant, FILE, start="2026-07-08").records
     assert (last.kind, last.element, last.active) == ("pump_wear", "P1", True)
 
 
