@@ -20,8 +20,8 @@ SENSORS_SHARE = 0.88
 """A sensor can mimic any error of the model in its row, so its evidence counts for this share."""
 REVERSE_PENALTY = 10.0
 """A plant seldom gets better by itself, so that needs this much more squared evidence."""
-MAINS_M_PER_M3S = 3e6
-"""A node stands for the mains that its unmetered demand implies: 3 km for each L/s."""
+MAINS_M_PER_M3S = 1e7
+"""A node stands for the mains and service pipes that its unmetered demand implies: 10 km a L/s."""
 FITTINGS_M = 50.0
 """What any node has of joints and fittings, as a length of main."""
 SUDDEN = {"pipes": 0.4, "valves": 0.8, "pumps": 0.4, "wells": 0.25}

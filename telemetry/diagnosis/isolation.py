@@ -44,6 +44,7 @@ CANCELLING = 2.0
 """A new fault may not have this many times the squared effect of all the faults together."""
 SUREST = 400.0
 """No squared evidence counts for more than this, and its rivals' is scaled with it."""
+ALIKE = 3.0
 SHORTLIST, MOST_CANDIDATES = 40, 12
 
 
@@ -276,6 +277,9 @@ class Isolation:
             return True
         if totals.max() < KEEPING * causes.limit:  # Too little of it is in memory to judge by.
             return fault.course != before[1]
+        # The model's errors are common to causes of one type, so those may be told apart finely.
+        alike = causes.whats[places] == causes.whats[places[0]]
+        totals += alike * (gains - gains[0]) * (1 / min(_temper(gains), ALIKE) - 1 / _temper(gains))
         credited = totals - (1 - causes.credits[places]) * gains / _temper(gains)
         order = np.argsort(-credited - HYSTERESIS * bool(fault.candidates) * (places == places[0]))
         fitting = (totals > totals.max() - CREDIBLE) | (credited > credited.max() - CREDIBLE)

@@ -35,7 +35,7 @@ class Term(NamedTuple):
 BASE = Term("base", tuple(range(SLOTS)), drift_sd=0.015, season_sd=0.08)
 """What is drawn at all hours alike, such as background leakage: a share of the mean demand."""
 WEATHER = Term("weather", (), noise_sd=0.1, drift_sd=0.25, season_sd=0.3)
-"""A share of what the other terms add, as irrigation swells and shrinks at all its hours."""
+"""A share of what the times of day and week add, as irrigation swells and shrinks at all its hours."""
 TERMS = (
     BASE,  # These two must come first.
     WEATHER,
@@ -48,6 +48,10 @@ TERMS = (
         for k, hour in enumerate(PART_STARTS_H)
     ),
     *(Term(f"day {k}", tuple(range(k * PARTS, (k + 1) * PARTS)), prior=0.03) for k in range(7)),
+    *(
+        Term(f"night {k}", ((k * PARTS - 1) % SLOTS, k * PARTS, k * PARTS + 1), prior=0.08)
+        for k in range(7)
+    ),
 )
 
 
@@ -116,8 +120,7 @@ class Districts:
         """As shares of each district's patterns: what its terms add, and what weather acts on."""
         terms = state[len(self._ones) :][: len(self.terms)].reshape(len(levels), -1)
         by_slot = terms[:, 2:] @ self._gates[slot, 2:]
-        swelling = by_slot + state[self.factors]
-        return by_slot + terms[:, 0] * self._means / levels + terms[:, 1] * swelling, swelling
+        return by_slot + terms[:, 0] * self._means / levels + terms[:, 1] * by_slot, by_slot
 
     def levels(self, inputs: Floats) -> Floats:
         """What each district's patterns draw, in m3/s."""

@@ -67,7 +67,7 @@ class Estimator:
     """The twin: the plant's network, driven by its readings."""
 
     SAVED = {"driver": "boundary", "anchors": "operating_points", "sizes": "sizes"}
-    SAVED |= {"expected": "expected"}
+    SAVED |= {"expected": "expected", "responses": "extrapolation"}
 
     def __init__(self, plant: Plant) -> None:
         self.model = Model(plant)

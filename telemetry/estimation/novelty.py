@@ -27,6 +27,8 @@ NEAR, FAR = Term("near", (), prior=0.7), Term("far", (), drift_sd=1.0, season_sd
 class Extrapolation:
     """Two terms of the state for each row. They follow those of the districts."""
 
+    SAVED = "_responses"
+
     def __init__(self, model: Model) -> None:
         mapping, baseline = model.mapping, model.plant.baseline
         places, gains, ranges = [], [], []
@@ -47,6 +49,7 @@ class Extrapolation:
                 )
         self._places, self._gains = np.array(places, int), np.array(gains, int)
         self._least, self._most = np.reshape(ranges, (-1, 2)).T
+        self._responses: Floats = np.zeros((mapping.row_count, len(places)))
         self.terms = [
             each._replace(name=f"{each.name}:rows/{row}")
             for each in (NEAR, FAR)
@@ -62,10 +65,11 @@ class Extrapolation:
         if not self.terms:
             return np.empty((len(jacobian), 0))
         beyond = flows - np.clip(flows, self._least, self._most)
-        distances = np.nan_to_num(
-            beyond / np.maximum(np.abs(flows), 0.3 * np.abs(self._most) + 1e-9)
-        )
-        responses, rows = np.abs(jacobian[:, self._gains]), np.eye(len(used))[used]
+        distances = np.nan_to_num(beyond / (np.abs(self._most) + 1e-9))
+        # At a small flow every slope is small, so the responses are those at the usual flows.
+        usual = (np.abs(distances) < 0.2) | ~self._responses[used].any(axis=0)
+        responses = np.where(usual, np.abs(jacobian[:, self._gains]), self._responses[used])
+        self._responses[used], rows = responses, np.eye(len(used))[used]
         return np.hstack([rows * (responses @ k)[:, None] for k in (distances, distances**2)])
 
 
@@ -79,16 +83,17 @@ class Familiarity:
         flows = [k for k, each in enumerate(mapping.imposed) if each.key in ("demand", "inflow")]
         self._flows = [(k, float(mapping.typical[mapping.imposed[k].sensor])) for k in flows]
         self._kept = math.exp(-model.plant.monitor.step_s / MEMORY_S)
-        self._counts: Floats = np.zeros((len(flows), BINS))
+        self._counts: Floats = np.zeros((len(flows), BINS + 1))
 
     def admits(self, given: Floats) -> bool:
         """Count a step's imposed values, and say whether they are all familiar."""
         familiar = True
         for row, (k, typical) in enumerate(self._flows):
+            counts, at = self._counts[row], BINS  # A missing value has a class of its own.
             if not math.isnan(flow := given.item(k)):
                 place = round(math.log(abs(flow) / typical + 1e-9, RATIO)) + 2 * BINS // 3
-                counts, at = self._counts[row], min(max(place, 0), BINS - 1)
-                counts *= self._kept
-                counts[at] += 1.0
-                familiar &= counts.item(at) > RARE * counts.item(counts.argmax())
+                at = min(max(place, 0), BINS - 1)
+            counts *= self._kept
+            counts[at] += 1.0
+            familiar &= counts.item(at) > RARE * counts.item(counts.argmax())
         return familiar

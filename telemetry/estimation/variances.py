@@ -7,7 +7,7 @@ lasting change is an innovation only once, so no fault can be learnt away as noi
 import numpy as np
 
 from pumptwin.telemetry.codec import Floats
-from pumptwin.telemetry.estimation.demand import Districts, Term
+from pumptwin.telemetry.estimation.demand import TERMS, Districts, Term
 from pumptwin.telemetry.estimation.noise import NoiseModel
 
 DRIFT_S, SEASON_S = 3 * 86400.0, 120 * 86400.0
@@ -23,7 +23,7 @@ LEAST_LEVERAGE = 0.1
 """An element that makes a smaller share of what is seen of it is learnt more slowly."""
 TAIL = 8.0
 """The degrees of freedom of the Student-t that bounds what one outlier teaches."""
-LEAST_OF_DEMAND, MOST = 0.1, 30.0
+LEAST_OF_DEMAND, MOST_OF_WEATHER, MOST = 0.1, 2.0, 30.0
 """Bounds on a standard deviation, over its default. Only a demand's may fall below that."""
 
 
@@ -54,6 +54,11 @@ class Variances:
         lasting = max(DEMAND_PERSISTENCE_S / model.plant.monitor.step_s, 1.0)
         self.correlated = np.where(self._demand, lasting, noise_model.correlated)
         """How many steps make one independent sample of each one's noise."""
+        owners = np.repeat(np.arange(len(districts.factors)), len(TERMS))
+        self._district = np.concatenate([districts.of_parameter, owners, np.full(len(others), -1)])
+        weather = np.array([each.startswith("weather:") for each in self.names], bool)
+        self._following[weather] = 1.0
+        self._most = 2 * np.log(np.where(weather, MOST_OF_WEATHER, MOST))
         self._least = np.where(self._demand, 2 * np.log(LEAST_OF_DEMAND), 0.0)
         # The logarithms of each variance over its default.
         self._noise, self._drift = np.zeros((2, len(self.names)))
@@ -85,15 +90,23 @@ class Variances:
         """Take sums over some steps, for each column and then each row, of `score_terms`."""
         change = self._change(scores, days, least=1 / LEAST_LEVERAGE)
         own, rows = np.split(change, [len(self._noise)])
-        self._noise = np.clip(self._noise + own, self._least, 2 * np.log(MOST))
+        self._noise = np.clip(self._noise + own, self._least, self._most)
         self._rows = np.clip(self._rows + rows, 0.0, 2 * np.log(MOST))
 
     def learn_drift(self, products: Floats, information: Floats, days: int) -> None:
         """Take the evidence that each column stepped a day ago."""
         shock = 2 * 86400.0 / DRIFT_S * self.drift_sd**2
-        scores = score_terms(products[None] ** 2 * shock, information * shock)
+        # A swing in one part of the day startles all of a district's terms, but is blamed on it.
+        surprises = products**2 / (information + 1e-300)
+        worst = np.zeros(len(self._districts.factors) + 1)
+        np.maximum.at(worst, self._district, surprises * (shock * information > 1e-3))
+        shared = np.minimum((TAIL + surprises) / (TAIL + worst[self._district]), 1.0)
+        surprises = np.where(
+            (self._district >= 0) & (surprises > 1), 1 + (surprises - 1) * shared**2, surprises
+        )
+        scores = score_terms((surprises * information * shock)[None], information * shock)
         change = self._change(scores, 1.0, least=1 / LEAST_LEVERAGE)
-        self._drift = np.clip(self._drift + change, self._least, 2 * np.log(MOST))
+        self._drift = np.clip(self._drift + change, self._least, self._most)
         self._days += days
 
     def widen_steps(self) -> bool:
