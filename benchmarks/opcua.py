@@ -55,7 +55,7 @@ def main(seconds):
         for k in range(1, count + 1):
             server.call(change(server, random.normal(5, 0.1, SIGNALS)))
             time.sleep(max(start_s + k - time.monotonic(), 0))
-        time.sleep(1.5)
+        time.sleep(3)  # until all is stored
 
     random = np.random.default_rng(0)
     with OpcUa() as server, tempfile.TemporaryDirectory() as folder:

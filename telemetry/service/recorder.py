@@ -26,6 +26,9 @@ COUNTS = {
     "missed": "Sparkplug messages that their sequence numbers show to be missing.",
 }
 _BATCH = 20_000
+_REST_PER_SENSOR_S, _LONGEST_REST_S = 0.002, 2.0
+"""A transaction rewrites a page and three trends for each sensor in it, however few its readings.
+So after one with many sensors, more are left to gather in the journal, where they are safe."""
 
 
 class Recorder(Worker):
@@ -75,14 +78,17 @@ class Recorder(Worker):
         now_s, last = time.time(), self.journal.last_number()
         self.backlog = last - self._number
         messages, number = self.journal.after(self._number, _BATCH)
+        self.idle_s = Worker.idle_s
         if messages:
-            self._store(messages, number)
+            sensors = self._store(messages, number)
+            self.idle_s = min(max(self.idle_s, sensors * _REST_PER_SENSOR_S), _LONGEST_REST_S)
             self._forget(number)
         self.backlog = max(last - number, 0)
         self.wall_s = messages[-1].arrived_us / 1e6 if self.backlog and messages else now_s
         return bool(self.backlog and messages)
 
-    def _store(self, messages: list[Message], number: int) -> None:
+    def _store(self, messages: list[Message], number: int) -> int:
+        """Gives the number of sensors that had a fresh reading."""
         decoded = Decoded()
         self._decoder.sparkplug.missed = 0
         for message in messages:
@@ -113,6 +119,7 @@ class Recorder(Worker):
             self.heard_s = arrived_s
         self._number, self.counts = number, counts
         self.nodes = self._decoder.sparkplug.states()
+        return len(fresh)
 
     def _decoders_state(self) -> dict[str, Any]:
         """Births are large and rare, so they are saved apart, and only when one has come."""
