@@ -29,6 +29,7 @@ __all__ = [
     "new",
     "optimize",
     "replay",
+    "schema",
     "simulate",
     "size",
     "users",
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     from pumptwin.api.fleets import fleet
     from pumptwin.api.forecasts import look_ahead
     from pumptwin.api.monitoring import calibrate, replay
-    from pumptwin.api.plants import check, load, new
+    from pumptwin.api.plants import check, load, new, schema
     from pumptwin.api.service import emulate, listen, monitor
     from pumptwin.api.simulation import simulate
     from pumptwin.api.studies import compare, ensemble, optimize
@@ -52,7 +53,7 @@ else:  # Hidden from type checkers, which would otherwise accept any misspelt na
         "fleets": ("fleet",),
         "forecasts": ("look_ahead",),
         "monitoring": ("calibrate", "replay"),
-        "plants": ("check", "load", "new"),
+        "plants": ("check", "load", "new", "schema"),
         "service": ("emulate", "listen", "monitor"),
         "simulation": ("simulate",),
         "studies": ("compare", "ensemble", "optimize"),

@@ -1,6 +1,7 @@
 """Loading and checking plants, and starting new plant files."""
 
 import gc
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -78,3 +79,16 @@ def new(file: Location, *, from_: str = "starter") -> Path:
     if Path(file).suffix.lower() == ".inp":
         raise InputError(f"{file} would be read as an EPANET file; end the name with .toml")
     return copy_shipped(source, Path(file))
+
+
+def schema(*, out: Location | None = None) -> dict[str, Any]:
+    """The plant file's JSON Schema, with which editors complete and check keys."""
+    from pumptwin.engine.files.plant.json_schema import json_schema
+    from pumptwin.engine.files.plant.writer import replace_file
+
+    if out is not None and Path(out).suffix.lower() != ".json":
+        raise InputError(f"--out writes JSON, which {out} is not; end the name with .json")
+    found = json_schema(Plant)
+    if out is not None:
+        replace_file(Path(out), json.dumps(found, indent=1) + "\n")
+    return found

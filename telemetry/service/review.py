@@ -17,6 +17,7 @@ from pumptwin.telemetry.service.spans import Spans
 from pumptwin.telemetry.sinks.outbox import Outbox
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.checkpoints import EVERY_S
+from pumptwin.telemetry.store.database import naming_damage
 from pumptwin.telemetry.store.history import History
 from pumptwin.telemetry.worker import Worker
 
@@ -81,13 +82,20 @@ class Review(Worker):
 
     def _is_due(self) -> bool:
         """Whether late readings wait, and have stopped coming: half an upload would mislead."""
-        note, now_s = self._archive.last_late_note(), time.monotonic()
+        note, now_s = self._last_note(), time.monotonic()
         if not note:
             self._deadline_s = math.inf
         elif note != self._note:
             self._note, self._due_s = note, now_s + HOLD_S
             self._deadline_s = min(self._deadline_s, now_s + _LONGEST_WAIT_S)
         return bool(note) and now_s >= max(min(self._due_s, self._deadline_s), self._rested_s)
+
+    def _last_note(self) -> int:
+        """Changes with each batch of late readings; 0 if none wait to be judged."""
+        # Asked four times a second, so not of the archive, which opens the file each time.
+        with self._history.lock, naming_damage(self._history.path):
+            late = self._history.checkpoints.late()
+        return late[0] if late else 0
 
     def _begin(self) -> _Pass | None:
         checkpoints, live = self._history.checkpoints, self._live
@@ -150,7 +158,7 @@ class Review(Worker):
 
     def _finish(self, now: _Pass) -> None:
         self._pass, live = None, self._live
-        if self._archive.last_late_note() != now.note and time.monotonic() < self._deadline_s:
+        if self._last_note() != now.note and time.monotonic() < self._deadline_s:
             return  # the upload has gone on
         first_s = min([now.since_s, *(alarm.raised_s for alarm in now.alarms.values())])
         told = [alarm for alarm in self._archive.alarms_since(first_s) if not is_own(alarm)]

@@ -192,10 +192,6 @@ class Archive:
         rows = self._ask("SELECT json FROM alarms WHERE ifnull(cleared_s >= ?, 1)", time_s)
         return [Alarm.from_json(json.loads(text)) for (text,) in rows]
 
-    def last_late_note(self) -> int:
-        """Changes with each batch of late readings; 0 if none wait to be judged."""
-        return int(self._ask("SELECT ifnull(max(id), 0) FROM late_spans")[0][0])
-
     def late_from_s(self) -> float | None:
         """The earliest time of the late readings that wait to be judged."""
         time_s: float | None = self._ask("SELECT min(from_s) FROM late_spans")[0][0]

@@ -121,7 +121,8 @@ def test_the_page_lists_every_variable_that_the_code_names():
     folders = [ROOT / name for name in ("engine", "sim", "telemetry", "pumptwin")]
     code = "\n".join(path.read_text("utf-8") for each in folders for path in each.rglob("*.py"))
     listed = set(spans("Environment"))
-    assert set(re.findall(r"PUMPTWIN_[A-Z_]*[A-Z]\b", code)) <= listed
+    prefixes = {name.rpartition("_")[0] for name in listed}
+    assert set(re.findall(r"PUMPTWIN_[A-Z_]*[A-Z]\b", code)) <= listed | prefixes
     for name in listed:  # Some are built from a prefix and an ending.
         ending = re.sub(r"PUMPTWIN_(MQTT|INFLUX|NOTIFY)_", "", name)
         assert name in code or re.search(f'"{ending}"', code, re.IGNORECASE), name

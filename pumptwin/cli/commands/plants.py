@@ -1,6 +1,5 @@
 """`new` and `check`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -59,16 +58,12 @@ def schema(
     out: Annotated[Path | None, flag("FILE", "A file to write; printed if absent.")] = None,
 ) -> None:
     """Give the plant file's JSON Schema, with which editors complete and check keys."""
-    from pumptwin.engine.files.plant.json_schema import json_schema
-    from pumptwin.engine.files.plant.writer import replace_file
-    from pumptwin.telemetry.model.plant import Plant
+    from pumptwin.api import plants
 
+    found = plants.schema(out=out)
     if out is None:
-        output.print_json(json_schema(Plant))
-    elif out.suffix.lower() != ".json":
-        raise InputError(f"--out writes JSON, which {out} is not; end the name with .json")
+        output.print_json(found)
     else:
-        replace_file(out, json.dumps(json_schema(Plant), indent=1) + "\n")
         output.say(
             f"Wrote {out}. Name it in a plant file's first line, like: #:schema ./{out.name}"
         )
