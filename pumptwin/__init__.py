@@ -13,6 +13,7 @@ __all__ = [
     "InputError",
     "PlantError",
     "PumptwinError",
+    "audit",
     "calibrate",
     "check",
     "compare",
@@ -37,6 +38,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from pumptwin.api import fit, size, users
+    from pumptwin.api.auditing import audit
     from pumptwin.api.conversion import convert
     from pumptwin.api.demo import demo
     from pumptwin.api.fleets import fleet
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
     from pumptwin.api.studies import compare, ensemble, optimize
 else:  # Hidden from type checkers, which would otherwise accept any misspelt name.
     _CALLS = {
+        "auditing": ("audit",),
         "conversion": ("convert",),
         "demo": ("demo",),
         "fleets": ("fleet",),

@@ -47,6 +47,11 @@ class Condition(NamedTuple):
     unit: str
     rate_per_day: float
 
+    @property
+    def day(self) -> int:
+        """Since 1970, in UTC. The stores keep one condition for each."""
+        return int(self.time_s // 86400)
+
 
 class Update(NamedTuple):
     """What some readings gave: comparisons, and each alarm that changed, as it now is."""

@@ -61,6 +61,7 @@ def monitor(
     on_ready
         Called with the dashboard's URL, once each source has answered or failed to.
     """
+    from pumptwin.api.auditing import monthly_audit
     from pumptwin.dashboard.server import checked_tls, serve
     from pumptwin.telemetry.service.reloading import PlantFile
     from pumptwin.telemetry.service.service import Service
@@ -72,7 +73,7 @@ def monitor(
     loaded = file.load() if file else load(plant)
     refuse_unserved(loaded, mqtt)
     with (
-        Service(loaded, data, mqtt, influx, bucket, file=file) as service,
+        Service(loaded, data, mqtt, influx, bucket, file=file, auditor=monthly_audit) as service,
         serve(service, host, port, token, tls) as url,
     ):
         if on_ready:

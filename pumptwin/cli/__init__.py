@@ -17,7 +17,7 @@ _BAD_PATHS = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirecto
 _SECTIONS = {
     "Start": ("demo", "new", "convert", "check", "schema"),
     "Simulate": ("simulate", "compare", "optimize", "ensemble"),
-    "Watch": ("listen", "emulate", "calibrate", "replay", "monitor", "users", "fleet"),
+    "Watch": ("listen", "emulate", "calibrate", "replay", "monitor", "audit", "users", "fleet"),
     "Design": ("fit", "size"),
 }
 

@@ -19,6 +19,7 @@ from pumptwin.dashboard.routes import (
     actions,
     alarms,
     baselines,
+    condition,
     entries,
     equipment,
     futures,
@@ -56,6 +57,7 @@ def create_app(service: Service, access: Access, names: Collection[str] = ()) ->
         entries,
         baselines,
         futures,
+        condition,
     )
     app = guarded_app([each.router for each in subjects], "index.html", _ABOUT, access, names)
     app.state.context = AppContext(service)

@@ -36,23 +36,28 @@ class InitialState:
         if snapshot.time_s is None or snapshot.network is None:
             raise PumptwinError("there is no measured state to start from: no step has been solved")
         self.time = datetime.fromtimestamp(snapshot.time_s, ZoneInfo(plant.run.timezone))
-        self._plant, self._snapshot, self._seen = plant, snapshot, snapshot.network
+        self._plant, self._snapshot, self.seen = plant, snapshot, snapshot.network
         self.uncertain = any(each.scatter > 2 * METER_ERROR for each in snapshot.demands.values())
         """Whether any demand has been seen to stray from its pattern."""
 
     def resume(
-        self, plant: Plant, duration_s: float, demand_factor: float, member: int | None = None
+        self,
+        plant: Plant,
+        duration_s: float,
+        demand_factor: float,
+        member: int | None = None,
+        step_s: float = STEP_S,
     ) -> Simulation:
         """A simulation of the plant, which may have more events than the monitor's, from now.
 
         Each `member` of an ensemble has its own random demands; an odd one mirrors the one before.
         """
-        seen, snapshot, stations = self._seen, self._snapshot, plant.stations.values()
+        seen, snapshot, stations = self.seen, self._snapshot, plant.stations.values()
         sim = prepare(
             _with_outages(plant, snapshot),
             start=self.time,
             duration_s=duration_s,
-            step_s=min(STEP_S, duration_s),
+            step_s=min(step_s, duration_s),
             record=(),
             running={link for each in stations for link in each.links if seen.get(link, "open")},
             inflows={each.inflow: self._share_on(each.inflow) for each in stations if each.inflow},
@@ -69,7 +74,7 @@ class InitialState:
                 by_events = snapshot.planned.get((table, name, key), 0.0)
                 network.set(name, key, seen.get(name, key) - by_events)
         for name in plant.tanks:
-            network.set(name, "level", self._level_m(name))
+            network.set(name, "level", self.level_m(name))
         network.drawdown_history = seen.drawdown_history
         for name in (*plant.junctions, *plant.tanks) if demand_factor != 1 else ():
             network.set(name, "demand_factor", network.get(name, "demand_factor") * demand_factor)
@@ -81,12 +86,12 @@ class InitialState:
     def _share_on(self, node: str) -> float:
         plant = self._plant
         full_m3s = (plant.tanks | plant.junctions)[node].inflow_m3s
-        share = self._seen.read(f"node/{node}.inflow") / full_m3s if full_m3s else 0.0
+        share = self.seen.read(f"node/{node}.inflow") / full_m3s if full_m3s else 0.0
         return min(max(share, 0.0), 1.0)
 
-    def _level_m(self, name: str) -> float:
+    def level_m(self, name: str) -> float:
         """The monitor's level is a mean over its step, and so some minutes old."""
-        seen, snapshot = self._seen, self._snapshot
+        seen, snapshot = self.seen, self._snapshot
         plant, end_s = self._plant, self.time.timestamp()
         step_s, tank = plant.monitor.step_s, plant.tanks[name]
         last_s = max(each.time_s or 0.0 for each in snapshot.sensors.values())

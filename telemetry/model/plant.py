@@ -9,6 +9,7 @@ from pumptwin.engine import schema as s
 from pumptwin.engine.quantities import DAY_S
 from pumptwin.engine.wording import shown
 from pumptwin.sim.model.plant import OperatedPlant
+from pumptwin.telemetry.model.audit_tables import AuditSettings, Repair
 from pumptwin.telemetry.model.channels import Channel, ChannelError
 from pumptwin.telemetry.model.monitor_tables import Baseline, MonitorSettings
 from pumptwin.telemetry.model.sensor_faults import SensorFault
@@ -47,7 +48,7 @@ class ServiceSettings(s.Table):
 class Plant(OperatedPlant):
     """Everything that a plant file may hold."""
 
-    LATER_KEYS = (*OperatedPlant.LATER_KEYS, "sources")
+    LATER_KEYS = (*OperatedPlant.LATER_KEYS, "sources", "audit", "repairs")
 
     sources: dict[str, Source] = {}
     sensors: dict[str, Sensor] = {}
@@ -55,6 +56,8 @@ class Plant(OperatedPlant):
     monitor: MonitorSettings = MonitorSettings()
     baseline: Baseline | None = None
     service: ServiceSettings = ServiceSettings()
+    audit: AuditSettings = AuditSettings()
+    repairs: dict[str, Repair] = {}
 
     @cached_property
     def channels(self) -> dict[str, Channel]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,7 @@ from pumptwin.telemetry.diagnosis.instruments import judge_limits, judge_sensors
 from pumptwin.telemetry.diagnosis.tracker import Tracker
 from pumptwin.telemetry.estimation.baseline import recall_baseline
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.frames import Frame
 from pumptwin.telemetry.estimation.measurement_model import Model
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring import migration
@@ -92,6 +94,8 @@ class Monitor:
         ]
         self._pump_of = np.array([pumps.get(each, -1) for each in owners], int)
         self._last_fit: Fit | None = None
+        self.observer: Callable[[Frame, Fit | None], None] | None = None
+        """Called with each step once it is judged."""
         self._fingerprint = _fingerprint(self._twin.model)
         if state is not None:
             self._restore(state)
@@ -100,6 +104,11 @@ class Monitor:
     def alarms(self) -> list[Alarm]:
         """Those that are active, or cleared and not yet acknowledged."""
         return list(self._book.alarms.values())
+
+    @property
+    def tracker(self) -> Tracker:
+        """The known faults and the model that has them, to be read only."""
+        return self._tracker
 
     @one_thread()
     def feed(self, readings: Readings, until_s: float | None = None) -> Update:
@@ -195,6 +204,8 @@ class Monitor:
             self._cavitation.judge(fit, twin.boundary.corrected(step.values))
         self._views.record(step, fit)
         self._coverage.record(frame, fit)
+        if self.observer:
+            self.observer(frame, fit)
         twin.accept(frame, fit)
         idle = np.append((fit.frame if fit else frame).on < 1, False)[self._pump_of]
         judge_sensors(self._screen, self._book, step.end_s, idle)

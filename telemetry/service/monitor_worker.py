@@ -250,6 +250,7 @@ class MonitorWorker(Worker):
                 alarms += update.alarms
                 self._history.add_comparisons(update.comparisons)
                 self._outbox.comparisons(update.comparisons)
+                self._outbox.conditions(update.conditions)
                 if before_s // EVERY_S < until_s // EVERY_S:
                     self._add_checkpoint(until_s)
         self._was_live = self._was_live or self._is_live(until_s)

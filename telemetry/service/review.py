@@ -155,6 +155,8 @@ class Review(Worker):
             history.drop_comparisons(first_s, end_s // step_s * step_s)
             history.add_comparisons(rows)
             self._outbox.comparisons(rows)
+            found = [each for each in update.conditions if each.time_s > first_s]
+            self._outbox.conditions(found, history.drop_conditions(first_s, end_s))
 
     def _finish(self, now: _Pass) -> None:
         self._pass, live = None, self._live

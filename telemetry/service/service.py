@@ -20,12 +20,14 @@ from pumptwin.telemetry.service import health
 from pumptwin.telemetry.service.entries import check_entry
 from pumptwin.telemetry.service.freshness import Freshness
 from pumptwin.telemetry.service.monitor_worker import Result, enter
+from pumptwin.telemetry.service.monthly import Auditor, MonthlyAudit
 from pumptwin.telemetry.service.pipeline import Pipeline
 from pumptwin.telemetry.service.reloading import PlantFile, Reloader
 from pumptwin.telemetry.service.renewal import Kept, Trial
 from pumptwin.telemetry.service.sources import Sources
 from pumptwin.telemetry.service.spans import TICK_S
 from pumptwin.telemetry.sinks.notifications import addresses
+from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.continuity import take_up
 from pumptwin.telemetry.store.database import DamageError, sole_use
 from pumptwin.telemetry.store.history import History
@@ -55,6 +57,7 @@ class Service:
         *,
         file: PlantFile | None = None,
         emulated: bool = False,
+        auditor: Auditor | None = None,
     ) -> None:
         self._first, self.folder = plant.planned(), Path(data).absolute()
         self._sources = Sources(self.folder, mqtt, self._note_loss, emulated=emulated)
@@ -66,7 +69,7 @@ class Service:
             from pumptwin.telemetry.influx.server import Influx  # slow to import
 
             self._influx = Influx(influx, bucket)
-        self._addresses = addresses()
+        self._addresses, self._auditor = addresses(), auditor
         self._reloader = Reloader(file, self.reload) if file else None
         self.reloads = 0
         """How many times the plant has been replaced."""
@@ -107,6 +110,9 @@ class Service:
         self._history.adopt(plant)
         self._sources.follow(plant)
         pipeline = Pipeline(plant, self._history, self._sources, self._influx, self._addresses)
+        if self._auditor and plant.audit.monthly:
+            parts = self._history, pipeline.archive, pipeline.outbox, pipeline.live
+            pipeline.workers.insert(0, MonthlyAudit(plant, *parts, self._auditor))
         pipeline.start()
         self._pipeline = pipeline
 
@@ -144,6 +150,11 @@ class Service:
     def plant(self) -> Plant:
         """The plant, with its renewed baseline if it has one."""
         return self._pipeline.live.plant
+
+    @property
+    def archive(self) -> Archive:
+        """The history, to be read."""
+        return self._pipeline.archive
 
     def now_s(self) -> float | None:
         """The time on the readings' clock; None before there are any."""

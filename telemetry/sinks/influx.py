@@ -1,4 +1,4 @@
-"""Our measurements: `reading`, `comparison`, `alarm`, `alarm_change` and `simulation`."""
+"""Our measurements: `reading`, `comparison`, `condition`, `alarm`, `alarm_change`, `simulation`."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -7,7 +7,7 @@ from pumptwin.engine.errors import PumptwinError
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.influx.lines import line, series
 from pumptwin.telemetry.model.plant import Plant
-from pumptwin.telemetry.outputs import Comparisons
+from pumptwin.telemetry.outputs import Comparisons, Condition
 from pumptwin.telemetry.readings import BAD, GOOD, QUALITY_NAMES, Sample
 
 if TYPE_CHECKING:
@@ -53,6 +53,12 @@ class Points:
                 "band": band / channel.gain,
             }
             yield line(self._comparison[channel.id], fields, round(time_s * 1e6))
+
+    def condition(self, row: Condition, *, withdrawn: bool) -> str:
+        """At the start of its day in UTC, so that a second judgement overwrites the first."""
+        start = series("condition", plant=self._plant.name, kind=row.kind, element=row.element)
+        fields = {key: getattr(row, key) for key in ("size", "sd", "unit", "rate_per_day")}
+        return line(start, fields | {"withdrawn": withdrawn}, row.day * 86400 * 10**6)
 
     def alarm(self, alarm: Alarm) -> str:
         """One point for an alarm's whole life, at the time it was raised: changes overwrite it."""

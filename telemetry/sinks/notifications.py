@@ -100,12 +100,19 @@ class Notifier(Sink):
             return []
         return [json.dumps(new.public(ZoneInfo(self._plant.run.timezone)) | {"news": what})]
 
+    def word_lines(self, title: str, text: str) -> list[str]:
+        return [] if self._address.least_rank else [json.dumps({"title": title, "text": text})]
+
     def step(self) -> bool:
         resting = 0 <= time.time() - self._sent_s < self._plant.service.notify_interval_s
         return not resting and super().step()
 
     def deliver(self, lines: list[str]) -> None:
-        alarms = list({alarm["id"]: alarm for alarm in map(json.loads, lines)}.values())
+        items = list(map(json.loads, lines))
+        if words := [each for each in items if "id" not in each]:
+            self._send(words[-1]["title"], "\n\n".join(each["text"] for each in words), "info")
+        if not (alarms := list({each["id"]: each for each in items if "id" in each}.values())):
+            return
         alarms.sort(key=lambda each: (bool(each["cleared"]), -SEVERITIES.index(each["severity"])))
         worst = alarms[0]
         title = _headline(worst) + (f", and {len(alarms) - 1} more" if len(alarms) > 1 else "")
@@ -113,10 +120,13 @@ class Notifier(Sink):
         if len(alarms) > _MOST_TOLD:
             parts.append(f"The dashboard has the other {len(alarms) - _MOST_TOLD}.")
         kind = "failure" if worst["severity"] == "high" else "warning"
+        self._send(title, "\n\n".join(parts), "success" if worst["cleared"] else kind)
+
+    def _send(self, title: str, body: str, kind: str) -> None:
         if not self._address.sender.notify(
             title=" ".join(f"{self._plant.name or 'pumptwin'}: {title}".split()),
-            body="\n\n".join(parts),
-            notify_type="success" if worst["cleared"] else kind,
+            body=body,
+            notify_type=kind,
             body_format="text",
         ):
             raise PumptwinError("the message was not taken; try the address with `apprise -vv`")

@@ -3,14 +3,14 @@
 import json
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.model.plant import Plant
-from pumptwin.telemetry.outputs import Comparisons
+from pumptwin.telemetry.outputs import Comparisons, Condition
 from pumptwin.telemetry.readings import Sample
 from pumptwin.telemetry.sinks.influx import Points
 from pumptwin.telemetry.sources.mqtt.intake import Intake
@@ -42,6 +42,10 @@ class Sink(Worker):
     def alarm_lines(self, old: Alarm | None, new: Alarm) -> list[str]:
         """What this destination is to be sent for a change of an alarm."""
         raise NotImplementedError
+
+    def word_lines(self, title: str, text: str) -> list[str]:
+        """What it is to be sent for news that is no alarm."""
+        return []
 
     def deliver(self, lines: list[str]) -> None:
         """Raises unless the destination has them."""
@@ -148,6 +152,20 @@ class Outbox:
         """New comparisons."""
         if self.influx:
             self._history.enqueue(self.influx.destination, self.influx.points.comparisons(rows))
+
+    def conditions(self, rows: Sequence[Condition], dropped: Iterable[Condition] = ()) -> None:
+        """Store conditions and send them. Of those `dropped`, any not among them is withdrawn."""
+        self._history.add_conditions(rows)
+        if self.influx:
+            points = {(k.kind, k.element, k.day): (k, True) for k in dropped}
+            points |= {(k.kind, k.element, k.day): (k, False) for k in rows}
+            lines = (self.influx.points.condition(k, withdrawn=gone) for k, gone in points.values())
+            self._history.enqueue(self.influx.destination, lines)
+
+    def word(self, title: str, text: str) -> None:
+        """News that is no alarm, for people."""
+        for sink in self.sinks:
+            self._history.enqueue(sink.destination, sink.word_lines(title, text))
 
     def alarms(self, alarms: Iterable[Alarm]) -> None:
         """Store alarms that changed, and tell of each."""

@@ -42,7 +42,7 @@ def read_readings(
     is_url = isinstance(source, str | Path) and re.match(r"https?://", str(source), re.IGNORECASE)
     if bucket is not None and not is_url:
         raise InputError("--bucket needs the URL of an InfluxDB server as READINGS, not a file")
-    start_s, end_s = _seconds(plant, "--start", start), _seconds(plant, "--end", end)
+    start_s, end_s = epoch_s(plant, "--start", start), epoch_s(plant, "--end", end)
     label, notices, written = "the readings", list[str](), dict[str, str]()
     if isinstance(source, Readings):
         readings = source
@@ -74,7 +74,8 @@ def read_readings(
     return readings, notices
 
 
-def _seconds(plant: Plant, flag: str, time: str | datetime | None) -> float | None:
+def epoch_s(plant: Plant, flag: str, time: str | datetime | None) -> float | None:
+    """A time that a user gave, in seconds since 1970; on the plant's clock unless it says."""
     if time is None:
         return None
     try:

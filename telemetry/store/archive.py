@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pumptwin.telemetry.alarms.book import Alarm
+from pumptwin.telemetry.outputs import Condition
 from pumptwin.telemetry.readings import BAD, Readings
 from pumptwin.telemetry.store.database import DamageError, gone, naming_damage, verify
-from pumptwin.telemetry.store.schema import ROLLUP_STEPS_S
+from pumptwin.telemetry.store.schema import CONDITION, ROLLUP_STEPS_S
 
 _END_OF_TIME_S = 1e12
 _MOST_GAPS = 1000
@@ -179,6 +180,34 @@ class Archive:
     def _frame(self, query: str, values: tuple[float, ...], *columns: str) -> pd.DataFrame:
         rows = np.array(self._ask(query, *values), np.float64).reshape(-1, len(columns))
         return pd.DataFrame(rows, columns=list(columns))
+
+    def conditions(self, since_s: float = 0.0) -> list[Condition]:
+        """All from a time on, in order. A file of version 1 has none."""
+        if not self._ask("SELECT 1 FROM sqlite_master WHERE name = 'conditions'"):
+            return []
+        query = f"SELECT {CONDITION} FROM conditions WHERE time_s >= ? ORDER BY time_s"
+        return [Condition(*row) for row in self._ask(query, since_s)]
+
+    def last_condition_s(self) -> float | None:
+        """When conditions were last found."""
+        time_s: float | None = self._ask("SELECT max(time_s) FROM conditions")[0][0]
+        return time_s
+
+    def condition_history(
+        self, kind: str, element: str, since_s: float, points: int
+    ) -> list[Condition]:
+        """One element's, from a time on: about `points` of them, evenly spread, with the last."""
+        own = "FROM conditions WHERE kind = ?1 AND element = ?2"
+        first = f"SELECT min(day) {own} AND day >= ?3"
+        rows = self._ask(
+            f"WITH RECURSIVE ends AS (SELECT ({first}) AS first, (SELECT max(day) {own}) AS last), "
+            "marks(mark, first, stride) AS (SELECT last, first, (last - first) / ?4 + 1 FROM ends "
+            "UNION ALL SELECT mark - stride, first, stride FROM marks WHERE mark > first) "
+            f"SELECT {CONDITION} {own} AND day IN "
+            f"(SELECT (SELECT min(day) {own} AND day >= max(mark, first)) FROM marks) ORDER BY day",
+            *(kind, element, int(since_s // 86400), points),
+        )
+        return [Condition(*row) for row in rows]
 
     def alarms(self, active: bool | None, limit: int) -> list[Alarm]:
         """Active alarms first, and the newest first among each."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.model.plant import Plant
-from pumptwin.telemetry.outputs import Comparisons
+from pumptwin.telemetry.outputs import Comparisons, Condition
 from pumptwin.telemetry.readings import BAD, Sample
 from pumptwin.telemetry.store.checkpoints import Checkpoints
 from pumptwin.telemetry.store.database import (
@@ -23,7 +23,7 @@ from pumptwin.telemetry.store.database import (
     open_versioned,
     transaction,
 )
-from pumptwin.telemetry.store.schema import ROLLUP_STEPS_S, VERSIONS
+from pumptwin.telemetry.store.schema import CONDITION, ROLLUP_STEPS_S, VERSIONS
 
 MOST_REJECTIONS = 100
 """Pairs of topic and reason for which a sample is kept."""
@@ -146,6 +146,20 @@ class History:
             [(step_s, start_s - step_s, end_s) for step_s in ROLLUP_STEPS_S],
         )
 
+    def add_conditions(self, rows: Iterable[Condition]) -> None:
+        """Store them, each in place of any other of its element and day."""
+        self._db.executemany(
+            f"REPLACE INTO conditions (day, {CONDITION}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            ((each.day, *each) for each in rows if np.isfinite([each.size, each.sd]).all()),
+        )
+
+    def drop_conditions(self, after_s: float, until_s: float) -> list[Condition]:
+        """Take out those that were found after one time and up to another, and give them."""
+        where, span = "FROM conditions WHERE time_s > ? AND time_s <= ?", (after_s, until_s)
+        rows = self._db.execute(f"SELECT {CONDITION} {where}", span).fetchall()
+        self._db.execute(f"DELETE {where}", span)
+        return [Condition(*row) for row in rows]
+
     def alarm(self, alarm_id: str) -> Alarm | None:
         """The alarm as it was last stored."""
         row = self._db.execute("SELECT json FROM alarms WHERE id = ?", (alarm_id,)).fetchone()
@@ -204,6 +218,7 @@ class History:
         with self.writing():
             self._db.execute("DELETE FROM alarms WHERE cleared_s < ?", (trends_before_s,))
             self._db.execute("DELETE FROM actions WHERE time_s < ?", (trends_before_s,))
+            self._db.execute("DELETE FROM conditions WHERE time_s < ?", (trends_before_s,))
             every_series = [row[0] for row in self._db.execute("SELECT id FROM series")]
         for series in every_series:
             where = f"series = {series}"

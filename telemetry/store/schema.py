@@ -1,6 +1,8 @@
 """The tables of history.db. A released script never changes: a new version adds the next one."""
 
 ROLLUP_STEPS_S = (300, 3600, 43200)
+CONDITION = "time_s, kind, element, size, sd, unit, rate_per_day"
+"""The columns that make a `Condition`."""
 
 VERSIONS = (
     """
@@ -55,6 +57,13 @@ VERSIONS = (
     CREATE TABLE entries (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         judged_s REAL NOT NULL, action TEXT NOT NULL, json TEXT NOT NULL
-    )
+    );
+    -- Each element's condition, once for each day since 1970 in UTC.
+    CREATE TABLE conditions (
+        kind TEXT, element TEXT, day INTEGER,
+        time_s REAL NOT NULL, size REAL, sd REAL, unit TEXT NOT NULL, rate_per_day REAL,
+        PRIMARY KEY (kind, element, day)
+    ) WITHOUT ROWID;
+    CREATE INDEX conditions_by_time ON conditions (time_s)
     """,
 )

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
-from pumptwin.api.arguments import Duration, Location, Progress, watched
+from pumptwin.api.arguments import Duration, Location, Progress, seconds, watched
 from pumptwin.api.plants import PlantLike, load
 from pumptwin.api.simulation import make_folder, simulate, write_folder
 from pumptwin.api.studies import files
@@ -19,6 +19,9 @@ from pumptwin.sim.studies.monte_carlo.members import Members, Outcome
 from pumptwin.sim.studies.pool import check_workers, open_workers
 from pumptwin.sim.studies.scheduling.optimum import Optimum, Search
 from pumptwin.telemetry.model.plant import Plant
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def compare(
@@ -68,6 +71,7 @@ def compare(
 def optimize(
     plant: PlantLike,
     *,
+    readings: "Location | pd.DataFrame | None" = None,
     by: str | None = None,
     max_starts: int | None = None,
     min_run: Duration = None,
@@ -87,6 +91,9 @@ def optimize(
 
     Parameters
     ----------
+    readings
+        As for `audit`. The search then starts where they end, with the plant as worn as it is and
+        the demand that it has shown, and lasts a day unless `duration` is given.
     by
         "timetable", "levels" or "speed"; if absent, those that suit the plant.
     max_starts, min_run
@@ -119,10 +126,20 @@ def optimize(
         )
         options.whole("seed", seed, 0)
     check_workers(workers, scheduler)
+    notices: list[str] = []
+    if readings is not None:
+        from pumptwin.api.auditing import measured_plant
+
+        folder = None if out is None else files.folder_for_optimum(plant, out)
+        plant, notices = measured_plant(
+            plant, readings, seconds("duration", duration, 86400.0), folder
+        )
     search = Search(plant, fixed, constraints, by)
-    folder = None if out is None else files.folder_for_optimum(plant, out)
+    if readings is None:
+        folder = None if out is None else files.folder_for_optimum(plant, out)
     with open_workers(workers, scheduler) as pool:
         result = search.run(pool, seed=seed, budget_s=budget_s, progress=watched(progress))
+    result.summary["notices"] += notices
     if result.summary["broken"]:
         raise PumptwinError("\n".join(files.refusal(plant, result, folder)))
     if folder is not None:

@@ -46,7 +46,7 @@ def write_ensemble(result: Ensemble, folder: Path) -> None:
 def folder_for_optimum(plant: Plant, out: Location) -> Path:
     folder = make_folder(out)
     inputs = {layer.path for layer in read_layers(plant.source)} if plant.source else set()
-    for name in ("optimized.toml", "optimized.inp", "closest.toml"):
+    for name in ("optimized.toml", "optimized.inp", "closest.toml", "measured.toml"):
         if (folder / name).resolve() in inputs:
             raise InputError(f"{folder / name} is part of the plant; choose another --out")
     return folder

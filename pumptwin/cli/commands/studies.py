@@ -60,6 +60,9 @@ def optimize(
     context: typer.Context,
     plant: PlantArgument,
     out: Annotated[Path, flag("DIR", "Write optimized.toml and the report here.")],
+    readings: Annotated[
+        Text, flag("SOURCE", "Start from the state, wear and demand that these readings show.")
+    ] = None,
     by: Annotated[
         Text, flag("WAY", "timetable, levels or speed; those that suit if absent.")
     ] = None,

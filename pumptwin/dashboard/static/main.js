@@ -5,6 +5,7 @@ import { sentence, span, when } from "./format.js";
 import { identify, signedIn } from "./forms.js";
 import { ahead } from "./views/ahead.js";
 import { alarms, level, title } from "./views/alarms.js";
+import { condition } from "./views/condition.js";
 import { equipment } from "./views/equipment.js";
 import { overview } from "./views/overview.js";
 import { parts, service } from "./views/service.js";
@@ -21,6 +22,7 @@ const VIEWS = {
   trends: ["Trends", trends],
   equipment: ["Equipment", equipment],
   alarms: ["Alarms", alarms],
+  condition: ["Condition", condition],
   ahead: ["Look ahead", ahead],
   service: ["Service", service],
 };

@@ -26,6 +26,7 @@ ANYONE = {"/health", "/sign-in", "/sign-out"}
 FILES = {"/", "/docs", "/openapi.json", "/plotly.js", "/static/main.js", "/shared/dom.js"}
 POSTS = {  # As docs/access.md has them. Whatever only reads is a viewer's.
     "/api/what-if": "viewer",
+    "/api/schedule": "viewer",
     "/api/alarms/{id}/acknowledge": "operator",
     "/api/alarms/{id}/shelve": "operator",
     "/api/alarms/{id}/unshelve": "operator",

@@ -6,6 +6,7 @@ import { between, number, sentence, signed, span, when } from "../format.js";
 import { forgive, isValid, refuseFor } from "../forms.js";
 import { ribbon } from "../trend.js";
 import { card, choice, empty, field, flag, numeric, patch, source, table } from "../widgets.js";
+import { scheduleCard } from "./schedule.js";
 
 const MAX_FIGURES = 12;
 
@@ -30,7 +31,8 @@ export function ahead(root, plant) {
   let trial, future, latest, drawn, turn = 0;
   root.append(html("div", { class: "side" },
     card("What if", form),
-    html("div", { class: "stack" }, card(null, html("div", { class: "heading" }, html("h2", {}, "From the measured state"), field("Look ahead", hours)), verdict), figures)));
+    html("div", { class: "stack" }, card(null, html("div", { class: "heading" }, html("h2", {}, "From the measured state"), field("Look ahead", hours)), verdict), figures,
+      plant.drawing.links.some(({ kind }) => kind === "pump") && scheduleCard(plant))));
 
   function edited() {
     forgive(form);

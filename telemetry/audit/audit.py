@@ -1,0 +1,250 @@
+"""A period's accounts beside the last one's, and the actions at its end."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from types import MappingProxyType
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from pumptwin.engine.errors import InputError
+from pumptwin.engine.quantities import DAY_S, KWH_J
+from pumptwin.engine.wording import listed
+from pumptwin.telemetry.alarms.book import Alarm
+from pumptwin.telemetry.audit import repairs, wells
+from pumptwin.telemetry.audit.actions import Histories, Wear, histories, outlook, rank
+from pumptwin.telemetry.audit.figures import Z90, Calendar, Period, as_json, plain
+from pumptwin.telemetry.audit.meters import Meters, metered_measures
+from pumptwin.telemetry.audit.pumps import Pumps, added, is_priced, pump_measures
+from pumptwin.telemetry.audit.signals import Signals
+from pumptwin.telemetry.audit.trace import Trace
+from pumptwin.telemetry.audit.zones import Balance, zone_measures, zones_of
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.monitoring.monitor import Monitor
+from pumptwin.telemetry.outputs import Condition
+from pumptwin.telemetry.phrases import percent, span
+from pumptwin.telemetry.readings import Readings
+
+FORMAT = 1
+"""The version of the summary's keys."""
+SUBJECTS = ("pumps", "zones", "wells", "permits", "injectors")
+RECENT_S = 7 * DAY_S
+"""The plant's present use of energy is that of so long."""
+PARTS = 50
+
+
+class Record(NamedTuple):
+    """What is known of a plant's past."""
+
+    readings: Readings
+    notices: Sequence[str] = ()
+    conditions: Sequence[Condition] = ()
+    alarms: Sequence[Alarm] = ()
+    """These two are a service's own, and may reach further back than its readings."""
+    entries: Sequence[tuple[float, Callable[[Monitor], object]]] = ()
+    """What operators told the model, in order, and when."""
+    renewal: Mapping[str, Any] = MappingProxyType({})
+    """The changes to the plant's file that a renewed baseline makes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """What a period cost, and what should be put right first."""
+
+    plant: Plant
+    summary: dict[str, Any]
+    """The content of `audit.json`."""
+    daily: pd.DataFrame
+    """By date, with columns of an element and a figure. It includes the period before."""
+    hall: dict[str, pd.DataFrame]
+    """By injector."""
+    wear: Wear
+    histories: Histories
+
+    @property
+    def pumps(self) -> dict[str, dict[str, Any]]:
+        """Each pump's figures."""
+        return dict(self.summary["pumps"])
+
+    @property
+    def actions(self) -> list[dict[str, Any]]:
+        """The most valuable first."""
+        return list(self.summary["actions"])
+
+
+def period_before(start_s: float, end_s: float, timezone: str) -> float:
+    """When the period before began: as many calendar months earlier, or else as long."""
+    start, end = (datetime.fromtimestamp(each, ZoneInfo(timezone)) for each in (start_s, end_s))
+    if all((each.day, each.hour, each.minute) == (1, 0, 0) for each in (start, end)):
+        first, last = (12 * each.year + each.month - 1 for each in (start, end))
+        year, month = divmod(2 * first - last, 12)
+        return start.replace(year=year, month=month + 1).timestamp()
+    return (start - max(end - start, timedelta())).timestamp()
+
+
+def audit(
+    plant: Plant,
+    record: Record,
+    start_s: float | None,
+    end_s: float | None,
+    progress: Callable[[float], None],
+) -> Audit:
+    """Replay the readings up to the period's end. With no start or end, theirs is taken."""
+    monitor, readings = Monitor(plant), record.readings.between(-np.inf, end_s or np.inf)
+    if not len(readings.between(start_s or -np.inf, np.inf)):
+        raise InputError("there is no reading between --start and --end")
+    plant, signals = monitor.plant, Signals(monitor.tracker.twin, readings)
+    first_s, last_s = readings.time_s[[0, -1]].tolist()
+    start_s, end_s = start_s or first_s, end_s or max(last_s, first_s + plant.monitor.step_s)
+    bounds_s = [start_s, end_s]
+    if first_s < start_s - signals.usual_s:
+        bounds_s.append(period_before(start_s, end_s, plant.run.timezone))
+    mapping = signals.twin.model.mapping
+    measures = *metered_measures(mapping), *pump_measures(plant), *zone_measures(mapping)
+    trace = Trace(signals, bounds_s, {*measures, *wells.well_measures(plant)})
+    monitor.observer = trace
+    alarms, conditions = replay(monitor, readings, record, progress)
+    accounts = _Accounts(Meters(Calendar(trace), alarms))
+    wear, period = Wear.of(monitor), Period(accounts.calendar, start_s, end_s)
+    past = histories([*conditions, *(k for k in record.conditions if k.time_s <= end_s)])
+    past = {key: each for key, each in past.items() if key in wear.scales}
+    actions, notices = rank(wear, past, accounts.recent_kwh_per_s(min(end_s, last_s)))
+    mended = repairs.found_repairs(wear, past, [*alarms, *record.alarms])
+    figures = accounts.of(period)
+    before = Period(accounts.calendar, bounds_s[2], start_s) if bounds_s[2:] else None
+    summary = {
+        "format": FORMAT,
+        "plant": plant.name,
+        "currency": plant.tariff.currency,
+        **figures,
+        "actions": actions,
+        "repairs": [
+            repairs.described(wear, key, past[key][0].unit, each)
+            | repairs.gains(accounts.pumps, key, past[key][0].unit, each, [k for _, k in mended])
+            for key, each in mended
+        ],
+        "conditions": [_condition(wear, each) for each in past.values()],
+        "previous": before and accounts.of(before),
+        "notices": [*record.notices, *_missing(wear, figures, past, alarms), *notices],
+    }
+    hall = {name: each.hall(period) for name, each in accounts.injectors.items()}
+    return Audit(plant, summary, accounts.daily(), hall, wear, past)
+
+
+def replay(
+    monitor: Monitor, readings: Readings, record: Record, progress: Callable[[float], None]
+) -> tuple[list[Alarm], list[Condition]]:
+    """Feed the readings, and the operators' entries at their times."""
+    stops = [(int(k), None) for k in np.linspace(0, len(readings), PARTS + 1)[1:]]
+    entries = [(int(readings.time_s.searchsorted(at_s)), enter) for at_s, enter in record.entries]
+    alarms, conditions, done = dict[str, Alarm](), list[Condition](), 0
+    for stop, enter in [*sorted([*entries, *stops], key=lambda each: each[0]), (-1, None)]:
+        update = monitor.finish() if stop < 0 else monitor.feed(readings[done:stop])
+        alarms |= {alarm.id: alarm for alarm in update.alarms}
+        conditions += update.conditions
+        done = max(done, stop)
+        progress(done / len(readings))
+        if enter:
+            enter(monitor)
+    return list(alarms.values()), conditions
+
+
+def _condition(wear: Wear, history: list[Condition]) -> dict[str, Any]:
+    last = history[-1]
+    now = {"size": plain(last.size), "size_uncertainty": plain(Z90 * last.sd), "unit": last.unit}
+    key = last.kind, last.element
+    return {"kind": last.kind, "element": last.element, **now, **outlook(wear, key, history)}
+
+
+class _Accounts:
+    """Every element's, for any period of the trace."""
+
+    def __init__(self, meters: Meters) -> None:
+        self._meters, self.calendar, plant = meters, meters.calendar, meters.plant
+        self.pumps = Pumps(meters)
+        self.zones = {k: Balance(meters, zone) for k, zone in zones_of(meters.mapping).items()}
+        self.wells = {name: wells.Well(meters, name) for name in plant.wells}
+        self.injectors = {name: wells.Injector(meters, name) for name in wells.injectors_of(plant)}
+
+    def of(self, period: Period) -> dict[str, Any]:
+        plant, zone = self._meters.plant, self.calendar.zone
+        pumps = {name: self.pumps.of(name, period) for name in plant.pumps}
+        subjects = (
+            pumps,
+            {name: each.figures(period) for name, each in self.zones.items()},
+            {name: each.figures(period) for name, each in self.wells.items()},
+            {k: wells.permit_figures(plant, k, self.wells, period) for k in plant.permits},
+            {name: each.figures(period) for name, each in self.injectors.items()},
+        )
+        heard_s = period.lengths_s @ self._meters.trace.heard[period.pieces]
+        return {
+            "start": datetime.fromtimestamp(round(period.start_s), zone).isoformat(),
+            "end": datetime.fromtimestamp(round(period.end_s), zone).isoformat(),
+            "coverage": plain(float(heard_s / period.duration_s)),
+            "totals": as_json(self.pumps.totals(pumps, period)),
+        } | {
+            subject: {name: as_json(each) for name, each in figures.items()}
+            for subject, figures in zip(SUBJECTS, subjects, strict=True)
+        }
+
+    def recent_kwh_per_s(self, end_s: float) -> float | None:
+        """None if the readings are too short to hold whole cycles."""
+        start_s = max(end_s - RECENT_S, float(self._meters.trace.edges_s[0]))
+        if not self._meters.power or end_s - start_s < RECENT_S / 2:
+            return None
+        drawn = Period(self.calendar, start_s, end_s).total(added([*self._meters.power.values()]))
+        return drawn.scaled(1 / KWH_J / (end_s - start_s)).value
+
+    def daily(self) -> pd.DataFrame:
+        meters, mean, columns = self._meters, self.calendar.daily, {}
+        for name in meters.plant.pumps:
+            columns[name, "energy_kwh"] = mean(meters.power[name].values) * DAY_S / KWH_J
+            columns[name, "pumped_m3"] = mean(meters.flow[name].values) * DAY_S
+        columns |= {(k, "night_flow_m3h"): each.nights_m3h() for k, each in self.zones.items()}
+        for name, well in self.wells.items():
+            columns[name, "abstracted_m3"] = mean(well.flow.values) * DAY_S
+            columns[name, "specific_capacity_m3h_per_m"] = well.daily_capacity()
+        names = pd.MultiIndex.from_tuples(list(columns), names=["element", "figure"])
+        table = np.array(list(columns.values())).reshape(len(columns), len(self.calendar.dates))
+        return pd.DataFrame(table.T, self.calendar.dates, names)
+
+
+def _missing(
+    wear: Wear, figures: dict[str, Any], past: Histories, alarms: list[Alarm]
+) -> Iterator[str]:
+    """What the audit lacks, and how to give it."""
+    plant = wear.plant
+    if plant.pumps and not is_priced(plant):
+        yield "There is no cost, since the plant file has no tariff; add [tariff] with a `price`."
+    if not plant.baseline:
+        yield (
+            "The model is uncalibrated, so estimates are rough and wear from before these readings "
+            "is not seen. Run `pumptwin calibrate` on healthy readings, and audit its result."
+        )
+    if figures["coverage"] < 0.99:
+        yield (
+            f"Readings cover {percent(figures['coverage'])} of the period. Where they cover a "
+            "quarter or more, each gap is filled with the mean of the same hours on other days."
+        )
+    lacking = [
+        name
+        for subject in SUBJECTS
+        for name, each in figures[subject].items()
+        if any(k["basis"] == "too few readings" for k in each["quality"].values())
+    ]
+    if lacking:
+        yield f"Some figures of {listed(lacking, 'and')} are missing: they have too few readings."
+    seen_s = max((each[-1].time_s - each[0].time_s for each in past.values()), default=0.0)
+    if seen_s < RECENT_S:
+        yield (
+            f"Condition was followed for only {span(seen_s)}, so small degradations may be "
+            "missing from the actions; give a week of readings or more."
+            if past
+            else "No element's condition could be seen; that takes flows and pressures together."
+        )
+    for alarm in alarms:
+        if alarm.active and alarm.kind in ("sensor", "unexplained"):
+            yield f"The monitor has a doubt, which is not ranked: {alarm.message}"

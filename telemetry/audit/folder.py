@@ -1,0 +1,70 @@
+"""A monitor's data folder as an audit's record. It is only read, and the monitor may be running."""
+
+import sqlite3
+import tomllib
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pumptwin.engine.errors import InputError, PlantError
+from pumptwin.engine.files.plant.reader import changed
+from pumptwin.telemetry.audit.audit import Record
+from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.monitoring.monitor import Monitor
+from pumptwin.telemetry.phrases import span
+from pumptwin.telemetry.store.archive import Archive
+from pumptwin.telemetry.store.schema import VERSIONS
+
+
+def read_folder(plant: Plant, folder: Path, start_s: float, end_s: float) -> tuple[Plant, Record]:
+    """The plant with the baseline that is in force there, and what the folder holds of a span."""
+    path = folder / "history.db"
+    if not path.is_file():
+        raise InputError(f"{folder} has no history.db; give a monitor's --data folder, or a file")
+    try:
+        archive = Archive(path, _series(plant, path))
+        readings, log = archive.readings(start_s, end_s), archive.actions(-1)[::-1]
+        kept_from_s, renewal = archive.state("details_from_s") or 0.0, archive.state("renewal")
+        conditions, alarms = archive.conditions(), archive.alarms(None, -1)
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path}: {error}") from None
+    notices = list(plant.notices)
+    if (
+        max(start_s, 0.0) < kept_from_s
+        and min((k.time_s for k in conditions), default=end_s) < kept_from_s
+    ):
+        notices.append(
+            f"{folder} keeps each reading for {span(plant.service.retention_s)} only; audit "
+            "earlier times from InfluxDB or a file."
+        )
+    baseline, renewed = plant.baseline, {}
+    if renewal and renewal["of"] == (f"{baseline.start} {baseline.end}" if baseline else ""):
+        with suppress(PlantError):  # The service, too, then keeps to the file's.
+            changes = tomllib.loads(renewal["toml"])
+            plant, renewed = changed(plant, changes), changes
+    entries = [
+        (each["time_s"], partial(_enter, each["action"], each["args"]))
+        for each in log
+        if each["action"] in ("position", "outage") and each["time_s"] < end_s
+    ]
+    return plant, Record(readings, notices, conditions, alarms, entries, renewed)
+
+
+def _series(plant: Plant, path: Path) -> dict[str, int]:
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True)) as db:
+        if db.execute("PRAGMA user_version").fetchone()[0] > len(VERSIONS):
+            raise InputError(f"{path} was written by a later pumptwin; upgrade this one")
+        ids = {(row[1], row[2]): row[0] for row in db.execute("SELECT * FROM series")}
+    keys = ((name, channel.scale.dimension) for name, channel in plant.channels.items())
+    if not (series := {key[0]: ids[key] for key in keys if key in ids}):
+        raise InputError(f"{path} has none of the plant's sensors; give the plant that it watches")
+    return series
+
+
+def _enter(action: str, args: dict[str, Any], monitor: Monitor) -> None:
+    with suppress(InputError):  # The element has left the plant since.
+        if action == "position":
+            monitor.log_position(args["element"], args["position"])
+        else:
+            monitor.log_outage(args["element"], args["out"])
