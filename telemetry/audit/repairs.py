@@ -1,7 +1,7 @@
 """The repairs that the condition shows, and what each really gained."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ _GAINS = (
 
 
 def found_repairs(
-    wear: Wear, past: Histories, alarms: Sequence[Alarm]
+    wear: Wear, past: Histories, alarms: Iterable[Alarm]
 ) -> list[tuple[Key, Mending]]:
     """Only of what the monitor has named: elements that it cannot tell apart all show one fall."""
     named = {(k.kind, k.element) for k in alarms} | {(k.kind, k.element) for k in wear.faults}
@@ -35,16 +35,8 @@ def found_repairs(
         (key, each)
         for key in sorted(named & past.keys() & wear.scales.keys())
         for each in mendings(past[key], wear.scales[key].least)
-        if not any(_is_renaming(alarm, key, each) for alarm in alarms)
     ]
     return sorted(found, key=lambda each: each[1].by_s)
-
-
-def _is_renaming(alarm: Alarm, key: Key, mending: Mending) -> bool:
-    """A condition also falls when the monitor gives its old evidence to another cause."""
-    rival = alarm.kind == "sensor" or ":".join(key) in alarm.candidates[1:]
-    old = alarm.size is not None and (alarm.began_s or alarm.raised_s) < mending.after_s
-    return rival and old and mending.after_s <= alarm.diagnosed_s <= mending.by_s
 
 
 def described(wear: Wear, key: Key, unit: str, mending: Mending) -> dict[str, Any]:

@@ -98,6 +98,7 @@ def test_every_public_attribute_of_a_result_exists():
         "listen": Heard("", []),
         "calibrate": pumptwin.calibrate(plant, readings),
         "replay": pumptwin.replay(plant, readings),
+        "audit": pumptwin.audit(plant, readings),
         "look_ahead": pumptwin.look_ahead(plant, readings, duration="1 h"),
     }
     assert spans("What is public") == list(results)
