@@ -188,7 +188,7 @@ def test_a_pump_on_a_suction_lift_of_15_m_cavitates(simulate):
     text = LIFT.replace("out 0", "out 15\nin 15").replace("P low", "P in")
     run = simulate(text + "[PIPES]\nsuction low in 20 250 120")
     assert "cavitation" in " ".join(events_of(run, "P").event)
-    assert run.npsh_margin_m["P"].iloc[0] < -4
+    assert run.series("P.npsh_margin").iloc[0] < -4
 
 
 @STEPPINGS
