@@ -5,6 +5,7 @@ y = a + b t + c t^2 + d t^3 with t = x - x0. The first and last pieces extrapola
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,10 +31,7 @@ def pieces(
     """
     chords = [(y[i + 1] - y[i]) / (x[i + 1] - x[i]) for i in range(len(x) - 1)] or [0.0]
     if smooth and len(x) > 2:
-        from scipy.interpolate import PchipInterpolator
-
-        cubics = PchipInterpolator(x, y).c.T.tolist()
-        inside = [(x0, a, b, c, d) for x0, (d, c, b, a) in zip(x, cubics, strict=False)]
+        inside = _monotone_cubics(x, y, chords)
     else:
         inside = [(x[i], y[i], chords[i], 0.0, 0.0) for i in range(len(x) - 1)]
     return [
@@ -42,6 +40,27 @@ def pieces(
         *inside,
         (x[-1], y[-1], chords[-1] * extend[1], 0.0, 0.0),
     ]
+
+
+def _monotone_cubics(x: Sequence[float], y: Sequence[float], chords: list[float]) -> list[Piece]:
+    """By Fritsch and Butland (1984). scipy has it too, but takes longer to import than a run."""
+    widths = [b - a for a, b in pairwise(x)]
+    slopes = [_end_slope(widths, chords)]
+    for (h0, h1), (m0, m1) in zip(pairwise(widths), pairwise(chords), strict=True):
+        w0, w1 = 2 * h1 + h0, h1 + 2 * h0
+        slopes.append((w0 + w1) / (w0 / m0 + w1 / m1) if m0 * m1 > 0 else 0.0)
+    slopes.append(_end_slope(widths[::-1], chords[::-1]))
+    return [
+        (x0, y0, s0, (3 * m - 2 * s0 - s1) / h, (s0 + s1 - 2 * m) / h**2)
+        for x0, y0, h, m, (s0, s1) in zip(x, y, widths, chords, pairwise(slopes), strict=False)
+    ]
+
+
+def _end_slope(widths: list[float], chords: list[float]) -> float:
+    """That of the parabola through the first three points, held to what keeps the shape."""
+    (h0, h1), (m0, m1) = widths[:2], chords[:2]
+    slope = ((2 * h0 + h1) * m0 - h0 * m1) / (h0 + h1)
+    return min(slope, 3 * m0, key=abs) if slope * m0 > 0 else 0.0
 
 
 @compiled
