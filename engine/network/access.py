@@ -1,6 +1,7 @@
 """The names by which a network's numbers are set and read."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -55,16 +56,23 @@ def reading(builder: Builder, name: str, quantity: str) -> Reading:
     for index, table, row in QUANTITIES[quantity].stored if quantity in QUANTITIES else ():
         if (i := getattr(builder, index).get(name)) is not None:
             place, weight = (table, row, i), builder.fluid.weight_nm3
-            if quantity == "pressure":
-                return Reading([(place, weight)], -weight * builder.elevations[i])
             if quantity == "suction_pressure":
                 return Reading(
                     [(place, weight)], -weight * builder.records["pumps"][i]["elevation"]
                 )
             if quantity == "unmet" and name in builder.taps:
                 place = (table, row, builder.taps[name][0])
-            return Reading([(place, -1.0 if quantity == "inflow" else 1.0)])
+            elevation_m = builder.elevations[i] if table == "node" else 0.0
+            weight, offset = node_scale(builder, quantity, elevation_m)
+            return Reading([(place, weight)], offset)
     raise PlantError(f"{shown(name)} has no quantity {shown(quantity)}")
+
+
+def node_scale(builder: Builder, quantity: str, elevation_m: Any) -> tuple[float, Any]:
+    """The weight and offset that turn a stored value into a quantity, at one node or at many."""
+    if quantity == "pressure":
+        return builder.fluid.weight_nm3, -builder.fluid.weight_nm3 * elevation_m
+    return -1.0 if quantity == "inflow" else 1.0, 0.0
 
 
 def elements_with(builder: Builder, quantity: str) -> list[str]:

@@ -1,12 +1,13 @@
 """The results of a run. Each table is built when it is first read."""
 
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.network.access import elements_with
@@ -21,7 +22,7 @@ from pumptwin.sim.results.lines import passed_limits, too_slow
 from pumptwin.sim.results.totals import Totals
 from pumptwin.sim.results.wash_water import wash_water_m3
 from pumptwin.sim.results.wellbores import section_losses
-from pumptwin.sim.stepping.event_log import EventLog
+from pumptwin.sim.stepping.event_log import EventLog, Line
 
 
 class Run:
@@ -122,11 +123,7 @@ class Run:
     @cached_property
     def events(self) -> pd.DataFrame:
         """With the columns time, element, event and detail."""
-        lines = self._event_log.lines()
-        if seen := [*passed_limits(self), *out_of_range(self), *too_slow(self)]:
-            lines += [(self._times_s[row], name, word, detail) for row, name, word, detail in seen]
-            lines.sort(key=lambda line: round(line[0], 6))
-        events = pd.DataFrame(lines, columns=["time", "element", "event", "detail"])
+        events = pd.DataFrame(self._lines, columns=["time", "element", "event", "detail"])
         events["time"] = self._moments(events["time"].to_numpy(float).round(3))
         return events.astype({"element": str, "event": str, "detail": str})
 
@@ -168,8 +165,29 @@ class Run:
         return max(int((self._index <= moment).sum()) - 1, 0)
 
     @cached_property
+    def _lines(self) -> list[Line]:
+        lines = self._event_log.lines()
+        if seen := [*passed_limits(self), *out_of_range(self), *too_slow(self)]:
+            lines += [(self._times_s[row], name, word, detail) for row, name, word, detail in seen]
+            lines.sort(key=lambda line: round(line[0], 6))
+        return lines
+
+    def _moment(self, time_s: float) -> datetime:
+        moment = self.start.astimezone(UTC) + timedelta(seconds=float(time_s))
+        return moment.astimezone(self.start.tzinfo)
+
+    @cached_property
     def _index(self) -> pd.DatetimeIndex:
         return self._moments(self._times_s)
+
+    @cached_property
+    def _columns(self) -> NDArray[np.int32]:
+        """Of each slot in the recorded rows, or -1."""
+        columns, done = np.full(len(self._network.values), -1, np.int32), 0
+        for first, stop in self._kept.spans.tolist():
+            columns[first:stop] = np.arange(done, done + stop - first)
+            done += stop - first
+        return columns
 
     @cached_property
     def _weights_nm3(self) -> Floats:
@@ -179,7 +197,7 @@ class Run:
     def _of_fluid(self, quantity: str) -> Floats:
         """It is recorded only if it can change."""
         (slot,) = self._network.signal(f"fluid.{quantity}").slots
-        if (column := columns_of(self._kept, [slot])[0]) >= 0:
+        if (column := self._columns[slot]) >= 0:
             return np.asarray(self._rows[:, column])
         return np.full(len(self._rows), self._network.values[slot])
 
@@ -190,7 +208,7 @@ class Run:
 
     def _values(self, measures: str) -> Floats | None:
         signal = self._network.signal(measures)
-        columns = columns_of(self._kept, signal.slots)
+        columns = self._columns[signal.slots]
         if self._network.slot.starts["fluid"] <= signal.slots[0]:
             return self._of_fluid(measures.rpartition(".")[2].strip().lower())
         if (columns < 0).any():
@@ -210,10 +228,8 @@ class Run:
     def _row_table(self, table: str, row: int, elements: Mapping[str, int]) -> pd.DataFrame:
         """A row of the node or link table; a view of the records where it can be."""
         names = np.fromiter(elements, object, len(elements))
-        columns = columns_of(
-            self._kept,
-            self._network.slot((table, row, np.fromiter(elements.values(), int, len(elements)))),
-        )
+        indices = np.fromiter(elements.values(), int, len(elements))
+        columns = columns_of(self._kept, self._network.slot((table, row, indices)))
         if len(columns) and columns[0] >= 0 and (np.diff(columns) == 1).all():
             values = self._rows[:, columns[0] : columns[-1] + 1]
         else:

@@ -1,11 +1,14 @@
 """Totals, extremes and records of one quantity for many elements, as plain arrays."""
 
 from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pumptwin.engine.network.access import BY_WEIGHT, elements_with, node_scale
 from pumptwin.engine.network.network import Network
+from pumptwin.engine.plant import QUANTITIES
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.kernel.layout import Accumulators
@@ -22,6 +25,31 @@ class Gauges:
         self._offsets = np.array([each.offset for each in signals], float)
         self._network = network
         self._by_weight = np.array([each.by_weight for each in signals], bool)
+
+    @classmethod
+    def of_all(cls, network: Network, kept: Accumulators, quantity: str) -> tuple[list[str], Self]:
+        """The elements that have a quantity, and their gauges. Plain junctions are set up whole."""
+        index = network.index
+        names, stored = elements_with(index, quantity), QUANTITIES.get(quantity)
+        home, table, row = stored.stored[0] if stored and stored.stored else ("", "", 0)
+        plain = len(index.listing.junctions.names) if home == "nodes" else 0
+        own = [index.nodes.get(name, 0) - 1 for name, q in index.readings if q == quantity]
+        plain = min([plain, *(k for k in own if k >= 0)])
+        gauges = cls(network, kept, [f"{name}.{quantity}" for name in names[plain:]])
+        if plain:
+            nodes = np.arange(1, plain + 1)
+            weight, offsets = node_scale(index, quantity, network.arrays.node[at.ELEVATION, nodes])
+            gauges._prepend(network.slot((table, row, nodes)), weight, offsets, quantity)
+        return names, gauges
+
+    def _prepend(self, slots: NDArray[np.intp], weight: float, offsets: Any, quantity: str) -> None:
+        def joined(first: Any, rest: NDArray[Any]) -> NDArray[Any]:
+            return np.concatenate([np.full(len(slots), first), rest])
+
+        self._slots = joined(slots, self._slots)
+        self._places = self._slots - self._network.slot(("node", at.HEAD, 0))
+        self._weights, self._offsets = joined(weight, self._weights), joined(offsets, self._offsets)
+        self._by_weight = joined(quantity in BY_WEIGHT, self._by_weight)
 
     @staticmethod
     def has_extremes(network: Network, measures: str) -> bool:

@@ -34,11 +34,10 @@ def out_of_range(run: "Run") -> Iterator[tuple[int, str, str, str]]:
     """The first row at which each element's law fails, the element, the event and its detail."""
     named = set()
     for name, (low_m3s, high_m3s, why) in _ranges(run.plant):
-        if name in named or name not in run.flow_m3s:
+        if name in named or (flows := run._values(f"link/{name}.flow")) is None:
             continue
-        flows = np.abs(run.flow_m3s[name].to_numpy())
-        if name in run.plant.pumps:
-            speeds = run.speed[name].to_numpy()
+        flows = np.abs(flows)
+        if name in run.plant.pumps and (speeds := run._values(f"link/{name}.speed")) is not None:
             flows = flows / np.where(speeds > 0, speeds, np.inf)
         outside = (flows > max(low_m3s, _STILL_M3S)) & (flows < high_m3s)
         if outside.any():

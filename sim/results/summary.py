@@ -5,14 +5,13 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pumptwin.engine.elements.derated import pump_curves
 from pumptwin.engine.model.pumps import Pump
-from pumptwin.engine.network.connectivity import components
 from pumptwin.engine.plant import HydraulicPlant
 from pumptwin.engine.quantities import HOUR_S, KWH_J
 from pumptwin.sim.results import Run, abstraction
+from pumptwin.sim.results.gauges import Gauges
 from pumptwin.sim.results.totals import NO_VOLUME_M3
 from pumptwin.sim.results.verdict import judge
 
@@ -22,7 +21,7 @@ FORMAT = 1
 
 def summarise(run: Run) -> dict[str, Any]:
     """Plain values that strict JSON can hold: what has no value is None."""
-    plant, totals, times = run.plant, run.totals, run.level_m.index
+    plant, totals, duration_s = run.plant, run.totals, round(float(run._times_s[-1]), 6)
     pumps = _pumps(run)
     energy_kwh, energy_cost, pumped_m3, starts = (
         sum(pump[key] for pump in pumps.values())
@@ -30,17 +29,12 @@ def summarise(run: Run) -> dict[str, Any]:
     )
     peak_kw = totals.peak_power_w / 1e3
     demand_cost = plant.tariff.demand_charge * peak_kw
-    duration_s = (times[-1] - times[0]).total_seconds()
     volumes, circulated_m3 = _volumes(run), _circulated_m3(run, pumps)
-    pressures = {
-        "lowest_pressure": totals.least("pressure"),
-        "highest_pressure": totals.most("pressure"),
-    }
     return {
         "format": FORMAT,
         "plant": plant.name,
-        "start": times[0].isoformat(),
-        "end": times[-1].isoformat(),
+        "start": run._moment(0.0).isoformat(),
+        "end": run._moment(duration_s).isoformat(),
         "duration_s": duration_s,
         **judge(run, pumps),
         "energy_kwh": float(energy_kwh),
@@ -56,14 +50,15 @@ def summarise(run: Run) -> dict[str, Any]:
         "pumped_m3": float(pumped_m3),
         **volumes,
         "starts": starts,
-        **{key: _extreme(plant, each, key) for key, each in pressures.items()},
+        "lowest_pressure": _extreme(run, highest=False),
+        "highest_pressure": _extreme(run, highest=True),
         "pumps": pumps,
         "tanks": _tanks(run),
         "injectors": _injectors(run),
         "permits": abstraction.summarise(plant.permits, run._abstraction_m3, duration_s),
         "wells": {
             name: {"max_drawdown_m": _plain(drawdown_m)}
-            for name, drawdown_m in totals.most("drawdown").items()
+            for name, drawdown_m in totals._by_name("drawdown", Gauges.most).items()
         },
     }
 
@@ -97,12 +92,12 @@ def _pumps(run: Run) -> dict[str, dict[str, Any]]:
         "cost_rate",
         "speed",
     )
-    sums = {quantity: totals.integral(quantity).fillna(0.0).to_dict() for quantity in quantities}
-    margins_m = totals.least("npsh_margin").to_dict()
-    counts = Counter(zip(run.events["element"].tolist(), run.events["event"].tolist(), strict=True))
+    sums = {quantity: totals._by_name(quantity, Gauges.integral) for quantity in quantities}
+    margins_m = totals._by_name("npsh_margin", Gauges.least)
+    counts = Counter(line[1:3] for line in run._lines)
     found = {}
     for name, pump in run.plant.pumps.items():
-        of = {quantity: values[name] for quantity, values in sums.items()}
+        of = {quantity: _plain(values[name]) or 0.0 for quantity, values in sums.items()}
         best_m3 = of["speed"] * (best_flow_m3s(run.plant, pump) or 0.0)
         found[name] = {
             "hours": of["running"] / HOUR_S,
@@ -121,16 +116,20 @@ def _pumps(run: Run) -> dict[str, dict[str, Any]]:
 
 def _volumes(run: Run) -> dict[str, float]:
     totals, plant = run.totals, run.plant
-    leaked_m3 = float(totals.integral("leak").sum())
+    leaked_m3, unmet_m3, spilled_m3 = (
+        float(np.nansum(totals._plain(quantity, Gauges.integral)[1]))
+        for quantity in ("leak", "unmet", "spill")
+    )
     washed_m3 = run.wash_water_m3
     # A junction's outflow includes its leak; a negative demand is a source.
-    drawn_m3 = totals.integral("demand").drop(list(plant.wells)).clip(lower=0.0)
+    names, drawn_m3 = totals._plain("demand", Gauges.integral)
+    drawn_m3[[names.index(name) for name in plant.wells]] = 0.0
     return {
-        "delivered_m3": float(drawn_m3.sum()) - leaked_m3 - washed_m3,
+        "delivered_m3": float(drawn_m3[drawn_m3 > 0].sum()) - leaked_m3 - washed_m3,
         "wash_water_m3": washed_m3,
-        "unmet_m3": float(totals.integral("unmet").sum()),
+        "unmet_m3": unmet_m3,
         "leaked_m3": leaked_m3,
-        "spilled_m3": float(totals.integral("spill").sum()),
+        "spilled_m3": spilled_m3,
         "stored_m3": totals.stored_m3,
         "balance_error_m3": totals.balance_error_m3,
     }
@@ -144,6 +143,8 @@ def _circulated_m3(run: Run, pumps: dict[str, dict[str, Any]]) -> float | None:
     most_m3 = max((pump["volume_m3"] for pump in pumps.values()), default=0.0)
     if most_m3 <= 2 * run.totals.supplied_m3 + NO_VOLUME_M3:
         return None
+    from pumptwin.engine.network.connectivity import components  # scipy is slow to import.
+
     # The pumps of a bank discharge into junctions that are joined with no pump or store between.
     plant = run.plant
     nodes = {
@@ -165,26 +166,25 @@ def _injectors(run: Run) -> dict[str, dict[str, float]]:
 
 
 def _tanks(run: Run) -> dict[str, dict[str, float]]:
-    least_m, most_m = run.totals.least("level"), run.totals.most("level")
-    return {
-        name: {
-            "start_level_m": float(run.level_m[name].iloc[0]),
-            "min_level_m": max(float(least_m[name]), min(tank.min_level_m, tank.level_m)),
-            "max_level_m": min(float(most_m[name]), max(tank.max_level_m, tank.level_m)),
-            "end_level_m": float(run.level_m[name].iloc[-1]),
-        }
-        for name, tank in run.plant.tanks.items()
-    }
+    names, gauges = Gauges.of_all(run._network, run._kept, "level")
+    start_m, end_m = gauges.recorded(np.array([0, -1]))
+    rows = np.array([start_m, gauges.least(), gauges.most(), end_m]).T.tolist()
+    levels_m, found = dict(zip(names, rows, strict=True)), {}
+    keys = ("start_level_m", "min_level_m", "max_level_m", "end_level_m")
+    for name, tank in run.plant.tanks.items():
+        low_m, high_m = min(tank.min_level_m, tank.level_m), max(tank.max_level_m, tank.level_m)
+        limited = (min(max(level_m, low_m), high_m) for level_m in levels_m[name])
+        found[name] = dict(zip(keys, limited, strict=True))
+    return found
 
 
-def _extreme(
-    plant: HydraulicPlant, pressures_pa: "pd.Series[float]", key: str
-) -> dict[str, Any] | None:
-    known = pressures_pa[pressures_pa.index.isin(list(plant.junctions))].dropna()
-    if known.empty:
+def _extreme(run: Run, *, highest: bool) -> dict[str, Any] | None:
+    names, pressures_pa = run.totals._plain("pressure", Gauges.most if highest else Gauges.least)
+    pressures_pa = pressures_pa[: len(run.plant.junctions)]  # Junctions are the first nodes.
+    if np.isnan(pressures_pa).all():
         return None
-    name = str(known.idxmin() if key == "lowest_pressure" else known.idxmax())
-    return {"element": name, "pressure_pa": float(known[name])}
+    k = np.nanargmax(pressures_pa) if highest else np.nanargmin(pressures_pa)
+    return {"element": names[k], "pressure_pa": float(pressures_pa[k])}
 
 
 def _ratio(top: float, bottom: float) -> float | None:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pumptwin.engine.network.access import elements_with
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Floats
@@ -22,6 +21,7 @@ class Totals:
     def __init__(self, network: Network, state: RunState) -> None:
         self._network, self._kept, self._clock = network, state.kept, state.clock[0]
         self._first = network.slot(("node", at.HEAD, 0))
+        self._gauges: dict[str, tuple[list[str], Gauges]] = {}
 
     def integral(self, quantity: str) -> "pd.Series[float]":
         """Of a pump's or a store's results, or a node's demand, inflow, unmet or leak.
@@ -51,7 +51,7 @@ class Totals:
     @property
     def supplied_m3(self) -> float:
         """All that reservoirs, wells, inflows and falling tanks gave."""
-        given = np.r_[self._row("at_store", at.NET_INFLOW), self._row("node", at.OUTFLOW)]
+        given = np.append(self._row("at_store", at.NET_INFLOW), self._row("node", at.OUTFLOW))
         return float(-given[given < 0].sum())
 
     @property
@@ -72,6 +72,17 @@ class Totals:
         return self._kept.total[first : first + self._network.slot.shapes[table][1]]
 
     def _by_element(self, quantity: str, read: Callable[[Gauges], Floats]) -> "pd.Series[float]":
-        names = elements_with(self._network.index, quantity)
-        values = read(Gauges(self._network, self._kept, [f"{name}.{quantity}" for name in names]))
-        return pd.Series(np.where(np.isfinite(values), values, np.nan), names, dtype=float)
+        names, values = self._plain(quantity, read)
+        return pd.Series(values, names, dtype=float)
+
+    def _plain(self, quantity: str, read: Callable[[Gauges], Floats]) -> tuple[list[str], Floats]:
+        """The elements and their values. A Series costs more to make than the values to find."""
+        if quantity not in self._gauges:
+            self._gauges[quantity] = Gauges.of_all(self._network, self._kept, quantity)
+        names, gauges = self._gauges[quantity]
+        values = read(gauges)
+        return names, np.where(np.isfinite(values), values, np.nan)
+
+    def _by_name(self, quantity: str, read: Callable[[Gauges], Floats]) -> dict[str, float]:
+        names, values = self._plain(quantity, read)
+        return dict(zip(names, values.tolist(), strict=True))

@@ -1,14 +1,19 @@
 """Whether a run's schedule works: its problems and warnings, from its events."""
 
-from collections.abc import Iterator, Mapping
-from datetime import timedelta
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime
 from typing import Any
+
+import numpy as np
 
 from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.engine.plant import KINDS
+from pumptwin.engine.quantities import DAY_S
+from pumptwin.engine.solver.layout import Floats
 from pumptwin.engine.wording import listed
 from pumptwin.sim.results import Run
 from pumptwin.sim.results.abstraction import breaches
+from pumptwin.sim.results.gauges import Gauges
 
 PROBLEMS = {
     "unmet_demand": "demand is not met at {}",
@@ -62,46 +67,48 @@ def _fails(run: Run, finding: Mapping[str, Any]) -> bool:
     return finding["event"] in PROBLEMS
 
 
-def _finding(event: str, element: str, first: Any, detail: str) -> dict[str, Any]:
+def _finding(event: str, element: str, first: datetime, detail: str) -> dict[str, Any]:
     when = first.isoformat(timespec="seconds")
     return {"event": event, "element": element, "count": 1, "first": when, "detail": detail}
 
 
 def _from_events(run: Run) -> list[dict[str, Any]]:
-    events = run.events[run.events["event"].isin([*PROBLEMS, *WARNINGS])]
-    counts = events.value_counts(["element", "event", "detail"])
-    firsts = events.drop_duplicates(["element", "event", "detail"]).itertuples(
-        index=False, name=None
-    )
-    return [
-        _finding(event, element, time, detail) | {"count": int(counts[element, event, detail])}
-        for time, element, event, detail in firsts
-    ]
+    found: dict[tuple[str, str, str], dict[str, Any]] = {}
+    for time_s, element, event, detail in run._lines:
+        if (element, event, detail) in found:
+            found[element, event, detail]["count"] += 1
+        elif event in PROBLEMS or event in WARNINGS:
+            first = run._moment(round(time_s, 3))
+            found[element, event, detail] = _finding(event, element, first, detail)
+    return list(found.values())
+
+
+def _first(run: Run, measures: str, holds: Callable[[Floats], Any]) -> datetime:
+    """The first recorded time at which a result is so; the start if it is not recorded."""
+    values = run._values(measures)
+    return run._moment(0.0 if values is None else run._times_s[holds(values).argmax()])
 
 
 def _under_suction(run: Run) -> Iterator[dict[str, Any]]:
     """Fixed demands are met at any pressure, which a real outlet cannot do."""
-    least_pa = run.totals.least("pressure")
-    for name in map(str, least_pa.index[least_pa < _SUCTION_PA]):
+    names, least_pa = run.totals._plain("pressure", Gauges.least)
+    for k in np.flatnonzero(least_pa < _SUCTION_PA).tolist():
+        name = names[k]
         junction = run.plant.junctions.get(name)
         if junction is None or run.plant.hydraulics.required_pressure is not None:
             continue
         if junction.demand_m3s > 0 or any(each.flow_m3s > 0 for each in junction.demands):
-            seen = run.pressure_pa.get(name)
-            first = run.level_m.index[0] if seen is None else (seen < _SUCTION_PA).idxmax()
-            yield _finding(
-                "negative_pressure", name, first, f"down to {least_pa[name] / 1e5:.3g} bar"
-            )
+            first = _first(run, f"node/{name}.pressure", lambda seen: seen < _SUCTION_PA)
+            yield _finding("negative_pressure", name, first, f"down to {least_pa[k] / 1e5:.3g} bar")
 
 
 def _of_permits(run: Run) -> Iterator[dict[str, Any]]:
-    times = run.level_m.index
-    duration_s = (times[-1] - times[0]).total_seconds()
+    duration_s = float(run._times_s[-1])
     for (name, permit), daily_m3 in zip(
         run.plant.permits.items(), run._abstraction_m3.T, strict=False
     ):
         for event, days, detail in breaches(permit, daily_m3, duration_s):
-            first = times[0] + timedelta(days=days[0])
+            first = run._moment(days[0] * DAY_S)
             yield _finding(event, name, first, detail) | {"count": len(days)}
 
 
@@ -110,9 +117,8 @@ def _off_best(run: Run, pumps: Mapping[str, Mapping[str, Any]]) -> Iterator[dict
     for name, pump in pumps.items():
         if pump["flow_over_best"] and not low <= pump["flow_over_best"] <= high:
             detail = f"runs at {pump['flow_over_best']:.0%} of its best flow on average"
-            yield _finding(
-                "off_best", name, (run.speed[name] > 0).idxmax(), detail.replace("%", " %")
-            )
+            first = _first(run, f"link/{name}.speed", lambda speeds: speeds > 0)
+            yield _finding("off_best", name, first, detail.replace("%", " %"))
 
 
 def _verdict(problems: list[dict[str, Any]], warnings: int) -> str:
