@@ -1,5 +1,7 @@
 """The command line. It exits with 0 when done, 1 when a run fails and 2 on bad input."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -20,6 +22,9 @@ _SECTIONS = {
     "Watch": ("listen", "emulate", "calibrate", "replay", "monitor", "audit", "users", "fleet"),
     "Design": ("fit", "size"),
 }
+# These import much, and end soon. Python looks for garbage after every 700 new objects.
+_BRIEF = ("new", "convert", "check", "schema", "simulate", "fit", "size")
+_OBJECTS_PER_COLLECTION = 500_000
 
 
 class _Commands(TyperGroup):
@@ -44,6 +49,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:  # The process is ours.
+        atexit.register(gc.freeze)
+        if sys.argv[1:] and sys.argv[1] in _BRIEF:
+            gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         _application()(args=arguments, prog_name="pumptwin")
     except InputError as error:
