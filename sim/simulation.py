@@ -1,7 +1,7 @@
 """A run in progress: SimPy keeps the time, and one of its processes drives the kernel."""
 
 import math
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pumptwin.engine.elements.kind import Limit
 from pumptwin.engine.errors import SolveError
+from pumptwin.engine.jit import unchecked
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.network.network import Network
 from pumptwin.engine.solver import layout as at
@@ -33,7 +34,7 @@ from pumptwin.sim.stepping.policy import stepping_of
 from pumptwin.sim.stepping.pressures import keep_pressures
 from pumptwin.sim.stepping.recording import open_accumulators
 from pumptwin.sim.stepping.snapshot import Snapshot
-from pumptwin.sim.stepping.watches import WatchList
+from pumptwin.sim.stepping.watches import Terms, WatchList
 
 _FIRST_STRIDE_S = 60.0
 # A regulator closes on a tank's level with this time constant.
@@ -80,6 +81,7 @@ class Simulation:
         clock = np.zeros(1, run.CLOCK)
         self._clock = now = clock[0]
         now["adaptive"], now["rules_see_status"] = stepping.adaptive, stepping.rules_see_status
+        now["flow_change"], now["level_error"] = stepping.flow_change, stepping.level_error_m(plant)
         now["unsettled"] = 1
         now["end"], now["stride"] = self.duration_s, _FIRST_STRIDE_S
         now["solver"] = self.network.solver_address()
@@ -97,9 +99,11 @@ class Simulation:
         record = settings.record if record is None else record
         step_s, fluid = step_s or settings.step_s, bool(plant.fluid_events)
         kept = open_accumulators(self.network, self.duration_s, step_s, record, fluid=fluid)
+        self._kernel: Callable[[run.RunState, float], int] | None = None
         self._control_watches: dict[int, int] = {}
         self._watches, self.event_log = WatchList(self.network, clock), EventLog(self.network)
         self._waiting: dict[int, Watch] = {}
+        self._sums: dict[tuple[tuple[str, float], ...], tuple[Terms, float, bool]] = {}
         counters = np.array([(*each, 0, 0, 0) for each in self.network.counters], run.COUNTER)
         self._state = run.RunState(
             self.network.arrays, clock, patterns, *logic, self._watches.arrays, kept, counters
@@ -184,10 +188,12 @@ class Simulation:
         return self._when(weights, limit.threshold)
 
     def _when(self, weights: Mapping[str, float], value: float) -> Watch:
-        terms, offset = self._watches.weighted(weights)
+        if (key := tuple(weights.items())) not in self._sums:
+            self._sums[key] = *self._watches.weighted(weights), self._by_weight(weights)
+        terms, offset, by_weight = self._sums[key]
         threshold = value - offset - 1e-12 * abs(value - offset)
         index = self._watches.add(run.WAKES | run.TERMINAL, terms, threshold)
-        self._watches.weigh("threshold", index, offset if self._by_weight(weights) else None)
+        self._watches.weigh("threshold", index, offset if by_weight else None)
         self._waiting[index] = Watch(self, index)
         return self._waiting[index]
 
@@ -321,13 +327,13 @@ class Simulation:
             outcome = self._advance(env.peek())
             if outcome == run.FINISHED:
                 return
-            table = self._watches.arrays.table
-            fired = [watch for index, watch in self._waiting.items() if table["on"][index]]
+            on = self._watches.arrays.table["on"].tolist() if outcome == run.WOKEN else None
+            fired = [watch for index, watch in self._waiting.items() if on[index]] if on else []
             time_s = float(self._clock["time"])
             wakings = (wakings + 1) * (time_s == env.now)
             # Land exactly on the kernel's time, which a sum of floats might miss.
             yield env.timeout(_delay(env.now, time_s))
-            for watch in fired if outcome == run.WOKEN else ():
+            for watch in fired:
                 if not watch.triggered and watch in self._waiting.values():
                     watch.cancel()
                     watch.succeed()
@@ -335,7 +341,8 @@ class Simulation:
     def _advance(self, until_s: float) -> int:
         if self._state.watches is not self._watches.arrays:
             self._state = self._state._replace(watches=self._watches.arrays)
-        outcome = advance(self._state, float(until_s))
+        outcome = (self._kernel or advance)(self._state, float(until_s))
+        self._kernel = self._kernel or unchecked(advance)
         if count := self._clock["logged"]:
             self.event_log.rows.append(self._state.watches.log[:count].copy())
             self._clock["logged"] = 0

@@ -16,8 +16,15 @@ try:
     if plain or numba.__version__[:4] not in TESTED_NUMBA:
         raise ImportError
     from pumptwin.engine.jit.address import address_of, by_address, call_at
-    from pumptwin.engine.jit.private import compiled, kernel
+    from pumptwin.engine.jit.private import compiled, kernel, unchecked
 except (ImportError, AttributeError):
-    from pumptwin.engine.jit.public import address_of, by_address, call_at, compiled, kernel
+    from pumptwin.engine.jit.public import (
+        address_of,
+        by_address,
+        call_at,
+        compiled,
+        kernel,
+        unchecked,
+    )
 
-__all__ = ["address_of", "by_address", "call_at", "compiled", "kernel"]
+__all__ = ["address_of", "by_address", "call_at", "compiled", "kernel", "unchecked"]

@@ -7,8 +7,10 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import caching, codegen, compiler, types
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 from numba.core.typing.templates import infer_global
 
 from pumptwin.engine.jit.cache import OPTIONS, announce, folder_for
@@ -19,7 +21,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 attrgetter("_optimize_final_module", "_finalize_final_module", "_ensure_finalized")(
     codegen.JITCodeLibrary
 )
-attrgetter("_impl_class", "load_overload", "save_overload")(caching.FunctionCache)
+attrgetter("add_ir_module")(codegen.JITCodeLibrary)
+attrgetter("_impl_class", "load_overload", "_load_overload", "save_overload")(caching.FunctionCache)
+attrgetter("initialize")(rtsys)
 attrgetter("_locator_classes")(caching.CompileResultCacheImpl)
 attrgetter("get_call_template")(Dispatcher)
 
@@ -32,6 +36,24 @@ class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
     Left alone, numba optimises each function and emits its machine code again for every level of
     caller above it, which doubles the wait.
     """
+
+    def add_ir_module(self, module: Any) -> None:
+        """Give LLVM two hints.
+
+        No write moves the arrays of a tuple passed by address, so a loop may look them up once.
+        Most loops turn a few times, so unrolling them costs more than it saves.
+        """
+        rolled = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+        loop = module.add_metadata([rolled, rolled])
+        loop.operands = loop, rolled  # A loop's hints begin with a reference to themselves.
+        for function in (each for each in module.functions if not each.is_declaration):
+            for argument in function.args:
+                if isinstance(getattr(argument.type, "pointee", None), ir.LiteralStructType):
+                    argument.add_attribute("noalias")
+            for block in function.blocks:
+                if block.terminator.opname == "br":
+                    block.terminator.set_metadata("llvm.loop", loop)
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -81,6 +103,15 @@ def kernel(function: F) -> F:
     return cast(F, dispatcher)
 
 
+def unchecked(function: F) -> F:
+    """A kernel that has been called, for more calls with arguments of the very same types.
+
+    Finding the types of a run's arrays takes longer than a step of a small plant.
+    """
+    versions = list(cast(Any, function).overloads.values())
+    return cast(F, versions[0].entry_point) if len(versions) == 1 else function
+
+
 class _Locator(caching.UserWideCacheLocator):  # type: ignore[misc]
     def get_cache_path(self) -> str:
         return str(folder_for(self._py_file))
@@ -94,7 +125,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Store
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        found = super().load_overload(signature, context)
+        """numba would first import all that it needs to compile, which takes half a second."""
+        found = None
+        rtsys.initialize(context)
+        with suppress(OSError):
+            found = self._load_overload(signature, context)
         if found is None:
             announce()
         return found

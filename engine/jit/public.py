@@ -30,6 +30,10 @@ def kernel(function: F) -> F:
         numba.config.CACHE_DIR = usual
 
 
+def unchecked(function: F) -> F:
+    return function
+
+
 @compiled
 def by_address(arrays: T) -> T:
     return arrays

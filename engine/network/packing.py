@@ -1,7 +1,7 @@
 """Packs what a builder has collected into the arrays that the compiled code reads."""
 
 import math
-from itertools import product
+from itertools import product, repeat
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ def fill_tables(builder: Builder, slots: Slots) -> tuple[Floats, dict[str, Any]]
     values = np.zeros(slots.size)
     tables = {table: slots.view(values, table) for table in slots.shapes}
     for table, rows in builder.records.items():
-        tables[table][:] = [tuple([row.get(name, 0) for name in _FIELDS[table]]) for row in rows]
+        tables[table][:] = [tuple(map(row.get, _FIELDS[table], repeat(0))) for row in rows]
     _fill_settings(builder, tables["settings"][0])
     tables.pop("fluid")[0] = *builder.plant.fluid.state, 0.0, 0.0
     node = tables["node"]
@@ -163,7 +163,7 @@ def _connect(
     zone = np.zeros(nodes + links, np.uint32)
     zone[nodes:] = ends[at.TO] == at.GROUND
     zone[nodes + valves["link"][holds]] = 1
-    felt = np.r_[valves["link"][holds], valves["follows"][kinds == at.RECYCLING]]
+    felt = np.append(valves["link"][holds], valves["follows"][kinds == at.RECYCLING])
     reach, reach_entries = reach_of(factor, ends[: at.TO + 1, felt].ravel())
     topology = Topology(
         ends=ends,

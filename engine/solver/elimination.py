@@ -15,27 +15,44 @@ SHORT_COLUMN = 48
 
 
 @compiled
-def factorise(factor: Factor) -> None:
-    """Turn the entries into multipliers, and the conductances to known heads into 1 / pivot."""
+def factorise(factor: Factor, x: Floats) -> None:
+    """Turn the entries into multipliers, and the conductances to known heads into 1 / pivot.
+
+    On the way it does the first half of a solve of `x`, in place and by row of the matrix. Most
+    columns have three entries or fewer, and take half the time when written out.
+    """
     start, row, target = factor.start, factor.row, factor.target
     weight, known = factor.weights, factor.weights[len(row) :]
-    one = np.uint64(1)  # Unsigned indices need no check for wrapping round.
-    update = np.uint64(0)
+    one, two = np.uint64(1), np.uint64(2)  # Unsigned indices need no check for wrapping round.
+    update = stop = np.uint64(0)
     for k in range(len(known)):
-        first, stop = np.uint64(start[k]), np.uint64(start[k + 1])
-        own, size = known[k], stop - first
-        if size == 1:
-            known[k] = 1.0 / (own + weight[first])
-            weight[first] *= known[k]
-            known[row[first]] += weight[first] * own
-        elif size == 2:
+        first, stop = stop, np.uint64(start[k + 1])
+        own, given, size = known[k], x[k], stop - first
+        if size == two:
             near, far = weight[first], weight[first + one]
-            inverse = 1.0 / (own + near + far)
-            known[k], weight[first], weight[first + one] = inverse, near * inverse, far * inverse
-            weight[target[update]] += near * far * inverse
-            known[row[first]] += near * own * inverse
-            known[row[first + one]] += far * own * inverse
+            known[k] = inverse = 1.0 / (own + near + far)
+            weight[first], weight[first + one] = near * inverse, far * inverse
+            weight[target[update]] += near * inverse * far
+            _pass_on(known, x, row[first], near * inverse, own, given)
+            _pass_on(known, x, row[first + one], far * inverse, own, given)
             update += one
+        elif size == one:
+            near = weight[first]
+            known[k] = inverse = 1.0 / (own + near)
+            weight[first] = near * inverse
+            _pass_on(known, x, row[first], near * inverse, own, given)
+        elif size == one + two:
+            near, middle, far = weight[first], weight[first + one], weight[first + two]
+            known[k] = inverse = 1.0 / (own + near + middle + far)
+            weight[first], weight[first + one] = near * inverse, middle * inverse
+            weight[first + two] = far * inverse
+            weight[target[update]] += near * inverse * middle
+            weight[target[update + one]] += near * inverse * far
+            weight[target[update + two]] += middle * inverse * far
+            _pass_on(known, x, row[first], near * inverse, own, given)
+            _pass_on(known, x, row[first + one], middle * inverse, own, given)
+            _pass_on(known, x, row[first + two], far * inverse, own, given)
+            update += size
         else:
             pivot = own
             for a in range(first, stop):
@@ -43,29 +60,29 @@ def factorise(factor: Factor) -> None:
             known[k] = inverse = 1.0 / pivot
             for a in range(first, stop):
                 weight[a] = share = weight[a] * inverse
-                known[row[a]] += share * own
-                at = np.uint64(start[row[a]])
-                for b in range(a + one, stop):
-                    if size <= SHORT_COLUMN:
-                        at = np.uint64(target[update])
+                _pass_on(known, x, row[a], share, own, given)
+                if size <= np.uint64(SHORT_COLUMN):
+                    for b in range(a + one, stop):
+                        weight[target[update]] += share * weight[b]
                         update += one
-                    else:
+                else:
+                    at = np.uint64(start[row[a]])
+                    for b in range(a + one, stop):
                         while row[at] != row[b]:
                             at += one
-                    weight[at] += share * weight[b]
+                        weight[at] += share * weight[b]
 
 
 @compiled
-def forward(factor: Factor, x: Floats) -> None:
-    """The first half of a solve in place, by row of the matrix."""
-    row, column, weight = factor.row, factor.column, factor.weights
-    for e in range(len(row)):
-        x[row[e]] += weight[e] * x[column[e]]
+def _pass_on(known: Floats, x: Floats, to: int, share: float, own: float, given: float) -> None:
+    """Give a neighbour its share of a node's conductance to known heads, and of its imbalance."""
+    known[np.uint64(to)] += share * own
+    x[np.uint64(to)] += share * given
 
 
 @compiled
 def backward(factor: Factor, x: Floats) -> None:
-    """The second half."""
+    """The second half of that solve."""
     row, column, weight = factor.row, factor.column, factor.weights
     inverse = weight[len(row) :]
     for k in range(len(x)):
@@ -77,7 +94,7 @@ def backward(factor: Factor, x: Floats) -> None:
 
 @compiled
 def forward_along(factor: Factor, entries: Indices, x: Floats) -> None:
-    """As `forward`, for a vector that is zero outside some rows and those that they update."""
+    """The first half, for a vector that is zero outside some rows and those that they update."""
     for e in entries:
         x[factor.row[e]] += factor.weights[e] * x[factor.column[e]]
 

@@ -40,7 +40,7 @@ def _pump_excess(net: Arrays, valve: Any, x: Floats, whole: bool) -> float:
 
 @compiled
 def _fill_column(net: Arrays, x: Floats, count: int, j: int) -> None:
-    """How much too much each valve passes, given a vector that has been through `forward`."""
+    """How much too much each valve passes, given a vector that is half solved."""
     topology = net.topology
     backward_along(net.factor, topology.reach, topology.reach_entries, x)
     for i in range(count):
@@ -69,7 +69,7 @@ def _lets_go(net: Arrays, valve: Any, excess_m3s: float) -> bool:
 
 @compiled
 def balance_valves(net: Arrays) -> bool:
-    """Correct the valves' flows, and with them the first vector, which is through `forward`.
+    """Correct the valves' flows, and with them the first vector, which is half solved.
 
     False if a valve has no grip on its head, and has changed state instead.
     """

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.laws.friction import HAZEN_WILLIAMS_EXPONENT, darcy
@@ -19,28 +21,47 @@ LEAST_CAPACITY = 1e-6
 
 
 @compiled
-def evaluate(net: Arrays) -> None:
-    """Fill the rows LOSS and SLOPE, without minor losses."""
+def evaluate(net: Arrays, first_pass: bool) -> None:
+    """Fill the rows LOSS and SLOPE of the free links, without minor losses.
+
+    The first pass of a solve mostly finds the pipes as the last solve left them.
+    """
     link, groups = net.link, net.topology.groups
     for g in range(len(groups)):
         law, first, stop = groups[g, 0], int(groups[g, 1]), int(groups[g, 2])
         if law == at.HAZEN_WILLIAMS:
-            _hazen_williams(link, first, stop)
+            if not first_pass or _has_moved(link, first, stop):
+                _hazen_williams(link, first, stop)
         else:
             for k in range(first, stop):
-                link[at.LOSS, k], link[at.SLOPE, k] = _loss(net, law, k, link[at.FLOW, k])
+                if link[at.STATE, k] == at.FREE:
+                    link[at.LOSS, k], link[at.SLOPE, k] = _loss(net, law, k, link[at.FLOW, k])
 
 
 @compiled
 def _hazen_williams(link: Floats, first: int, stop: int) -> None:
-    """h = RESISTANCE Q^1.852. It has a loop of its own, as whole towns are made of it."""
+    """h = RESISTANCE Q^1.852. It has a loop of its own, as whole towns are made of it.
+
+    SCALE and SHAPE keep the resistance and the flow for which the loss was found.
+    """
     flow, loss = link[at.FLOW, first:stop], link[at.LOSS, first:stop]
     resistance, factor = link[at.RESISTANCE, first:stop], link[at.FACTOR, first:stop]
+    scale, shape = link[at.SCALE, first:stop], link[at.SHAPE, first:stop]
     slope = link[at.SLOPE, first:stop]
     for k in range(len(flow)):
-        power = fast_power(abs(flow[k]) + _TRICKLE_M3S, HAZEN_WILLIAMS_EXPONENT - 1.0)
-        chord = resistance[k] * factor[k] * power
-        loss[k], slope[k] = chord * flow[k], HAZEN_WILLIAMS_EXPONENT * chord
+        whole, now = resistance[k] * factor[k], flow[k]
+        chord = whole * fast_power(abs(now) + _TRICKLE_M3S, HAZEN_WILLIAMS_EXPONENT - 1.0)
+        loss[k], slope[k] = chord * now, HAZEN_WILLIAMS_EXPONENT * chord
+        scale[k], shape[k] = whole, now
+
+
+@compiled
+def _has_moved(link: Floats, first: int, stop: int) -> bool:
+    moved = 0
+    for k in range(np.uint64(first), np.uint64(stop)):
+        whole = link[at.RESISTANCE, k] * link[at.FACTOR, k]
+        moved += (whole != link[at.SCALE, k]) | (link[at.FLOW, k] != link[at.SHAPE, k])
+    return moved > 0
 
 
 @compiled

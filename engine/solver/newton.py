@@ -6,7 +6,7 @@ from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.boundaries import prepare, report_nodes
 from pumptwin.engine.solver.crests import turn_crests
-from pumptwin.engine.solver.elimination import backward, factorise, forward
+from pumptwin.engine.solver.elimination import backward, factorise
 from pumptwin.engine.solver.holding import balance_valves
 from pumptwin.engine.solver.layout import STILL_M3S, Arrays
 from pumptwin.engine.solver.linear import apply_corrections, assemble, linearise
@@ -90,7 +90,7 @@ def _begin(net: Arrays) -> None:
 @compiled
 def _iterate(net: Arrays, eager: int) -> bool:
     settings = net.settings[0]
-    changed, conserved = True, False
+    changed, conserved, reviewed = True, False, False
     calm, rounds, last, total = 0, 0, math.inf, 0.0
     settings["floating"] = 0
     for iteration in range(MAX_ITERATIONS):
@@ -103,14 +103,14 @@ def _iterate(net: Arrays, eager: int) -> bool:
             if floated or settings["floating"]:
                 balance_parts(net)
             changed, conserved, calm = False, False, 0
-        evaluate(net)
+        evaluate(net, iteration == 0)
         missing, change, total = linearise(net)
         if not total < math.inf:
             break
         converged = missing == 0 and change <= settings["flow_tolerance"] * total + STILL_M3S
         if conserved and converged:
             rounds += 1
-            changed = review(net, rounds * (rounds > _ORDERLY_ROUNDS))
+            changed = not reviewed and review(net, rounds * (rounds > _ORDERLY_ROUNDS))
             if not changed and not settings["unsure"]:
                 return True
             conserved = False
@@ -119,9 +119,8 @@ def _iterate(net: Arrays, eager: int) -> bool:
         share = 0.5 if calm > 6 and conserved and change > 0.9 * last else 1.0
         calm, last = calm + 1, change
         assemble(net)
-        factorise(net.factor)
+        factorise(net.factor, net.factor.vectors[0])
         settings["iterations"] += 1
-        forward(net.factor, net.factor.vectors[0])
         changed = not balance_valves(net)
         if not changed:
             backward(net.factor, net.factor.vectors[0])
@@ -129,7 +128,8 @@ def _iterate(net: Arrays, eager: int) -> bool:
             if settings["floating"]:
                 conserved &= balance_parts(net)
             # Wrong states may have no solution that Newton's method can find.
-            changed = (iteration < eager or calm % 40 == 0) and review(net, 0)
+            reviewed = iteration < eager or calm % 40 == 0
+            changed = reviewed and review(net, 0)
     settings["residual"] = 0.0
     if calm > 20 or not total < math.inf:
         _blame(net)

@@ -26,11 +26,8 @@ from pumptwin.sim.kernel.regulation import solve_regulated
 from pumptwin.sim.kernel.throughput import try_counts
 from pumptwin.sim.kernel.watches import first_crossing, turn_watches
 
-# A store's net flow may change by this share in a step. A day's switches are then right to seconds.
-_FLOW_CHANGE = 0.005
-# So may the pumps' power, which changes even at a steady flow while a well is drawn down.
+# The pumps' power is held to `flow_change` too: it changes at a steady flow while a well is drawn.
 _LEAST_POWER_W = 100.0
-_LEVEL_ERROR_M = 1e-5
 # The shortest step grows with the time since a change, so that a flow which only jitters cannot
 # hold the run back.
 _SHORTEST_STRIDE_S = (0.5, 5.0)
@@ -103,8 +100,9 @@ def _correct(sim: RunState, step_s: float, memory: float) -> float:
     """Give the tanks their levels from the solved flows. Above 1, the step was too long."""
     net, volumes, tank_links = sim.net, sim.kept.volumes, sim.net.topology.tank_links
     through, before = sim.kept.through, sim.clock[0]["power"]
-    error = abs(total_power(sim) - before) / (_FLOW_CHANGE * (before + _LEAST_POWER_W))
-    error = max(error, try_counts(sim, step_s, memory, True) / _FLOW_CHANGE)
+    flow_change, level_error_m = sim.clock[0]["flow_change"], sim.clock[0]["level_error"]
+    error = abs(total_power(sim) - before) / (flow_change * (before + _LEAST_POWER_W))
+    error = max(error, try_counts(sim, step_s, memory, True) / flow_change)
     for s in range(len(net.stores)):
         through[s] = 0.0
     for i in range(len(tank_links)):
@@ -112,16 +110,14 @@ def _correct(sim: RunState, step_s: float, memory: float) -> float:
     for s in range(len(net.stores)):
         store, inflow = net.stores[s], net.at_store[at.NET_INFLOW, s]
         change = abs(inflow - store["expected"])
-        relative = change / (_FLOW_CHANGE * (abs(inflow) + 0.05 * through[s] + 1e-6))
+        relative = change / (flow_change * (abs(inflow) + 0.05 * through[s] + 1e-6))
         if is_tank(sim, s):
             kept = inflow - net.at_store[at.SPILL, s]
             volumes[2, s] = _volume_after(sim, s, step_s, memory, kept)
             level, per_volume = curve_at(net.curves, store["levels"], volumes[2, s])
             net.at_store[at.LEVEL, s] = level
             net.node[at.HEAD, store["node"]] = store["floor"] + level
-            error = max(
-                error, min(relative, (change * step_s * per_volume / _LEVEL_ERROR_M) ** 0.5)
-            )
+            error = max(error, min(relative, (change * step_s * per_volume / level_error_m) ** 0.5))
         elif s >= len(net.stores) - net.settings[0]["wells"]:
             error = max(error, relative)
     return float(error)

@@ -7,7 +7,7 @@ from pumptwin.engine.solver.layout import Arrays, Floats, Indices, Records, reco
 # Why `advance` returned.
 REACHED, WOKEN, FINISHED, FAILED, STALLED = range(5)
 
-# The first two are as in `stepping/policy.py`.
+# The first two and the last two are as in `stepping/policy.py`.
 # `unsettled`: something has changed since the last solve. `row`: the next record.
 # `stride`: the step that error control proposes. `last_step` is zero after a change, and
 # `settled` is its time.
@@ -18,7 +18,7 @@ REACHED, WOKEN, FINISHED, FAILED, STALLED = range(5)
 CLOCK = records(
     "adaptive rules_see_status unsettled row solver watches logged zone misses observed steps",
     "time end stride last_step settled local change power peak_power imposed counted "
-    "hydraulic_step pattern_step pattern_start rule_step late",
+    "hydraulic_step pattern_step pattern_start rule_step late flow_change level_error",
 )
 
 # Its knots and factors are first:stop. It is at time + shift, on the wall clock if `local`.

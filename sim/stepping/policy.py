@@ -26,6 +26,15 @@ class Stepping:
     """A simple control on a reservoir's level is always true."""
     deadlocks: bool
     """See `deadlocks.py`."""
+    flow_change: float = 0.005
+    """The share by which a store's net flow may change in an adaptive step."""
+
+    def level_error_m(self, plant: OperatedPlant) -> float:
+        """A tank's flow may change by more, if that moves its level by less than this in a step.
+
+        Where a float shuts, a step carries the level past it, and nothing brings that back.
+        """
+        return 1e-5 if any(valve.kind == "float" for valve in plant.valves.values()) else 1e-3
 
     def test_slack(self, plant: OperatedPlant, quantity: str) -> float:
         """`rule_slack` in SI, for a test of a quantity."""
@@ -42,8 +51,8 @@ class Stepping:
 
 _STEPPINGS = {
     "exact": Stepping(True, 1e-7, 1e-7, 0.0, False, False, False),
-    # Its steps are far coarser than these tolerances.
-    "epanet": Stepping(False, 1e-4, 1e-5, 1e-3, True, True, True),
+    # Its steps are far coarser than these tolerances. EPANET's own is 1e-3 of the flows.
+    "epanet": Stepping(False, 1e-3, 1e-4, 1e-3, True, True, True),
 }
 
 

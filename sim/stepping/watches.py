@@ -35,6 +35,7 @@ class WatchList:
         )
         self._spans: dict[tuple[tuple[int, float], ...], tuple[int, int]] = {}
         self._terms = self._count = 0
+        self._first_head = network.slot(("node", at.HEAD, 0))
         self._spare: list[int] = []
         self._datums: dict[tuple[str, int], float] = {}
         """By field and index, the thresholds and targets that stand for a pressure."""
@@ -101,7 +102,7 @@ class WatchList:
         if len(terms) > 1 or not 0 <= store < slots.shapes["at_store"][1]:
             store = -1
         # For whoever waits on it, a node that is cut off has the lowest pressure of all.
-        head = 0 <= slot - slots(("node", at.HEAD, 0)) < slots.shapes["node"][1]
+        head = 0 <= slot - self._first_head < slots.shapes["node"][1]
         blank = math.inf if head and weight < 0 and roles & run.TERMINAL else -math.inf
         index, span = self._spare.pop(), self.span(terms)
         self.arrays.table[index] = (roles, 0, *span, store, threshold, band, blank, math.nan)

@@ -42,9 +42,10 @@ def changed(plant: AnyPlant, changes: Mapping[str, Any]) -> AnyPlant:
 def _checked(
     kind: type[AnyPlant], layers: list[Layer], source: Path | None, notices: tuple[str, ...]
 ) -> AnyPlant:
-    layers = [replace(x, document=anchor_files(kind, x.document, x.folder)) for x in layers]
-    document, faults = merge_layers(layers)
     alone = len(layers) == 1 and str(layers[0].path).lower().endswith(".inp")
+    if not alone:  # An .inp names no files.
+        layers = [replace(x, document=anchor_files(kind, x.document, x.folder)) for x in layers]
+    document, faults = merge_layers(layers)
     plant, found = build(kind, document, ("junctions", "pipes") if alone else ())
     placed = list(islice(found, MAX_FAULTS + 1))
     faults += _describe(placed[:MAX_FAULTS], layers)

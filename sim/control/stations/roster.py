@@ -31,10 +31,12 @@ class Roster:
         pumps = self.orders.pumps
         return pumps is None or any(link in pumps for link in unit.links)
 
-    def available(self) -> list[Unit]:
+    def available(self) -> Sequence[Unit]:
         """The units that the orders allow, and that no event or trip keeps off."""
-        out = {unit for _, unit in self.outages}
-        out.update(unit for trip in self._trips if trip.tripped for unit in trip.units)
+        out = [unit for trip in self._trips if trip.tripped for unit in trip.units]
+        if not (out or self.outages) and self.orders.pumps is None:
+            return self._units
+        out += [unit for _, unit in self.outages]
         forced = self.forced_units
         return [
             unit
@@ -44,12 +46,14 @@ class Roster:
 
     @property
     def forced_units(self) -> set[Unit]:
-        return {unit for _, unit in self.forced}
+        return {unit for _, unit in self.forced} if self.forced else set()
 
     def may_swap(self, running: Collection[Unit]) -> bool:
         """Whether a stopped unit could be preferred to one that runs."""
         named = self.forced or self.orders.pumps is not None
-        return bool(named) or self._station.rotation == "daily" or any(u.standby for u in running)
+        if named or self._station.rotation == "daily":
+            return True
+        return bool(self._station.standby) and any(unit.standby for unit in running)
 
     def ranked(self, held: Collection[Unit], now_s: float) -> list[Unit]:
         """The units that could be running now, the first to start and last to stop first.

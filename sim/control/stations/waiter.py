@@ -34,7 +34,8 @@ class ConditionWaiter:
     def passed(self, measures: _Measures, side: Side, limit: float) -> bool:
         """Whether a quantity, or the sum of several, is at or beyond a limit."""
         key, names = (measures, side, limit), (measures,) if isinstance(measures, str) else measures
-        value = sum(map(self._sim.read, names))
+        read = self._sim.read
+        value = read(measures) if isinstance(measures, str) else sum(map(read, names))
         if isnan(value) and names[0].endswith(("pressure", "head")):
             value = -inf  # The node is cut off from every source.
         # A watch fires within the kernel's tolerance, which may leave the value just short.
