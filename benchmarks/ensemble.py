@@ -59,17 +59,21 @@ def epanet_loop(factors):
     return np.percentile(levels_m, 50, axis=0, method="inverted_cdf"), seconds
 
 
-def speed(plant):
+def demand_factors(plant):
     with tempfile.TemporaryDirectory() as folder:
         ours(plant, MEMBERS, out=folder)
         with Path(folder, "members.csv").open() as file:
-            factors = [float(row["demand_factor"]) for row in csv.DictReader(file)]
+            return [float(row["demand_factor"]) for row in csv.DictReader(file)]
+
+
+def speed(plant):
+    factors = demand_factors(plant)
     began = time.process_time()
     medians_m = ours(plant, MEMBERS).level_m.xs("p50", axis=1, level=1)
     our_s = time.process_time() - began
     theirs_m, their_s = epanet_loop(factors)
     print(f"{MEMBERS} members on one core: {our_s:.2f} s of CPU, EPANET {their_s:.2f} s")
-    print(f"  {their_s / our_s:.2f} times as fast (target 1.5, aim 3)")
+    print(f"  {their_s / our_s:.2f} times as fast (target 3, aim 6)")
     print(f"  the median levels differ by at most {abs(medians_m - theirs_m).max().max():.3f} m")
 
 

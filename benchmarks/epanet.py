@@ -34,10 +34,10 @@ NETWORKS = Path(os.environ.get("PUMPTWIN_REFERENCE", "reference"), "networks")
 SPEED_TARGETS = {
     # Network: hours to run (None for the file's own), least ratio, aim.
     "Net1": (720, 0.5, 1),
-    "Net3": (None, 1, 2.5),
-    "C-Town": (None, 1.5, 3),
-    "L-Town": (None, 1.5, 3),
-    "Net6": (None, 2.5, 5),
+    "Net3": (None, 1.5, 2),
+    "C-Town": (None, 2.5, 3.5),
+    "L-Town": (None, 3.5, 5),
+    "Net6": (None, 4.5, 6),
     "BWSN-2": (26, 2, 5),
 }
 SECONDS_PER_NETWORK = 5
@@ -63,7 +63,7 @@ def time_ours(path, hours=None):
     return load_s, timed(simulate, plant, hours)[0]
 
 
-def time_epanet(path, hours=None):
+def time_epanet(path, hours=None, step_s=None):
     """Seconds to parse, and to run with heads and flows pulled at each report time."""
     project = en.createproject()
     with tempfile.TemporaryDirectory() as folder:
@@ -72,6 +72,8 @@ def time_epanet(path, hours=None):
         en.setreport(project, "MESSAGES NO")
         if hours:
             en.settimeparam(project, en.DURATION, hours * 3600)
+        if step_s:
+            en.settimeparam(project, en.HYDSTEP, step_s)
         run_s, _ = timed(_step_epanet, project)
         en.deleteproject(project)
     return parse_s, run_s

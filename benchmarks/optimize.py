@@ -60,7 +60,13 @@ def search(name, seed, budget):
     plant, starts = (network, 3) if network.exists() else (name, None)
     with tempfile.TemporaryDirectory() as folder:
         began = sum(os.times()[:4])
-        found = pumptwin.optimize(plant, max_starts=starts, seed=seed, budget=budget, out=folder)
+        try:
+            found = pumptwin.optimize(
+                plant, max_starts=starts, seed=seed, budget=budget, out=folder
+            )
+        except pumptwin.PumptwinError as error:
+            print(f"{name}, seed {seed}: {error}")
+            return np.inf
         summary, cpu_s = found.summary, sum(os.times()[:4]) - began
         trials, cost = sum(way["trials"] for way in summary["ways"]), summary["cost"]
         print(f"{name}, seed {seed}: {found.verdict}")
