@@ -210,7 +210,7 @@ class HypothesisSearch:
             before = hypothesis.sizes
             sizes = {k: fit.faults[k] or size / 4 for k, size in before.items()}
             hypothesis = replace(hypothesis, sizes=sizes)
-            if all(0.7 < sizes[k] / size < 1.4 for k, size in before.items()):
+            if all(0.7 < sizes[k] / size < 1.4 for k, size in before.items() if size):
                 break
         cost = fit.chi_square if fit else np.inf
         cost += sum(KEEPING if each in known.modes else self.limit for each in hypothesis.modes)

@@ -84,9 +84,7 @@ class Isolation:
         for _ in range(MOST_MOVES):
             # A known fault's own jump comes first, or its cause would be bent to stand for it.
             if not self._add(only_jumps=True):
-                for fault in [each for each in self.faults if self._is_due(each)]:
-                    if self._revise(fault):
-                        self._settle()
+                self._revise_due()
                 if not self._add(only_jumps=False):
                     break
             self._settle()
@@ -169,6 +167,11 @@ class Isolation:
         place = np.array([self.causes.place[fault.parameter]])
         return float(self.causes.penalties(np.array([fault.size]), place)[0])
 
+    def _revise_due(self) -> None:
+        for fault in [each for each in self.faults if self._is_due(each)]:
+            if self._revise(fault):
+                self._settle()
+
     def _is_due(self, fault: Fault) -> bool:
         now_s = self.timeline.now_s
         return now_s - fault.revised_s > REVISED_AFTER * max(now_s - fault.course.changed_s, 1.0)
@@ -210,10 +213,18 @@ class Isolation:
         if place in known:
             known[place].jump(float(onsets_s[k]))
             return True
-        if self._jump_together(float(scan.glr[place, k] * causes.credits[place] ** 2)):
+        # An improvement beside a known fault is most likely that fault's own.
+        improves = scan.sizes[place, k] < 0 and causes.backward[place] > causes.forward[place]
+        credit = causes.credits[place] ** 2 / (1 + improves)
+        if self._jump_together(float(scan.glr[place, k] * credit)):
             return True
         if only_jumps:
             return False
+        if stale := [each for each in self.faults if each.revised_s < timeline.now_s]:
+            for each in stale:  # A known fault may only be misplaced, so weigh those first.
+                each.revised_s = 0.0
+            self._revise_due()
+            return self._add(only_jumps=False)
         fault = self._new(
             int(causes.parameters[place]), Course(float(onsets_s[k]), bool(gradual[k]))
         )
@@ -300,12 +311,11 @@ class Isolation:
     def _rivals(self, fault: Fault, without: Posterior) -> tuple[np.ndarray, Floats]:
         """The causes that could best take its place, itself first, and their sizes over its."""
         causes, course = self.causes, self.levels[fault] / fault.scale
-        column = self._columns(fault, course[:, None])[:, 0]
-        weighted = without.precision @ column
-        sides = np.array([without.weighted, weighted]) * course[self.smoother.block_of]
-        scores, overlaps = (sides @ self.smoother.slopes)[:, causes.parameters]
-        information = self.evidence.information @ course @ course + causes.precisions
-        information += overlaps**2 / max(column @ weighted, 1e-300)
+        columns = self.smoother.slopes.take(causes.parameters, axis=1)
+        columns *= course[self.smoother.block_of, None]
+        scores = without.weighted @ columns
+        information = np.einsum("ij,ij->j", without.precision @ columns, columns)
+        information = np.maximum(information, 0.0) + causes.precisions
         sizes = scores / information
         merits = sizes * scores - causes.penalties(sizes * course[np.abs(course).argmax()])
         places = [causes.place[each.parameter] for each in self.faults]
