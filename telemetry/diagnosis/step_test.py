@@ -127,8 +127,11 @@ class StepTest:
         lengths, information = np.abs(scores), fit.linear.information
         worst, now_s, old = float(lengths.max()), fit.frame.step.end_s, self.excursion
         if worst > self._threshold:
-            if old and (scores * np.sign(self._suspects)).min() < -self._threshold:
+            again = scores * np.sign(self._suspects)
+            if old and again.min() < -self._threshold:
                 old.steps = 0  # It has swung round, as a tank's balance does after a spike.
+            elif again.max() < OUTLIER:
+                old = None
             self._suspects = np.sign(scores) * information * (lengths > ALIKE * worst)
             since_s, steps = (old.since_s, old.steps) if old else (now_s - self._step_s, 0)
             self.excursion = Excursion(since_s, now_s, steps + 1, worst > GROSS * self._threshold)

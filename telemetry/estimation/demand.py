@@ -35,7 +35,7 @@ class Term(NamedTuple):
 BASE = Term("base", tuple(range(SLOTS)), drift_sd=0.015, season_sd=0.08)
 """What is drawn at all hours alike, such as background leakage: a share of the mean demand."""
 WEATHER = Term("weather", (), noise_sd=0.1, drift_sd=0.25, season_sd=0.3)
-"""A share of what the times of day and week add, as irrigation swells and shrinks at all its hours."""
+"""A share of what the times of day and week add, as irrigation swells and shrinks."""
 TERMS = (
     BASE,  # These two must come first.
     WEATHER,

@@ -4,10 +4,10 @@ import numpy as np
 
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
-from pumptwin.telemetry.estimation.novelty import Familiarity
 from pumptwin.telemetry.estimation.kalman import Posterior, Smoother
 from pumptwin.telemetry.estimation.linearization import whitener
 from pumptwin.telemetry.estimation.memory import Memory
+from pumptwin.telemetry.estimation.novelty import Familiarity
 from pumptwin.telemetry.estimation.variances import Variances
 
 DAY_S = 86400.0

@@ -18,7 +18,7 @@ class LeastAlarm(s.Table):
     """Of extra drawdown, at the usual flow."""
     injectivity: s.Fraction = Field(0.05, gt=0)
     """The share that an injection well has lost."""
-    pump_wear: s.Fraction = Field(0.01, gt=0)
+    pump_wear: s.Fraction = Field(0.015, gt=0)
     """The share of its head, or of a piston pump's flow."""
     leak_m3s: s.Flow = Field(1e-4, gt=0)
     leak_share: s.Fraction = Field(0.1, ge=0)

@@ -81,7 +81,7 @@ class Views:
         self._statistics.record(step.time_s, fit.frame.point.inputs, fit.sizes)
         if self._resistance is not None and self.twin.noise_model.prior_share < 1:
             signature = linear.white @ linear.jacobian[:, self._resistance]
-            self._first_excess = (
+            self._first_excess = float(
                 signature @ (linear.white @ fit.residual) / (signature @ signature + 4)
             )
         if self.tracker.diverged_s is None:
