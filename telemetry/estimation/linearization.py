@@ -233,7 +233,7 @@ class OperatingPoints:
         self._linears: OrderedDict[tuple[int, bytes], Linearization] = OrderedDict()
         rows = model.mapping.row_count
         size = 8 * max(rows, 1) * (len(model.parameters) + 2 * rows)
-        self._room = int(min(max(MEMORY_BYTES / (4 * size), 8), 150))
+        self._room = int(min(max(MEMORY_BYTES / (4 * size), 8), 450))
         flows = np.arange(len(model.feature_scales)) < model.flow_features
         self._near = np.where(flows, NEAR, NEAR_DRAWDOWN)
         self._still = np.where(flows, STILL * model.feature_scales, -1.0)
