@@ -22,6 +22,8 @@ REVERSE_PENALTY = 10.0
 """A plant seldom gets better by itself, so that needs this much more squared evidence."""
 MAINS_M_PER_M3S = 1e7
 """A node stands for the mains and service pipes that its unmetered demand implies: 10 km a L/s."""
+LUMPED_M3S = 1e-3
+"""Up to this demand, a node is taken to have no more mains than are drawn."""
 FITTINGS_M = 50.0
 """What any node has of joints and fittings, as a length of main."""
 SUDDEN = {"pipes": 0.4, "valves": 0.8, "pumps": 0.4, "wells": 0.25}
@@ -54,7 +56,9 @@ class Causes:
         self.backward = np.where(odd, np.maximum(self.forward, 0) + REVERSE_PENALTY, self.forward)
         self.whats = np.array([each.what for each in chosen])
         self.of_sensors = np.array([each.kind == "sensor" for each in chosen], float)
-        self.credits = 1 - (1 - SENSORS_SHARE) * self.of_sensors
+        table = model.plant.monitor.rates  # Where sensors are said to fail as often, they do.
+        doubt = (1 - SENSORS_SHARE) * float(np.clip(table.head_loss / table.sensor - 1, 0, 1))
+        self.credits = 1 - doubt * self.of_sensors
         self.sudden = np.array([SUDDEN.get(each.place[0], 0.5) for each in chosen])
 
     def penalties(self, sizes: Floats, chosen: slice | Indices = slice(None)) -> Floats:
@@ -132,7 +136,7 @@ class _Rates:
             length_m = FITTINGS_M + sum(
                 plant.pipes[k].length_m / 2 for k in links if k in plant.pipes
             )
-            length_m += MAINS_M_PER_M3S * unmetered_m3s(self._model, parameter)
+            length_m += MAINS_M_PER_M3S * max(unmetered_m3s(self._model, parameter) - LUMPED_M3S, 0)
             return rates.leak * length_m / 1000
         if parameter.kind == "head_loss" and table == "pipes":
             share = self._shares[id_] * self._per_share

@@ -122,7 +122,7 @@ class HypothesisSearch:
     ) -> list[Explanation]:
         """The known faults with one dropped, replaced or added, the best first.
 
-        A `settled` fault has stood for hours, and is unlikely to end just as another begins.
+        A `settled` fault has stood for hours, and is unlikely to change just as another begins.
         """
         options = [known, *self._additions(frame, known, fit, self._scan(fit))]
         sigmas = fit.linear.fault_sigmas
@@ -215,7 +215,12 @@ class HypothesisSearch:
         cost = fit.chi_square if fit else np.inf
         cost += sum(KEEPING if each in known.modes else self.limit for each in hypothesis.modes)
         old, new = set(known.modes), set(hypothesis.modes)
-        if new - old and (old - new) & settled:
+        resized = {
+            k
+            for k, size in known.sizes.items()
+            if size and not 0.7 < hypothesis.sizes.get(k, 0.0) / size < 1.4
+        }
+        if new - old and ((old - new) | resized) & settled:
             cost += self.limit / 2
         for k, size in hypothesis.sizes.items():
             if k in known.sizes:

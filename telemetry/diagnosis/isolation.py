@@ -45,6 +45,7 @@ CANCELLING = 2.0
 SUREST = 400.0
 """No squared evidence counts for more than this, and its rivals' is scaled with it."""
 ALIKE = 3.0
+"""Among causes of one type, evidence is scaled down by no more than this."""
 SHORTLIST, MOST_CANDIDATES = 40, 12
 
 
@@ -289,11 +290,12 @@ class Isolation:
         if totals.max() < KEEPING * causes.limit:  # Too little of it is in memory to judge by.
             return fault.course != before[1]
         # The model's errors are common to causes of one type, so those may be told apart finely.
+        near = totals > totals.max() - CREDIBLE
         alike = causes.whats[places] == causes.whats[places[0]]
         totals += alike * (gains - gains[0]) * (1 / min(_temper(gains), ALIKE) - 1 / _temper(gains))
         credited = totals - (1 - causes.credits[places]) * gains / _temper(gains)
         order = np.argsort(-credited - HYSTERESIS * bool(fault.candidates) * (places == places[0]))
-        fitting = (totals > totals.max() - CREDIBLE) | (credited > credited.max() - CREDIBLE)
+        fitting = near | (totals > totals.max() - CREDIBLE) | (credited > credited.max() - CREDIBLE)
         order = order[fitting[order]][:MOST_CANDIDATES]
         if not fault.course.jumps_s or abs(fault.size) > 0.5 * abs(peak) or not fault.candidates:
             modes = causes.parameters[places[order]].tolist()

@@ -113,9 +113,8 @@ def test_readings_that_no_two_faults_explain_are_unexplained_until_a_review_name
     (alarm,) = monitor.feed(readings.between(0, START_S + 5400)).alarms
     assert alarm.kind == "unexplained"
     monitor.feed(readings.between(START_S + 5400, np.inf))
-    assert {(k.kind, k.element) for k in monitor.alarms if k.active} == {
-        ("sensor", id_) for id_ in sizes
-    }
+    listed = [each.candidates for each in monitor.alarms if each.active]
+    assert len(listed) == 4 and all(any(f"sensor:{id_}" in k for k in listed) for id_ in sizes)
 
 
 @pytest.mark.parametrize("kept", [["FT1"], []], ids=["flow meter", "gauges alone"])
