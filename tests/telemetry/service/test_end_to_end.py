@@ -193,4 +193,5 @@ def test_counters_currents_spans_and_differences_are_judged_live(tmp_path, broke
     for name in ("FT1", "IT1", "PDT"):
         assert len(trends[name]["predicted"]["value"]) > 20
     assert max(trends["FQ1"]["measured"]["value"]) < 200
-    assert trends["FQ1"]["predicted"]["value"] == []
+    rates = (trends[name]["predicted"]["value"][-1] for name in ("FQ1", "FT1"))
+    assert next(rates) == pytest.approx(next(rates), rel=0.02)
