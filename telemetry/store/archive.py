@@ -99,6 +99,19 @@ class Archive:
         found = {row[0]: dict(zip(keys, row[1:], strict=True)) for row in rows}
         return {name: found[series] for name, series in self._series.items() if series in found}
 
+    def last_usable(self, sensor: str, until_s: float) -> tuple[float, float] | None:
+        """The time and value of the last reading up to `until_s` that is not bad."""
+        # Rollups hold only such readings, so they lead past the failed polls of a long outage.
+        step_s = ROLLUP_STEPS_S[0]
+        rolled = "reading_rollups WHERE step_s = ?3 AND series = ?1 AND start_s <= ?2 / 1e6"
+        end_us = f"min(?2, ((SELECT max(start_s) FROM {rolled}) + ?3) * 1000000)"
+        rows = self._ask(
+            f"SELECT time_us / 1e6, value FROM readings WHERE series = ?1 AND time_us <= {end_us} "
+            f"AND quality != {BAD} AND value NOT NULL ORDER BY time_us DESC LIMIT 1",
+            *(self._series[sensor], _us(until_s), step_s),
+        )
+        return rows[0] if rows else None
+
     def series(
         self, sensor: str, start_s: float, end_s: float, points: int, details_from_s: float
     ) -> dict[str, Any]:

@@ -119,9 +119,14 @@ def _sensor(
     state = "stale" if standing == "old" else "bad quality" if last["quality"] == BAD else "ok"
     if state == "ok" and step and step.state in ("frozen", "out of range"):
         state = step.state
-    value = None if last["value"] is None else number(channel.from_si(last["value"]))
-    now = SensorNow(state=state, role=role, time=context.time(last["time_s"]), value=value)
-    now.standing, now.age_s = standing, round(fresh.age_s(last["time_s"]))
+    time_s, value_si = last["time_s"], last["value"]
+    if value_si is None:  # a failed poll is no reading, and leaves the last good one old
+        if not (usable := context.service.archive.last_usable(channel.id, time_s)):
+            return SensorNow(state=state, role=role)
+        (time_s, value_si), standing = usable, "old"
+    value = number(channel.from_si(value_si))
+    now = SensorNow(state=state, role=role, time=context.time(time_s), value=value)
+    now.standing, now.age_s = standing, round(fresh.age_s(time_s))
     if state != "ok" or not judged or not step or step.predicted is None or step.measured is None:
         return now
     if channel.counts:

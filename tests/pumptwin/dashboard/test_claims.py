@@ -14,6 +14,7 @@ import pumptwin
 from pumptwin.dashboard.server import serve
 from pumptwin.telemetry.emulation.publisher import publish
 from pumptwin.telemetry.monitoring.monitor import Monitor
+from pumptwin.telemetry.readings import BAD, Reading, Readings
 from pumptwin.telemetry.service.freshness import Freshness
 from pumptwin.telemetry.service.service import Service
 from pumptwin.telemetry.sources.recorded import read_readings
@@ -55,6 +56,16 @@ def test_ages_and_the_start_of_a_silence_outlive_a_restart(tmp_path, monkeypatch
             wait_for(lambda: api.get("/api/alarms").json())
             (alarm,) = api.get("/api/alarms").json()
     assert datetime.fromisoformat(alarm["began"]).timestamp() == pytest.approx(stopped_s, abs=60)
+
+
+def test_a_failed_poll_leaves_the_last_good_value_with_its_own_age(tmp_path):
+    failed = [Reading(START_S + 60, name, float("nan"), BAD) for name in ("LT", "PT")]
+    with client_of(town(), tmp_path, Readings.of([Reading(START_S, "LT", 3.0), *failed])) as api:
+        state = api.get("/api/state").json()
+    level, gauge = state["sensors"]["LT"], state["sensors"]["PT"]
+    assert (level["value"], level["standing"]) == (3.0, "old")
+    assert level["age_s"] == datetime.fromisoformat(state["now"]).timestamp() - START_S >= 60
+    assert (gauge["value"], gauge["standing"], gauge["age_s"]) == (None, "not assessed", None)
 
 
 def test_a_power_meter_s_noise_is_no_start(tmp_path):

@@ -148,3 +148,12 @@ def test_a_folder_has_one_user_at_a_time(tmp_path):
         pass
     with pytest.raises(InputError, match="cannot be the data folder"), sole_use(tmp_path / "lock"):
         pass
+
+
+@pytest.mark.parametrize("outage_s", [10, DAY])
+def test_the_last_usable_reading_is_found_behind_failed_polls(history, archive, outage_s):
+    failed = [sample(s, np.nan, BAD) for s in np.linspace(62, 62 + outage_s, 20)]
+    add(history, [sample(-60, np.nan, BAD), sample(0, 1), sample(60, 2), sample(61, 9, BAD)])
+    add(history, [*failed, sample(365 * DAY, 3)])
+    assert archive.last_usable("LT", START_S + 62 + outage_s) == (START_S + 60, 2)
+    assert archive.last_usable("LT", START_S - 60) is None
