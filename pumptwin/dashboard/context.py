@@ -39,6 +39,8 @@ class Source(ApiModel):
     """`estimated`; or `old` or `not assessed`, and then none of them is given."""
     time: str | None
     age_s: float | None
+    step_s: float
+    """The readings that one step gathers span this long."""
 
 
 @dataclass(frozen=True)
@@ -138,7 +140,8 @@ class AppContext:
     def source(self, estimate: Estimate) -> Source:
         """Its standing and age, for an answer."""
         time = self.time(estimate.snapshot.time_s)
-        return Source(standing=estimate.standing, time=time, age_s=number(estimate.age_s))
+        age_s, step_s = number(estimate.age_s), estimate.plant.monitor.step_s
+        return Source(standing=estimate.standing, time=time, age_s=age_s, step_s=step_s)
 
     def _snapshot(self) -> tuple[Plant, Snapshot]:
         return self.service.inspect(lambda monitor: (monitor.plant, monitor.snapshot()))

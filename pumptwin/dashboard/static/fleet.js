@@ -1,5 +1,6 @@
 // The fleet page: a row for each plant, with its health and its most urgent alarms.
 import { html } from "../shared/dom.js";
+import { elapsed } from "./ageing.js";
 import { get, Refused } from "./api.js";
 import { sentence, span, words } from "./format.js";
 import { identify, signedIn } from "./forms.js";
@@ -7,11 +8,13 @@ import { flag, patch, route } from "./widgets.js";
 
 const POLL_MS = 2000;
 const PATIENCE_MS = 10_000;
-const LEVELS = { ok: "ok", asking: "unknown", degraded: "warning" };
+const TICK_MS = 1000;
+const LEVELS = { ok: "ok", asking: "unknown", unknown: "unknown", degraded: "warning" };
+const CALM = { ok: "No active alarm.", degraded: "No active alarm, but the monitor has a problem and may miss a fault." };
 
 const part = (id) => document.getElementById(id);
-const isSilent = ({ status }) => status === "no answer" || status === "refused";
-let plants, heard;
+const isSilent = ({ status }) => ["no answer", "refused", "unknown"].includes(status);
+let answer, heard, trouble;
 
 function alarm(plant, { id, kind, element, severity, message, acknowledged, shelved_until: shelved }) {
   const level = isSilent(plant) ? "unknown" : severity === "high" ? "alarm" : "warning";
@@ -26,7 +29,8 @@ function alarms(plant) {
   const quiet = (text) => html("p", { class: "quiet" }, text);
   if (age == null) return quiet("Its alarms are not known.");
   return [
-    isSilent(plant) ? quiet(`Its alarms are not known. At its last answer, ${span(age)} ago, it had ${active || "none"}.`) : !active && quiet("No active alarm."),
+    isSilent(plant) ? quiet(`Its alarms are not known. At its last answer, ${span(age)} ago, it had ${active || "none"}.`)
+      : !active && quiet(CALM[plant.status] ?? "No active alarm, but the monitor is failing, so a fault may go unseen."),
     active > 0 && html("ul", { class: "list plain" }, shown.map((each) => alarm(plant, each))),
     active > shown.length && html("p", {}, html("a", { href: `${plant.url}/${route("alarms")}` }, `${active - shown.length} more`)),
   ];
@@ -39,7 +43,15 @@ const row = (plant) => html("section", { class: "card plant", "data-id": plant.u
     plant.problems.map((text) => html("p", { class: "quiet" }, sentence(text)))),
   html("div", {}, alarms(plant)));
 
+// A plant as it stands now, some time after the answer.
+const aged = (plant) => ({ ...plant, age_s: plant.age_s == null ? null : plant.age_s + elapsed(heard), ...(trouble && { status: "unknown", problems: [] }) });
+
 function show() {
+  const age = heard ? ` What you see is ${span(elapsed(heard))} old.` : "";
+  document.body.classList.toggle("lost", Boolean(trouble));
+  patch(part("banner"), trouble && html("p", { class: "banner alarm" }, flag("alarm", `${sentence(trouble)}.`), html("span", { "aria-live": "off" }, age), " Trying again."));
+  if (!answer) return;
+  const plants = answer.map(aged);
   const [silent, calling] = [plants.filter(isSilent).length, plants.filter((each) => !isSilent(each)).reduce((sum, each) => sum + each.unacknowledged, 0)];
   document.title = `${calling ? `(${calling}) ` : ""}Fleet · pumptwin`;
   patch(part("status"), html("span", {}, plants.length === 1 ? "1 plant" : `${plants.length} plants`),
@@ -48,18 +60,16 @@ function show() {
 }
 
 async function poll() {
-  let trouble;
   try {
-    [plants] = await Promise.all([get("api/fleet", {}, PATIENCE_MS), heard || identify()]);
-    heard = Date.now();
-    show();
+    [answer] = await Promise.all([get("api/fleet", {}, PATIENCE_MS), heard || identify()]);
+    [heard, trouble] = [Date.now(), null];
   } catch (error) {
     trouble = error instanceof Refused ? error.message : "the fleet's server does not answer";
   }
-  const age = heard ? ` What you see is ${span((Date.now() - heard) / 1000)} old.` : "";
-  document.body.classList.toggle("lost", Boolean(trouble));
-  patch(part("banner"), trouble && html("p", { class: "banner alarm" }, flag("alarm", `${sentence(trouble)}.`), `${age} Trying again.`));
   setTimeout(poll, POLL_MS);
+  show();
 }
 
+// A request that hangs must not stop the ages.
+setInterval(() => Date.now() - heard > POLL_MS + TICK_MS && show(), TICK_MS);
 poll();

@@ -1,5 +1,6 @@
 // The page's frame: it polls the monitor, shows its health, and hands the state to the open view.
 import { html } from "../shared/dom.js";
+import { aged, elapsed } from "./ageing.js";
 import { get, reason } from "./api.js";
 import { sentence, span, when } from "./format.js";
 import { identify, signedIn } from "./forms.js";
@@ -14,6 +15,7 @@ import { flag, link, patch, route } from "./widgets.js";
 
 const POLL_MS = 2000;
 const PATIENCE_MS = 10_000;
+const TICK_MS = 1000;
 
 // A view is a function of (root, plant, id). It gives `update(state)`, for each new state, and may
 // give `load(state)`, which asks for more at most `every` so many milliseconds.
@@ -28,7 +30,7 @@ const VIEWS = {
 };
 
 const part = (id) => document.getElementById(id);
-let plant, state, view, name, timer, heard, trouble;
+let plant, answer, state, view, name, timer, heard, trouble;
 
 function open() {
   if (!plant) return;
@@ -67,6 +69,7 @@ async function load(shown) {
 }
 
 function show() {
+  state = answer && aged(answer, elapsed(heard), Boolean(trouble));
   frame();
   if (!state) return;
   view.update?.(state);
@@ -84,16 +87,16 @@ function frame() {
     html("a", { href: route(key), "aria-current": key === name && "page" }, label,
       key === "alarms" && state.alarms.length > 0 && html("span", { class: `count ${calling.length ? level(calling[0]) : ""}` }, state.alarms.length))));
   patch(part("status"),
-    parts(state.health).filter(({ always, level }) => always || level === "warning" || level === "alarm")
-      .map(({ name, level, text }) => link("service", null, trouble ? flag("unknown", `${name} unknown`) : flag(level, `${name} ${text}`))),
+    parts(state).filter(({ always, level }) => always || level === "warning" || level === "alarm")
+      .map(({ name, level, text }) => link("service", null, flag(level, `${name} ${text}`))),
     html("time", { title: `The newest readings, in ${plant.timezone}` }, state.time ? when(state.time) : "No readings yet"),
     signedIn());
 }
 
 function banner([first, ...others]) {
   if (trouble) {
-    const age = heard ? ` What you see is ${span(Math.round((Date.now() - heard) / 1000))} old.` : "";
-    return html("p", { class: "banner alarm" }, flag("alarm", `${sentence(trouble)}.`), `${age} Trying again.`);
+    const age = heard ? ` What you see is ${span(elapsed(heard))} old.` : "";
+    return html("p", { class: "banner alarm" }, flag("alarm", `${sentence(trouble)}.`), html("span", { "aria-live": "off" }, age), " Trying again.");
   }
   const { state: flow, age_s: quiet } = state.health.data;
   return [
@@ -111,7 +114,7 @@ async function poll() {
     const fresh = await get("api/state", {}, PATIENCE_MS);
     // A restarted monitor may have an edited plant.
     const [edition] = fresh.edition === plant?.edition ? [plant] : await Promise.all([get("api/plant"), identify()]);
-    [state, heard, trouble] = [fresh, Date.now(), null];
+    [answer, heard, trouble] = [fresh, Date.now(), null];
     if (edition !== plant) {
       plant = edition;
       view = null;
@@ -131,4 +134,6 @@ addEventListener("acted", () => {
   poll();
 });
 document.addEventListener("visibilitychange", () => document.hidden || poll());
+// A request that hangs must not stop the ages.
+setInterval(() => !document.hidden && Date.now() - heard > POLL_MS + TICK_MS && show(), TICK_MS);
 poll();

@@ -49,7 +49,8 @@ export const pairs = (entries) =>
   html("dl", { class: "pairs" }, entries.filter((entry) => entry?.[1]).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
 
 // Where the model's figures come from, or why there are none.
-export function source({ standing, time, age_s: age }) {
+export function source({ standing, time, age_s: age, step_s: step }) {
   if (standing === "estimated") return html("span", { class: "quiet" }, `From the model's step of ${when(time)}, ${span(age)} ago.`);
-  return flag("unknown", standing === "old" ? `Not assessed: there is no recent state. The last is from ${when(time)}, ${span(age)} ago.` : "Not assessed: there is no measured state yet.");
+  return flag("unknown", standing === "old" ? `Not assessed: there is no recent state. The last is from ${when(time)}, ${span(age)} ago.`
+    : `Not assessed: there is no measured state yet. The monitor awaits its first solved step, and a step is ${span(step)} of readings.`);
 }

@@ -1,4 +1,6 @@
+import re
 from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 import pytest
@@ -87,6 +89,31 @@ def test_the_page_says_when_the_service_is_gone_and_recovers_by_itself(browser, 
                 expect(page.get_by_role("alert")).to_be_empty()
 
 
+def test_while_the_service_hangs_ages_go_on_and_nothing_is_claimed(browser, tmp_path, readings):
+    with (
+        watching(town(), tmp_path, readings.between(0, START_S + HOUR_S)) as service,
+        serve(service) as url,
+        visit(browser, url, {"width": 375, "height": 800}, allowed=["net::ERR_"]) as page,
+    ):
+        expect(page.get_by_text("as expected").first).to_be_attached()
+        expect(page.get_by_role("link", name="Service")).to_be_in_viewport(ratio=1)
+        held = []
+        with page.expect_request("**/api/state"):
+            page.route("**/api/state", lambda route: held.append(route))
+        page.clock.set_fixed_time(datetime.now(UTC) + timedelta(hours=3))
+        expect(page.get_by_role("row", name="LT")).to_contain_text("3 h")
+        page.route("**/api/state", lambda route: route.abort())
+        held[0].abort()
+        expect(page.get_by_role("alert")).to_contain_text("What you see is 3 h old")
+        expect(page.get_by_text(re.compile("as expected|No trouble|No active"))).to_have_count(0)
+        for view in ("Equipment", "Look ahead"):
+            page.get_by_role("link", name=view, exact=True).click()
+            expect(page.locator('nav [aria-current="page"]')).to_have_text(view)
+            expect(page.get_by_text("there is no recent state")).to_contain_text("3 h ago")
+        page.get_by_role("link", name="Service").click()
+        expect(page.get_by_role("row", name="Data")).to_have_text("Dataunknown")
+
+
 def test_a_what_if_shows_two_futures_and_a_bad_one_its_reason(browser, url):
     with visit(browser, f"{url}/#ahead", allowed=["422"]) as page:
         page.get_by_label("P1").check()
@@ -135,5 +162,5 @@ def test_with_a_token_the_browser_s_password_opens_the_whole_page(browser, tmp_p
         visit(browser, url, http_credentials=login) as page,
     ):
         expect(page.get_by_text("Nothing is monitored")).to_be_visible()
-        expect(page.get_by_text("no measured state")).to_be_visible()
+        expect(page.get_by_text("no measured state")).to_contain_text("awaits its first")
         expect(page.locator("header")).to_contain_text("Signed in as shift A")

@@ -54,3 +54,14 @@ def test_the_fleet_page_shows_each_plant_and_signs_out(browser, tmp_path):
         expect(link).to_have_attribute("href", f"http://{busy.address}/#alarms/P1")
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+
+
+def test_the_fleet_page_does_not_call_a_failing_or_unheard_plant_calm(browser, tmp_path):
+    with (
+        stand_in("blind", status="failing", problems=["the disk is full"]) as blind,
+        fleet_of(f"http://{blind.address}", data=tmp_path) as url,
+        visit(browser, url, allowed=["net::ERR_"]) as page,
+    ):
+        expect(page.locator(".plant")).to_contain_text("a fault may go unseen")
+        page.route("**/api/fleet", lambda route: route.abort())
+        expect(page.locator(".plant")).to_contain_text("At its last answer")

@@ -15,6 +15,16 @@ const SHELF_HOURS = [[1, "1 hour"], [8, "8 hours"], [24, "1 day"], [168, "1 week
 export const level = (alarm) => (alarm.cleared ? "unknown" : alarm.severity === "high" ? "alarm" : "warning");
 export const title = ({ kind, element }) => (element ? `${words(kind)}: ${element}` : words(kind));
 
+// What it means that no alarm is active.
+export function calm({ lost, time, sensors, model }) {
+  const unseen = Object.values(sensors).filter(({ state }) => state !== "ok").length;
+  const doubt = lost ? "The alarms are not known. None was active at the last answer"
+    : !time ? "Nothing is monitored: no reading has come yet"
+    : unseen ? `No active alarm, but ${unseen} of ${Object.keys(sensors).length} sensors cannot be used`
+    : model.standing !== "estimated" && "No active alarm, but the readings are not being judged";
+  return html("p", {}, doubt ? flag("unknown", doubt) : flag("ok", "No active alarm"));
+}
+
 function standing({ cleared, acknowledged, shelved_until, found_late }) {
   if (shelved_until && !cleared) return `Shelved until ${when(shelved_until)}`;
   return [found_late && "Found late", cleared && "Cleared", acknowledged ? "Acknowledged" : "Not acknowledged"].filter(Boolean).join(" · ");
@@ -47,10 +57,10 @@ export function alarms(root, plant, id) {
   function update(state) {
     latest = state;
     const alarm = current();
-    const list = (found, none) => (found.length ? html("ul", { class: "list" }, found.map((each) => summary(each, state.now, alarm?.id))) : empty(none));
-    patch(active, list(state.alarms, "No active alarm."));
+    const list = (found, none) => (found.length ? html("ul", { class: "list" }, found.map((each) => summary(each, state.now, alarm?.id))) : none);
+    patch(active, list(state.alarms, calm(state)));
     patch(entries, state.entries.length ? inForce(state.entries) : empty("None: the model follows the plant file and the sensors."));
-    patch(past, list(history, "None yet."));
+    patch(past, list(history, empty("None yet.")));
     patch(detail, alarm ? account(alarm) : empty(id ? "No such alarm is on record." : "An alarm opens here, with its evidence and the check to make."));
     if (alarm?.id !== drawn) figures.hidden = true;
   }

@@ -39,7 +39,9 @@ export function equipment(root, plant, id) {
     if (curve.npsh_required) await plot(npsh, npshFigure(curve, chosen, units));
   }
 
-  return { load, every: 4000 };
+  const update = ({ lost, model }) => lost && patch(origin, source(model));
+
+  return { update, load, every: 4000 };
 }
 
 function pumpTable({ pumps, counted_hours: counted }, chosen, units, alarmsAt) {

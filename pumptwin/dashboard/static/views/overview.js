@@ -6,7 +6,7 @@ import { get } from "../api.js";
 import { amount, number, reading, sentence, span } from "../format.js";
 import { card, empty, flag, link, numeric, patch, route, source, table } from "../widgets.js";
 import { origin, warnings } from "./ahead.js";
-import { level, summary } from "./alarms.js";
+import { calm, level, summary } from "./alarms.js";
 import { inForce } from "./entries.js";
 
 const DRAWN = ["level", "pressure", "head", "drawdown", "depth", "flow", "return_flow", "demand", "inflow", "position", "speed"];
@@ -57,14 +57,10 @@ export function overview(root, plant) {
   return { update, load, every: 10_000 };
 }
 
-function attention({ alarms, time, now, calibrated, sensors, model, entries }) {
-  const unseen = Object.values(sensors).filter(({ state }) => state !== "ok").length;
-  const calm = !time ? flag("unknown", "Nothing is monitored: no reading has come yet")
-    : unseen ? flag("unknown", `No active alarm, but ${unseen} of ${Object.keys(sensors).length} sensors cannot be used`)
-    : model.standing === "old" ? flag("unknown", "No active alarm, but the readings are not being judged")
-    : flag("ok", "No active alarm");
+function attention(state) {
+  const { alarms, now, calibrated, entries } = state;
   return [
-    alarms.length ? html("ul", { class: "list" }, alarms.slice(0, 3).map((alarm) => summary(alarm, now))) : html("p", {}, calm),
+    alarms.length ? html("ul", { class: "list" }, alarms.slice(0, 3).map((alarm) => summary(alarm, now))) : calm(state),
     alarms.length > 3 && html("p", { class: "more" }, link("alarms", null, `All ${alarms.length} alarms`)),
     !calibrated && html("p", { class: "quiet more" }, "The model is uncalibrated, so its limits are wide and small faults go unseen."),
     entries.length > 0 && [html("h3", { class: "more" }, "Entries in force"), inForce(entries)],

@@ -11,11 +11,13 @@ const LEVELS = {
   connecting: "warning", limited: "warning", low: "warning", unsure: "warning", faulty: "warning", interrupted: "warning",
 };
 
-export function parts({ broker, database, data, disk, history, sparkplug, sources = {}, plant_file: file }) {
-  const part = (name, { state, detail }, always, more) => ({
-    name, always, text: state === "off" ? "not used" : state, level: LEVELS[state] ?? "alarm",
-    detail: [detail, more].filter(Boolean).join("; "),
-  });
+export function parts({ health, lost }) {
+  const { broker, database, data, disk, history, sparkplug, sources = {}, plant_file: file } = health;
+  const part = (name, { state, detail }, always, more) => {
+    const text = state === "off" ? "not used" : state;
+    return lost ? { name, always, text: "unknown", level: "unknown", detail: "" }
+      : { name, always, text, level: LEVELS[state] ?? "alarm", detail: [detail, more].filter(Boolean).join("; ") };
+  };
   const nodes = Object.entries(sparkplug);
   const worst = ["unreadable", "dead", "unsure"].find((state) => nodes.some(([, node]) => node.state === state)) ?? "born";
   const amiss = nodes.filter(([, { state }]) => state !== "born").slice(0, 20).map(([name, { state, detail }]) => `node ${name} is ${state}${detail && `, as ${detail}`}`);
@@ -50,7 +52,7 @@ export function service(root) {
   function update(state) {
     patch(health,
       [...state.health.problems, ...state.notices].map((text) => html("p", { class: "notice" }, sentence(text))),
-      table(["Part", "State", { name: "Detail", kind: "prose" }], parts(state.health).map(({ name, level, text, detail }) => [name, flag(level, text), sentence(detail)])),
+      table(["Part", "State", { name: "Detail", kind: "prose" }], parts(state).map(({ name, level, text, detail }) => [name, flag(level, text), sentence(detail)])),
       state.health.missing.length > 0 && table(["Last seen", { name: "Missing", kind: "prose" }], state.health.missing.map(({ time, text }) => [when(time), sentence(text)])),
       pairs([["Model", state.calibrated ? "Calibrated" : "Uncalibrated"], ...Object.entries(state.health.counts).map(([name, count]) => [words(name), number(count, 0)])]));
     patch(judged, coverage(state.health.coverage));
