@@ -112,15 +112,17 @@ class Poller(PlcJob):
         for block in due:  # on a steady beat, unless a poll has been missed
             beat_s = block.due_s + block.period_s
             block.due_s = beat_s if beat_s > now_s else now_s + block.period_s
-        down = (
-            "" if self._client.connect() else "there is no connection; check `url` and the network"
-        )
-        silent: dict[int, str] = {}
-        for block in due:
-            if fault := down or silent.get(block.head.device):
-                self._fail(block, fault)
-            elif not self._read(block):
-                silent[block.head.device] = block.fault  # do not wait for it again in this round
+        down = self._connect()
+        silent: set[int] = set()  # these devices are not waited for again in this round
+        while due:
+            block = due.pop(0)
+            device = block.head.device
+            if not down and device not in silent:
+                if self._read(block, due):
+                    continue
+                silent.add(device)
+                down = self._connect()  # the device is to blame only if its server is still there
+            self._fail(block, down or f"device {device} does not answer; check `device`")
         try:
             self.commit()
         except sqlite3.Error as error:
@@ -134,8 +136,13 @@ class Poller(PlcJob):
         else:
             self.say_faults(faults, sum(len(block.points) for block in self._blocks))
 
-    def _read(self, block: Block) -> bool:
-        """Add a row for each of its points, and say whether the device answered."""
+    def _connect(self) -> str:
+        """Gives the fault, if there is one."""
+        connected = self._client.connect()
+        return "" if connected else "there is no connection; check `url` and the network"
+
+    def _read(self, block: Block, due: list[Block]) -> bool:
+        """Say whether the device answered. If so, the points get their rows, or are `due` again."""
         head, count = block.head, block.count
         read = getattr(self._client, _READS[head.table])
         # Devices hang up on a connection that is idle between polls, so a second try is made.
@@ -146,10 +153,10 @@ class Poller(PlcJob):
             except (ModbusException, OSError, struct.error):
                 self._client.close()  # a late answer must not pass for that of the next request
                 if last:
-                    self._fail(block, f"device {head.device} does not answer; check `device`")
                     return False
         if answer.isError():
-            return self._refused(block, answer.exception_code)
+            self._refused(block, answer.exception_code, due)
+            return True
         words, now_us = answer.bits if head.is_bit else answer.registers, time.time_ns() // 1000
         if len(words) < count:
             self._fail(block, f"device {head.device} sent too few values; check `register`")
@@ -160,21 +167,21 @@ class Poller(PlcJob):
             self.rows.append((point.address, now_us, value, GOOD, True))
         return True
 
-    def _refused(self, block: Block, code: int) -> bool:
+    def _refused(self, block: Block, code: int, due: list[Block]) -> None:
         """One missing address fails a whole read, so the block is halved until that is found."""
         head, half = block.head, len(block.points) // 2
         if code in _NO_SUCH_ADDRESS and half:
             rest = Block(block.points[half:], block.due_s)
             del block.points[half:]
             self._blocks.append(rest)
-            return all([self._read(block), self._read(rest)])
+            due[:0] = block, rest
+            return
         if code in _NO_SUCH_ADDRESS:
             why = f"has no {head.table} register {head.first}; check `table`, and `register`, "
             why += "which counts from 0"
         else:
             why = f"refuses the read with exception {code}; check `device` and `table`"
         self._fail(block, f"device {head.device} {why}")
-        return True
 
     def _fail(self, block: Block, fault: str) -> None:
         block.fault, now_us = fault, time.time_ns() // 1000

@@ -1,9 +1,12 @@
 """The service against pymodbus's server, with numbers that mbpoll (libmodbus) laid out."""
 
 import shutil
+import socket
 import struct
 import subprocess
+import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 from instrumented import plant
@@ -14,7 +17,7 @@ from servers import wait_for
 from pumptwin.telemetry.model.sources import Register
 from pumptwin.telemetry.readings import BAD
 from pumptwin.telemetry.service.service import Service
-from pumptwin.telemetry.sources.modbus import grouped
+from pumptwin.telemetry.sources.modbus import Poller, grouped
 from pumptwin.telemetry.sources.plc import Point
 
 PI = [0x4009, 0x21FB, 0x5444, 0x2D18]
@@ -104,3 +107,29 @@ def test_no_read_is_longer_than_the_standard_allows_or_cuts_a_number():
 
     blocks = grouped([point(first) for first in (*range(0, 200, 2), 1000)])
     assert [(each.head.first, each.count) for each in blocks] == [(0, 124), (124, 76), (1000, 2)]
+
+
+@pytest.mark.parametrize(
+    ("killed", "state", "remedy"), [(True, "down", "`url`"), (False, "refused", "`device`")]
+)
+def test_a_device_is_blamed_only_while_its_server_is_there(killed, state, remedy):
+    def hang_up():
+        for _ in range(1 if killed else 2):
+            with server.accept()[0] as connection:
+                connection.recv(12)
+                if killed:
+                    server.close()
+
+    def report(news):
+        said.append(news)
+        poller.stop.set()
+
+    said, place = [], Register(1, "holding", 0, "uint16", "high_first", "high_first", None)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        settings = {"name": "plc", "url": f"modbus://127.0.0.1:{server.getsockname()[1]}"}
+        journal = SimpleNamespace(append=lambda *_, **__: None)
+        poller = Poller(settings, [Point("0", ["PT"], 1.0, False, list(place))], journal, report)
+        threading.Thread(target=hang_up, daemon=True).start()
+        poller.run()
+    assert said[0]["state"] == state
+    assert remedy in said[0]["detail"]
