@@ -98,7 +98,7 @@ def calibrate(
     spread = estimate.spread | _widened(coefficients, estimate)
     learnt = {"baseline": _baseline(residual_set, noise, wander, spread)}
     document = removed | merge(fit.document(), learnt)
-    notices += _notices(residual_set, steps, noise, coefficients, estimate.sizes)
+    notices += _notices(residual_set, readings, steps, noise, coefficients, estimate.sizes)
     changes = [*coefficients.changes(estimate), *fit.reshaped]
     table = pd.DataFrame(changes, columns=list(Change._fields))
     fitted = changed(plant, document)
@@ -169,13 +169,15 @@ def _baseline(
 
 def _notices(
     residual_set: ResidualSet,
+    readings: Readings,
     steps: list[Step],
     noise: dict[str, float],
     coefficients: Coefficients,
     sizes: Any,
 ) -> list[str]:
     plant, notices = residual_set.twin.model.plant, []
-    if (length_s := steps[-1].end_s - steps[0].first_s) < 3 * 86400:
+    if steps[-1].end_s - steps[0].first_s < 3 * 86400:
+        length_s = float(readings.time_s[-1] - readings.time_s[0])
         notices.append(
             f"The readings span {span(length_s)}. Limits stay wide wherever they say little; "
             "about 14 days make a good baseline."

@@ -4,7 +4,9 @@ import secrets
 import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.engine.files.plant.reader import changed
@@ -48,6 +50,8 @@ class Trial:
     sensors: tuple[SensorFit, ...]
     objections: tuple[str, ...]
     """Why it cannot be adopted; none if it can."""
+    span_s: tuple[float, float]
+    """The times of its first and last readings. The baseline's own are those of whole steps."""
     id: str = field(default_factory=lambda: secrets.token_hex(4))
 
 
@@ -83,9 +87,10 @@ class Baselines:
         except CalibrationError as error:
             calibration, objections = error.calibration, str(error).splitlines()
         sensors = tuple(_compared(self._live.plant, calibration.plant, readings))
-        onsets = _onsets(filed, self._archive.alarms(True, -1), float(readings.time_s[0]))
+        span_s = float(readings.time_s[0]), float(readings.time_s[-1])
+        onsets = _onsets(filed, self._archive.alarms(True, -1), span_s[0])
         objections = [*onsets, *_widening(sensors), *objections]
-        self._last = trial = Trial(filed, calibration, sensors, tuple(objections))
+        self._last = trial = Trial(filed, calibration, sensors, tuple(objections), span_s)
         return trial
 
     def accepted(
@@ -105,6 +110,10 @@ class Baselines:
         self._live.adopt(tables)
         toml, span = self._history.state("renewal")["toml"], _span(self._live.plant)
         kept.append({"toml": toml, "span": span, "adopted_s": time_s, "by": by})
+        if (trial := self._last) and trial.calibration.document == tables:
+            zone = ZoneInfo(filed.run.timezone)
+            ends = (datetime.fromtimestamp(round(end_s), zone) for end_s in trial.span_s)
+            kept[-1]["readings"] = [end.isoformat() for end in ends]
         self._history.save("renewals", {"version": 1, "of": _span(filed), "kept": kept})
         self._last = None
         return len(kept)
@@ -127,8 +136,9 @@ class Baselines:
         found: list[dict[str, Any]] = [own, *self._renewals(filed)]
         span = _span(self._live.plant)
         used = max((k for k, each in enumerate(found) if each["span"] == span), default=0)
+        ends = [each.get("readings", each["span"]) for each in found]
         return [
-            Kept(k, each["span"][0], each["span"][1], each["adopted_s"], each["by"], k == used)
+            Kept(k, ends[k][0], ends[k][1], each["adopted_s"], each["by"], k == used)
             for k, each in enumerate(found)
         ]
 

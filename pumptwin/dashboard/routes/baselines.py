@@ -86,8 +86,7 @@ def trial(context: Context, asked: Healthy) -> BaselineTrial:
             found = context.service.try_baseline(_since_s(context, asked))
         except InputError as error:
             raise FieldError("since", str(error)) from None
-    fitted, baseline = found.calibration, found.calibration.plant.baseline
-    assert baseline is not None
+    fitted = found.calibration
     sensors = [
         SensorFit(
             sensor=each.sensor,
@@ -107,10 +106,11 @@ def trial(context: Context, asked: Healthy) -> BaselineTrial:
         for where, what, size, sd, unit, determined in fitted.changes.to_numpy().tolist()
         if determined
     ]
+    start, end = (context.time(time_s) or "" for time_s in found.span_s)
     return BaselineTrial(
         id=found.id,
-        start=baseline.start.isoformat(),
-        end=baseline.end.isoformat(),
+        start=start,
+        end=end,
         objections=list(map(typeset, found.objections)),
         notices=list(map(typeset, fitted.notices)),
         sensors=sensors,

@@ -107,3 +107,13 @@ def test_an_alarm_comes_off_the_shelf_at_its_time_also_after_a_restart(tmp_path,
         assert service.alarms()[0]["shelved_until"]
         service.preload(until(readings, 16.1, since=15.9))
         assert service.alarms()[0]["shelved_until"] is None
+
+
+def test_a_trial_gives_the_span_of_its_readings_and_not_of_their_steps(tmp_path, readings):
+    with client_of(town(), tmp_path, until(readings, 3.375, since=3.04)) as api:
+        trial = api.post("/api/baseline/trial", json={"since": "2026-06-01 00:00"}).json()
+        api.post("/api/baseline", json={"trial": trial["id"]}).raise_for_status()
+        kept = api.get("/api/baselines").json()[-1]
+    for each in (trial, kept):
+        assert (each["start"][11:19], each["end"][11:19]) == ("03:03:00", "03:22:00")
+    assert "The readings span 19 min." in " ".join(trial["notices"])
