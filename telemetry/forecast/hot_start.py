@@ -58,7 +58,7 @@ class InitialState:
             start=self.time,
             duration_s=duration_s,
             step_s=min(step_s, duration_s),
-            record=(),
+            record=[plant.locate(held)[1] for each in stations for held in each.held],
             running={link for each in stations for link in each.links if seen.get(link, "open")},
             inflows={each.inflow: self._share_on(each.inflow) for each in stations if each.inflow},
             hours=snapshot.run_hours,

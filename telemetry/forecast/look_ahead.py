@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -13,11 +13,13 @@ import simpy
 
 from pumptwin.engine.errors import InputError, PlantError, PumptwinError
 from pumptwin.engine.files.plant.reader import changed
+from pumptwin.sim.model.measures import in_si
 from pumptwin.sim.results import Run
 from pumptwin.sim.simulation import Simulation
 from pumptwin.telemetry.forecast.hot_start import InitialState
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Snapshot
+from pumptwin.telemetry.phrases import rounded
 
 LONGEST_S = 14 * 86400.0
 MOST_DEMAND = 5.0
@@ -186,7 +188,25 @@ def _warnings(run: Run, now: datetime) -> tuple[EarlyWarning, ...]:
         clock = f"{first:%H:%M}" if first.date() == now.date() else f"{first:%H:%M} on {first:%A}"
         at, since = (f"at {clock}", f"from {clock}") if first > now else ("now", "now")
         phrase = _PHRASES.get(event, f"{{}}: {event.replace('_', ' ')} {{since}}")
-        found.append(
-            EarlyWarning(first, element, event, phrase.format(element, at=at, since=since))
-        )
+        message = phrase.format(element, at=at, since=since)
+        if event == "set_point_lost" and element in run.plant.stations:
+            message += _reached(run, element, trouble["detail"])
+        found.append(EarlyWarning(first, element, event, message))
     return tuple(sorted(found))
+
+
+def _reached(run: Run, name: str, miss: str) -> str:
+    """What a station gives while it misses its target in this way, in the unit of its target."""
+    station, events = run.plant.stations[name], run.events
+    target = next(duty.target for duty in (station, *station.timetable) if duty.target)
+    turns = events[(events.element == name) & events.detail.isin([miss, "set_point_lost"])]
+    held = pd.concat([run.series(each) for each in station.held], axis=1).sum(axis=1)
+    missing = np.array([False, *(turns.detail == miss)])
+    values = held[missing[pd.DatetimeIndex(turns.time).searchsorted(held.index, "right")]]
+    if values.empty:  # the miss fell between two recorded times
+        return ""
+    one_si = in_si(run.plant, station.held[0], replace(target, value=1.0))
+    ends = (replace(target, value=end / one_si) for end in (values.min(), values.max()))
+    (low, _, _), (high, _, unit) = (str(end).partition(" ") for end in ends)
+    span = " to ".join(dict.fromkeys(rounded(float(end)) for end in (low, high)))
+    return f": {miss}, at {span} {unit}".rstrip()

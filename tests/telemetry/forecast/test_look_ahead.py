@@ -4,7 +4,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
-from watched import THROTTLED, readings_of, town
+from watched import THROTTLED, TOWN, readings_of, town
 
 import pumptwin
 from pumptwin.telemetry.emulation.emulator import Errors, emulate
@@ -154,3 +154,25 @@ def test_a_what_if_tells_of_a_target_that_is_missed_and_of_demand_that_is_not_me
     # The refinery draws 616 m3/h, and gets only what its tanks held.
     assert stopped["unmet_m3"] > 7000
     assert stopped["unmet_m3"] + stopped["delivered_m3"] == pytest.approx(616 * 72, rel=0.01)
+
+
+@pytest.mark.parametrize(("target", "pa_per_unit"), [("4 bar", 1e5), ("40 m", 9790.0)])
+def test_a_missed_target_is_told_with_the_pressure_that_is_reached(target, pa_per_unit):
+    """At the curve's own point of 245 m3/h, the pump adds 36 m to the lake's 2 m."""
+    tables = {key: TOWN[key] for key in ("run", "reservoirs", "curves")}
+    plant = pumptwin.load(
+        tables
+        | {
+            "junctions": {"header": {"elevation": "0 m", "demand": "245 m3/h"}},
+            "pumps": {"P1": {"from": "lake", "to": "header", "curve": "duty"}},
+            "stations": {"boost": {"pumps": ["P1"], "holds": "header.pressure", "target": target}},
+            "sensors": {"PT": TOWN["sensors"]["PT"], "XS": TOWN["sensors"]["XS"]},
+        }
+    )
+    points = {"boost": {"target": "9 bar"}}
+    readings = measured(plant, readings_of(plant, hours=1))
+    ahead = pumptwin.look_ahead(plant, readings, duration="2 h", set_points=points)
+    (message,) = [each.message for each in ahead.warnings if each.event == "set_point_lost"]
+    value, unit = message.partition("header.pressure stays below its target, at ")[2].split()
+    assert unit == target.split()[1]
+    assert float(value) * pa_per_unit == pytest.approx(38 * 9790, rel=0.005)
