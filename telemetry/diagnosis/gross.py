@@ -10,6 +10,8 @@ from pumptwin.telemetry.estimation.frames import Frame
 PATIENCE = 12
 """In steps: how long a fault is fresh, and an unexplained state waits for a new try or to clear."""
 RIVALS_TRIED = 4
+YOUNG_S = 3 * DAY_S
+"""An older fault has been seen in the plant's usual states, and no one step renames it."""
 
 
 class GrossChanges:
@@ -43,6 +45,8 @@ class GrossChanges:
     def by_rival(self, frame: Frame, fit: Fit) -> Fit | None:
         """A fault that seems to change with the state may be another of its candidates."""
         for fault in self._set.faults:
+            if frame.step.end_s - fault.began_s > YOUNG_S:
+                continue
             if not fault.rivals or 0.7 < fit.faults[fault.parameter] / (fault.size or 1) < 1.4:
                 continue
             for mode, size in list(fault.alternatives.items())[1 : 1 + RIVALS_TRIED]:
@@ -75,7 +79,7 @@ class GrossChanges:
             size = best.sizes[mode] if isinstance(mode, int) else 1.0
             # It may be a young fault that was misnamed, and shows its nature only now.
             added, fresh_s = self.added(best), now_s - PATIENCE * self._set.step_s
-            young = [each for each in self._set.faults if now_s - each.began_s < 3 * DAY_S]
+            young = [each for each in self._set.faults if now_s - each.began_s < YOUNG_S]
             misnamed = [each for each in young if added in each.candidates[1:]]
             misnamed += [
                 each
