@@ -20,9 +20,10 @@ from pumptwin.engine.files.plant.writer import replace_file, write_document
 from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.tables.writer import write_frame
 from pumptwin.telemetry.audit import audit as auditing
-from pumptwin.telemetry.audit.actions import Wear
+from pumptwin.telemetry.audit.actions import ACTION_KEYS, Wear
 from pumptwin.telemetry.audit.audit import SUBJECTS, Audit, Record
 from pumptwin.telemetry.audit.folder import read_folder
+from pumptwin.telemetry.audit.repairs import REPAIR_FIGURES, REPAIR_KEYS
 from pumptwin.telemetry.audit.schedule import as_measured
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
@@ -30,6 +31,8 @@ from pumptwin.telemetry.sources.recorded import epoch_s, read_readings
 
 _LONGEST_S = 30 * 366 * 86400.0
 _FIGURE = ["period", "subject", "element", "figure", "value", "uncertainty", "basis", "coverage"]
+_QUALITIES = [f"{a}_{b}" for a in REPAIR_FIGURES for b in ("basis", "uncertainty", "coverage")]
+_COLUMNS = {"actions": [*ACTION_KEYS], "repairs": [*REPAIR_KEYS, *_QUALITIES]}
 
 
 def audit(
@@ -86,6 +89,7 @@ def _read(
         if bucket is not None:
             raise InputError("--bucket needs the URL of an InfluxDB server as READINGS")
         return read_folder(plant, Path(source), since_s, end_s or math.inf)
+    since_s = auditing.watched_from(plant, since_s, end_s or math.inf)
     start, end = (k and datetime.fromtimestamp(k, UTC) for k in (max(since_s, 0.0), end_s))
     span: dict[str, Any] = {"start": start or None, "end": end or None}
     found, notices = read_readings(plant, source, options, bucket=bucket, **span)
@@ -137,10 +141,8 @@ def _write(result: Audit, folder: Path) -> None:
         for key, of in each["quality"].items()
     ]
     write_frame(folder / "figures.csv", pd.DataFrame(rows, columns=_FIGURE), digits=6)
-    for name in ("actions", "repairs"):
-        table = pd.DataFrame(
-            map(_flat, summary[name]), columns=None if summary[name] else ["kind", "element"]
-        )
+    for name, columns in _COLUMNS.items():
+        table = pd.DataFrame(map(_flat, summary[name]), columns=columns)
         write_frame(folder / f"{name}.csv", table, digits=6)
     daily = result.daily.set_axis([".".join(each) for each in result.daily.columns], axis=1)
     for name, hall in result.hall.items():

@@ -1,7 +1,7 @@
 """The report of an audit: a first page of findings, then the accounts and the plots."""
 
 from collections.abc import Iterator, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +80,9 @@ def write_audit_report(result: Audit, path: Path) -> Path:
         page.section(
             "Actions",
             "Each is simulated alone, under the plant's own controls and tariff, so the savings do "
-            "not add up exactly. Actions whose savings cannot be told apart share a rank.",
+            "not add up exactly. Actions whose savings cannot be told apart share a rank. An "
+            "element's limit is the size at which its alarm is severe, unless the plant file "
+            "gives a limit under [repairs].",
         )
         page.table(_action_row(each, summary["currency"]) for each in summary["actions"])
     if summary["repairs"]:
@@ -105,18 +107,29 @@ def write_audit_report(result: Audit, path: Path) -> Path:
 
 
 def period_of(summary: Mapping[str, Any]) -> str:
-    """Its first and last day."""
+    """Its first and last day, with the times if it is short and not of whole days."""
     start, end = (datetime.fromisoformat(summary[key]) for key in ("start", "end"))
-    return " to ".join(
-        f"{k.day} {k:%b %Y}" for k in (start, max(end - timedelta(seconds=1), start))
-    )
+    if end - start < timedelta(days=2) and not start.time() == end.time() == time():
+        day = "" if start.date() == end.date() else f"{_day(end)} "
+        return f"{_day(start)} {start:%H:%M} to {day}{end:%H:%M}"
+    return " to ".join(dict.fromkeys(map(_day, (start, end - timedelta(seconds=1)))))
+
+
+def _day(moment: datetime) -> str:
+    return f"{moment.day} {moment:%b %Y}"
 
 
 def headline(summary: Mapping[str, Any]) -> str:
     """What the period cost, and how much there is to do."""
     totals, count = summary["totals"], len(summary["actions"])
-    todo = f"{counted(count, 'thing')} should be put right." if count else "No degradation stands."
-    if not (count or summary["conditions"]):
+    todo = (
+        f"{counted(count, 'thing')} should be put right."
+        if count
+        else "Nothing was found to put right."
+    )
+    if summary["too_little_seen"]:
+        todo = "Too little was seen to judge the plant's condition."
+    elif not (count or summary["conditions"]):
         todo = "The readings do not show the plant's condition."
     if totals.get("energy_kwh") is None:
         return todo
@@ -176,8 +189,8 @@ def _advice(action: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
         else f"{cause}{size}"
     )
     if (years := action["payback_years"]) is not None:
-        time = counted(max(round(12 * years), 1), "month") if years < 2 else f"{years:.0f} years"
-        text += f", and pays for itself in {time}"
+        wait = counted(max(round(12 * years), 1), "month") if years < 2 else f"{years:.0f} years"
+        text += f", and pays for itself in {wait}"
     other = f" Check first: it could also be {action['could_be']}." if action["could_be"] else ""
     return f"{text}. {action['outlook']}{other}"
 
@@ -210,22 +223,29 @@ def _cell(figures_: Mapping[str, Any], key: str) -> str:
 def _rows(
     summary: Mapping[str, Any], now: Mapping[str, Any], before: Mapping[str, Any] | None
 ) -> Iterator[dict[str, str]]:
-    for key, quality in now["quality"].items():
+    for key in now["quality"]:
         unused = key in _OPTIONAL and now[key] == 0 and not (before or {}).get(key)
         if unused or (key == "energy_cost" and now[key] == now["cost"]):
             continue
         currency = f" ({summary['currency']})" * bool(summary["currency"] and "cost" in key)
         row = {"Figure": _LABELS[key] + currency, "This period": _cell(now, key)}
+        row["Basis"], row["Covered"] = _source(now, key)
         if before:
             row["The period before"] = _cell(before, key)
+            row["Basis before"], row["Covered before"] = _source(before, key)
             both = (
                 now[key] is not None
                 and before.get(key)
                 and abs(before[key]) > (before["quality"][key]["uncertainty"] or 0.0)
             )
             row["Change"] = f"{100 * (now[key] / before[key] - 1):+z.0f} %" if both else "–"
-        covered = percent(quality["coverage"]) if quality["coverage"] or now[key] else "–"
-        yield row | {"Basis": quality["basis"], "Covered": covered}
+        yield row
+
+
+def _source(figures_: Mapping[str, Any], key: str) -> tuple[str, str]:
+    """A figure's basis, and the share of its own period that has readings."""
+    basis, coverage = (figures_["quality"][key][each] for each in ("basis", "coverage"))
+    return basis, percent(coverage) if coverage or figures_[key] else "–"
 
 
 def _action_row(action: Mapping[str, Any], currency: str) -> dict[str, object]:
@@ -239,7 +259,7 @@ def _action_row(action: Mapping[str, Any], currency: str) -> dict[str, object]:
     return {
         "Rank": shown(action["rank"]),
         "Cause": action["cause"] + (f", or {action['could_be']}" if action["could_be"] else ""),
-        "Since": action["began"],
+        "Since": action["began"] + " or earlier" * action["began_or_earlier"],
         "Size": f"{size} {pretty(action['unit'])}",
         f"{currency or 'Saving'} a year": _ranged(
             action["saving_per_year"], action["saving_uncertainty"]

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pumptwin.engine.errors import PumptwinError
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.audit.degradations import Degradation, Key, Scale, degradations, scales
 from pumptwin.telemetry.audit.figures import Z90, plain
@@ -28,6 +29,13 @@ MODEL_ERROR = 0.1
 SURE = 2.0
 """A degradation is ranked from this many of its standard deviations."""
 AHEAD_DAYS = 90.0
+ACTION_KEYS = (
+    *("rank", "kind", "element", "cause", "candidates", "could_be", "began", "began_or_earlier"),
+    *("size", "size_uncertainty", "unit", "saving_per_year", "energy_kwh_per_year"),
+    *("water_m3_per_year", "capacity_m3h", "basis", "relative_uncertainty", "saving_uncertainty"),
+    *("repair_cost", "payback_years", "in_90_days_low", "in_90_days_high", "limit"),
+    *("limit_earliest", "limit_likely", "limit_latest", "outlook"),
+)
 
 Histories = dict[Key, list[Condition]]
 
@@ -69,13 +77,19 @@ def histories(conditions: Iterable[Condition]) -> Histories:
     return {key: [days[k] for k in sorted(days)] for key, days in found.items()}
 
 
+def from_the_first(began_s: float, first_s: float) -> bool:
+    """Whether a fault may be older than the readings. It may take a day's running to show."""
+    return began_s < first_s + DAY_S
+
+
 def rank(
-    wear: Wear, past: Histories, metered_kwh_per_s: float | None = None
+    wear: Wear, past: Histories, metered_kwh_per_s: float | None = None, first_s: float = -math.inf
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """The actions, most valuable first, and notices.
 
     The savings are scaled by the plant's recent use of energy over the simulated one, if that is
     given. It stands for all that the simulation lacks, such as a wet well's true inflow.
+    `first_s` is the time of the monitor's first reading.
     """
     sure = [k for k in wear.faults if k.size is None or k.size >= SURE * k.sd]
     notices = [
@@ -100,13 +114,20 @@ def rank(
                 f"The plant lately used {scale:.2f} times the energy that its file's controls and "
                 "demands give. The savings are scaled by that; check those in the file."
             )
-    actions = [_action(wear, past, *pair, scale) for pair in zip(sure, savings, strict=True)]
+    actions = [
+        _action(wear, past, *pair, scale, first_s) for pair in zip(sure, savings, strict=True)
+    ]
     _number(actions)
     return actions, notices
 
 
 def _action(
-    wear: Wear, past: Histories, fault: Degradation, saving: Saving | None, scale: float
+    wear: Wear,
+    past: Histories,
+    fault: Degradation,
+    saving: Saving | None,
+    scale: float,
+    first_s: float,
 ) -> dict[str, Any]:
     plant, key = wear.plant, (fault.kind, fault.element)
     energy_kwh = saving.energy_kwh * scale if saving and plant.pumps else None
@@ -126,6 +147,7 @@ def _action(
         if fault.rivals
         else None,
         "began": wear.date(fault.began_s),
+        "began_or_earlier": from_the_first(fault.began_s, first_s),
         "size": plain(fault.size),
         "size_uncertainty": plain(Z90 * fault.sd) if fault.size else None,
         "unit": fault.unit,

@@ -15,24 +15,35 @@ from pumptwin.engine.quantities import DAY_S, KWH_J
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.audit import repairs, wells
-from pumptwin.telemetry.audit.actions import Histories, Wear, histories, outlook, rank
+from pumptwin.telemetry.audit.actions import (
+    Histories,
+    Wear,
+    from_the_first,
+    histories,
+    outlook,
+    rank,
+)
 from pumptwin.telemetry.audit.figures import Z90, Calendar, Period, as_json, plain
 from pumptwin.telemetry.audit.meters import Meters, metered_measures
 from pumptwin.telemetry.audit.pumps import Pumps, added, is_priced, pump_measures
 from pumptwin.telemetry.audit.signals import Signals
 from pumptwin.telemetry.audit.trace import Trace
 from pumptwin.telemetry.audit.zones import Balance, zone_measures, zones_of
+from pumptwin.telemetry.estimation.memory import HORIZON_S
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.outputs import Condition
 from pumptwin.telemetry.phrases import percent, span
 from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.sources.recorded import epoch_s
 
 FORMAT = 1
 """The version of the summary's keys."""
 SUBJECTS = ("pumps", "zones", "wells", "permits", "injectors")
 RECENT_S = 7 * DAY_S
 """The plant's present use of energy is that of so long."""
+LEAST_SEEN_S = 2 * DAY_S
+"""Fewer readings do not tell a plant's faults from its meters'."""
 PARTS = 50
 
 
@@ -85,6 +96,16 @@ def period_before(start_s: float, end_s: float, timezone: str) -> float:
     return (start - max(end - start, timedelta())).timestamp()
 
 
+def watched_from(plant: Plant, since_s: float, end_s: float) -> float:
+    """The first reading that accounts from `since_s` need: faults are followed from the baseline.
+
+    A monitor that starts among faults which are already there may take them for others.
+    A fortnight is the least, so that a week is left after outages.
+    """
+    healthy_s = plant.baseline and epoch_s(plant, "baseline.end", plant.baseline.end)
+    return min(since_s, end_s - 2 * RECENT_S, max(healthy_s or -np.inf, end_s - HORIZON_S))
+
+
 def audit(
     plant: Plant,
     record: Record,
@@ -107,19 +128,26 @@ def audit(
     trace = Trace(signals, bounds_s, {*measures, *wells.well_measures(plant)})
     monitor.observer = trace
     alarms, conditions = replay(monitor, readings, record, progress)
-    accounts = _Accounts(Meters(Calendar(trace), alarms))
+    seen_s = signals.heard_s(first_s, last_s + signals.usual_s)
+    enough = seen_s >= LEAST_SEEN_S
+    accounts = _Accounts(Meters(Calendar(trace), alarms if enough else ()))
     wear, period = Wear.of(monitor), Period(accounts.calendar, start_s, end_s)
     past = histories([*conditions, *(k for k in record.conditions if k.time_s <= end_s)])
-    past = {key: each for key, each in past.items() if key in wear.scales}
-    actions, notices = rank(wear, past, accounts.recent_kwh_per_s(min(end_s, last_s)))
+    past = {key: each for key, each in past.items() if enough and key in wear.scales}
+    recent = accounts.recent_kwh_per_s(min(end_s, last_s))
+    actions, notices = rank(wear, past, recent, first_s) if enough else ([], [])
     mended = repairs.found_repairs(wear, past, [*alarms, *record.alarms])
     figures = accounts.of(period)
     before = Period(accounts.calendar, bounds_s[2], start_s) if bounds_s[2:] else None
+    previous = accounts.of(before) if before else None
+    missing = *_missing(plant, figures, previous), *_unseen(seen_s, first_s, past, alarms)
     summary = {
         "format": FORMAT,
         "plant": plant.name,
         "currency": plant.tariff.currency,
         **figures,
+        "days_seen": plain(seen_s / DAY_S),
+        "too_little_seen": not enough,
         "actions": actions,
         "repairs": [
             repairs.described(wear, key, past[key][0].unit, each)
@@ -127,8 +155,8 @@ def audit(
             for key, each in mended
         ],
         "conditions": [_condition(wear, each) for each in past.values()],
-        "previous": before and accounts.of(before),
-        "notices": [*record.notices, *_missing(wear, figures, past, alarms), *notices],
+        "previous": previous,
+        "notices": [*record.notices, *missing, *notices],
     }
     hall = {name: each.hall(period) for name, each in accounts.injectors.items()}
     return Audit(plant, summary, accounts.daily(), hall, wear, past)
@@ -213,10 +241,9 @@ class _Accounts:
 
 
 def _missing(
-    wear: Wear, figures: dict[str, Any], past: Histories, alarms: list[Alarm]
+    plant: Plant, figures: dict[str, Any], previous: dict[str, Any] | None
 ) -> Iterator[str]:
-    """What the audit lacks, and how to give it."""
-    plant = wear.plant
+    """What the accounts lack, and how to give it."""
     if plant.pumps and not is_priced(plant):
         yield "There is no cost, since the plant file has no tariff; add [tariff] with a `price`."
     if not plant.baseline:
@@ -224,10 +251,14 @@ def _missing(
             "The model is uncalibrated, so estimates are rough and wear from before these readings "
             "is not seen. Run `pumptwin calibrate` on healthy readings, and audit its result."
         )
-    if figures["coverage"] < 0.99:
+    if partial := [
+        f"{percent(each['coverage'])} of {name}"
+        for name, each in (("the period", figures), ("the period before", previous))
+        if each and each["coverage"] < 0.99
+    ]:
         yield (
-            f"Readings cover {percent(figures['coverage'])} of the period. Where they cover a "
-            "quarter or more, each gap is filled with the mean of the same hours on other days."
+            f"Readings cover {' and '.join(partial)}. Where they cover a quarter or more, each "
+            "gap is filled with the mean of the same hours on other days."
         )
     lacking = [
         name
@@ -237,14 +268,24 @@ def _missing(
     ]
     if lacking:
         yield f"Some figures of {listed(lacking, 'and')} are missing: they have too few readings."
-    seen_s = max((each[-1].time_s - each[0].time_s for each in past.values()), default=0.0)
-    if seen_s < RECENT_S:
+
+
+def _unseen(seen_s: float, first_s: float, past: Histories, alarms: list[Alarm]) -> Iterator[str]:
+    """What is not known of the plant's condition."""
+    given = f"Only {span(seen_s)} of readings were seen up to the period's end"
+    remedy = "Give a week or more; readings from before the period count too."
+    if seen_s < LEAST_SEEN_S:
         yield (
-            f"Condition was followed for only {span(seen_s)}, so small degradations may be "
-            "missing from the actions; give a week of readings or more."
-            if past
-            else "No element's condition could be seen; that takes flows and pressures together."
+            f"{given}. It takes {span(LEAST_SEEN_S)} to tell a fault from a meter's error, so "
+            f"nothing is ranked and every meter is taken as it reads. {remedy}"
         )
+        alarms = [k for k in alarms if k.kind == "sensor" and k.size is None]
+    elif not past:
+        yield "No element's condition could be seen; that takes flows and pressures together."
+    elif seen_s < RECENT_S:
+        yield f"{given}, so small degradations may be missing from the actions. {remedy}"
     for alarm in alarms:
         if alarm.active and alarm.kind in ("sensor", "unexplained"):
-            yield f"The monitor has a doubt, which is not ranked: {alarm.message}"
+            early = from_the_first(alarm.began_s or alarm.raised_s, first_s)
+            older = " It began with the first readings, or earlier." * early
+            yield f"The monitor has a doubt, which is not ranked: {alarm.message}{older}"

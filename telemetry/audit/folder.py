@@ -9,7 +9,7 @@ from typing import Any
 
 from pumptwin.engine.errors import InputError, PlantError
 from pumptwin.engine.files.plant.reader import changed
-from pumptwin.telemetry.audit.audit import Record
+from pumptwin.telemetry.audit.audit import Record, watched_from
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.phrases import span
@@ -24,12 +24,13 @@ def read_folder(plant: Plant, folder: Path, start_s: float, end_s: float) -> tup
         raise InputError(f"{folder} has no history.db; give a monitor's --data folder, or a file")
     try:
         archive = Archive(path, _series(plant, path))
-        readings, log = archive.readings(start_s, end_s), archive.actions(-1)[::-1]
-        kept_from_s, renewal = archive.state("details_from_s") or 0.0, archive.state("renewal")
+        notices, kept_from_s = list(plant.notices), archive.state("details_from_s") or 0.0
+        plant, renewed = _renewed(plant, archive.state("renewal"))
+        readings = archive.readings(watched_from(plant, start_s, end_s), end_s)
+        log = archive.actions(-1)[::-1]
         conditions, alarms = archive.conditions(), archive.alarms(None, -1)
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path}: {error}") from None
-    notices = list(plant.notices)
     if (
         max(start_s, 0.0) < kept_from_s
         and min((k.time_s for k in conditions), default=end_s) < kept_from_s
@@ -38,17 +39,21 @@ def read_folder(plant: Plant, folder: Path, start_s: float, end_s: float) -> tup
             f"{folder} keeps each reading for {span(plant.service.retention_s)} only; audit "
             "earlier times from InfluxDB or a file."
         )
-    baseline, renewed = plant.baseline, {}
-    if renewal and renewal["of"] == (f"{baseline.start} {baseline.end}" if baseline else ""):
-        with suppress(PlantError):  # The service, too, then keeps to the file's.
-            changes = tomllib.loads(renewal["toml"])
-            plant, renewed = changed(plant, changes), changes
     entries = [
         (each["time_s"], partial(_enter, each["action"], each["args"]))
         for each in log
         if each["action"] in ("position", "outage") and each["time_s"] < end_s
     ]
     return plant, Record(readings, notices, conditions, alarms, entries, renewed)
+
+
+def _renewed(plant: Plant, renewal: dict[str, Any] | None) -> tuple[Plant, dict[str, Any]]:
+    baseline = plant.baseline
+    if renewal and renewal["of"] == (f"{baseline.start} {baseline.end}" if baseline else ""):
+        with suppress(PlantError):  # The service, too, then keeps to the file's.
+            changes = tomllib.loads(renewal["toml"])
+            return changed(plant, changes), changes
+    return plant, {}
 
 
 def _series(plant: Plant, path: Path) -> dict[str, int]:

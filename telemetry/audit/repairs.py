@@ -24,6 +24,12 @@ _GAINS = (
     "energy_kwh_per_year",
     "saving_per_year",
 )
+REPAIR_FIGURES = (*_GAINS, "water_m3_per_year")
+"""Each has its `quality`."""
+REPAIR_KEYS = (
+    *("kind", "element", "cause", "cycle_began", "earliest", "latest"),
+    *("size_before", "size_after", "unit", *REPAIR_FIGURES),
+)
 
 
 def found_repairs(

@@ -81,6 +81,11 @@ class Signals:
         starts_s = np.r_[min(firsts_s, default=0.0), self._heard_again_s][:-1]
         return Spans(starts_s, self._silent_from_s, np.ones(len(starts_s))).means(edges_s)
 
+    def heard_s(self, start_s: float, end_s: float) -> float:
+        """For how much of a span the plant was reporting."""
+        lost_s = np.clip([self._silent_from_s, self._heard_again_s], start_s, end_s)
+        return end_s - start_s - float(np.sum(lost_s[1] - lost_s[0]))
+
     def spans(self, name: str) -> Spans:
         """A counter's rate, a mean over the time before it, or a value that holds till the next."""
         channel, (times_s, values) = self.twin.model.plant.channels[name], self.columns[name]

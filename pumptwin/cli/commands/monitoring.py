@@ -48,7 +48,7 @@ def replay(
     readings: ReadingsArgument,
     out: Annotated[
         Path | None,
-        flag("DIR", "For report.html, residuals.csv, alarms.csv and coverage.csv."),
+        flag("DIR", "For report.html, residuals.csv, alarms.csv and other CSV files."),
     ] = None,
     start: Start = None,
     end: End = None,
@@ -97,7 +97,7 @@ def replay(
     if not alarms:
         output.say("No alarms.")
     if out is not None:
-        tables = "residuals.csv, alarms.csv and coverage.csv"
+        tables = "residuals.csv, alarms.csv, condition.csv and coverage.csv"
         output.say("", f"Wrote {out / 'report.html'}, with {tables} beside it.")
 
 

@@ -1,6 +1,7 @@
 """A period's figures, against EPANET and against sums that can be done by hand."""
 
 import json
+import re
 
 import audited
 import numpy as np
@@ -11,6 +12,7 @@ from watched import HOSTILE
 
 import pumptwin
 from pumptwin.cli import main
+from pumptwin.report.audit import period_of
 
 HOURS = pd.date_range("2026-06-01", periods=4 * 24 + 1, freq="h", tz="UTC")
 POWER = {"W": {"measures": "P1.power", "unit": "kW"}, "FT1": SENSORS["FT1"], "RUN": SENSORS["RUN"]}
@@ -33,6 +35,26 @@ def test_metered_figures_are_sums_and_the_period_before_stands_beside_them():
     assert summary["totals"]["cost"] == pytest.approx(90 + 2 * 3 + 25 * 2)
     assert summary["previous"]["start"].startswith("2026-06-01")
     assert summary["previous"]["pumps"]["P1"]["energy_kwh"] == pytest.approx(600)
+
+
+def test_the_period_before_shows_its_own_basis_and_coverage(tmp_path):
+    result = pumptwin.audit(plant(POWER), mornings()[24:], tmp_path, start="2026-06-03")
+    words = " ".join(re.sub("<[^>]*>", " ", (tmp_path / "report.html").read_text()).split())
+    assert re.search(r"Energy \(kWh\) [^a-z]+ measured 100 % [^a-z]+ estimated 50 %", words)
+    assert any("50 % of the period before" in each for each in result.summary["notices"])
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "title"),
+    [
+        ("10T08:00", "10T11:45", "10 Jul 2026 08:00 to 11:45"),
+        ("10T22:00", "11T02:00", "10 Jul 2026 22:00 to 11 Jul 2026 02:00"),
+        ("10T00:00", "11T00:00", "10 Jul 2026"),
+        ("10T00:00", "13T00:00", "10 Jul 2026 to 12 Jul 2026"),
+    ],
+)
+def test_a_period_is_titled_by_its_days_or_its_hours(start, end, title):
+    assert period_of({"start": f"2026-07-{start}", "end": f"2026-07-{end}"}) == title
 
 
 def test_a_gap_is_not_zero_and_too_few_readings_give_no_figure():

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import pumptwin
+from pumptwin.report.audit import headline
 from pumptwin.telemetry.audit.trends import Trend, mendings
 from pumptwin.telemetry.outputs import Condition
 
@@ -45,9 +46,34 @@ def test_accounts_and_savings_are_epanets(works):
     assert result.actions[0]["payback_years"] == pytest.approx(900 / savings[0], rel=1e-4)
 
 
-def test_a_repair_is_dated_and_shows_its_gain(works):
+def test_a_short_period_is_judged_by_all_the_readings_since_the_baseline(works):
+    summary = pumptwin.audit(*works[:2], start=day(12), end=day(13)).summary
+    onsets = {k["element"]: (k["began"], k["began_or_earlier"]) for k in summary["actions"]}
+    assert onsets.keys() == {"main", "P2"}
+    assert onsets["main"] == (f"{day(8):%F}", False)
+    assert summary["repairs"] == []
+    assert not any("doubt" in each or "Only" in each for each in summary["notices"])
+
+
+def test_a_few_hours_rank_nothing_and_overrule_no_meter(works, tmp_path):
     plant, readings, _ = works
-    result = pumptwin.audit(plant, readings[day(10) :])
+    few = readings[day(12) : day(12.25)]
+    summary = pumptwin.audit(plant, few.assign(FT1=0.8 * few.FT1), tmp_path).summary
+    assert "Too little was seen" in headline(summary)
+    assert summary["actions"] == summary["conditions"] == []
+    assert summary["pumps"]["P1"]["quality"]["volume_m3"]["basis"] == "measured"
+    assert not any("doubt" in each for each in summary["notices"])
+    assert "saving_per_year" in pd.read_csv(tmp_path / "actions.csv")
+    assert "saving_per_year_basis" in pd.read_csv(tmp_path / "repairs.csv")
+
+
+def test_a_repair_is_dated_and_shows_its_gain(works, tmp_path):
+    plant, readings, _ = works
+    result = pumptwin.audit(plant, readings[day(10) :], tmp_path)
+    assert f"{day(10):%F} or earlier" in (tmp_path / "report.html").read_text()
+    for name in ("actions", "repairs"):
+        columns = pd.read_csv(tmp_path / f"{name}.csv").columns
+        assert set(columns) >= result.summary[name][0].keys() - {"quality"}
     (repair,) = result.summary["repairs"]
     assert repair["element"] == "P2"
     assert repair["earliest"] <= f"{day(18):%F}" <= repair["latest"]

@@ -46,7 +46,7 @@ export function condition(root, plant, id) {
 
 function actions(plant, { actions: all, assets, notices }) {
   const notes = notices.map((text) => html("p", { class: "notice" }, text));
-  if (!all.length) return [assets.length ? html("p", {}, flag("ok", "No degradation stands")) : empty("No condition is known yet. It is found once a day."), notes];
+  if (!all.length) return [assets.length ? html("p", {}, flag("ok", "Nothing was found to put right")) : empty("No condition is known yet. It is found once a day."), notes];
   const heads = [`${plant.currency || "Saving"} a year`, "kWh a year", "m³ a year", "Capacity (m³/h)", "Payback (years)"];
   const gains = ["energy_kwh_per_year", "water_m3_per_year", "capacity_m3h"];
   return [
