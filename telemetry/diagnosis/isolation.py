@@ -32,7 +32,7 @@ REVISED_AFTER = 0.3
 """A fault is weighed again when the time since its last change has grown by this share."""
 REMNANT = 0.1
 """What is left of a fault after a jump to less than this share of it is the model's error."""
-SWING, SWING_S = 4.0, 1.5 * DAY_S
+SWING, SWING_S = 2.0, 1.5 * DAY_S
 """Weather can swing demand by so many times its usual variance, before the filter has had this
 time to learn of it. A young change that demand could mimic is weighed against that. A meter is
 never blamed on the strength of what a district should draw."""

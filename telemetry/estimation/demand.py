@@ -32,7 +32,7 @@ class Term(NamedTuple):
     prior: float = 0.0
 
 
-BASE = Term("base", tuple(range(SLOTS)), drift_sd=0.015, season_sd=0.08)
+BASE = Term("base", tuple(range(SLOTS)), drift_sd=0.015, season_sd=0.04)
 """What is drawn at all hours alike, such as background leakage: a share of the mean demand."""
 WEATHER = Term("weather", (), noise_sd=0.1, drift_sd=0.25, season_sd=0.3)
 """A share of what the times of day and week add, as irrigation swells and shrinks."""
@@ -40,7 +40,7 @@ TERMS = (
     BASE,  # These two must come first.
     WEATHER,
     *(
-        Term(f"{hour} h", tuple(range(k, SLOTS, PARTS)), 0.03, 0.03, 0.08, 0.05)
+        Term(f"{hour} h", tuple(range(k, SLOTS, PARTS)), 0.03, 0.03, 0.05, 0.05)
         for k, hour in enumerate(PART_STARTS_H)
     ),
     *(
