@@ -91,7 +91,7 @@ def test_a_district_s_leak_is_told_from_its_summer_by_the_night_flow():
     }
     times = pd.date_range("2026-03-02", periods=24 * 90, freq="h", tz="UTC")
     random, days = np.random.default_rng(1), np.arange(len(times)) / 24
-    use = 20 + 8 * np.sin(2 * np.pi * (times.hour - 9) / 24) - 2 * (times.weekday > 4)
+    use = 20 + 8 * np.sin(2 * np.pi * (times.hour - 9) / 24) - 2 * (times.day_of_week > 4)
     heat = np.clip((days - 30) / 20, 0, 1) * np.repeat(random.uniform(0.3, 1, 90), 24)
     use = (use + 20 * heat * (times.hour >= 18)) * random.normal(1, 0.02, len(times))
     table = pd.DataFrame({"FT": use + 4 * (days >= 80)}, times)
