@@ -14,7 +14,7 @@ from pumptwin.telemetry.codec import Floats, Leaf, pack, unpack
 from pumptwin.telemetry.estimation.blocks import Block, Reducer, correlations
 from pumptwin.telemetry.estimation.demand import PARTS
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
-from pumptwin.telemetry.estimation.linearization import Linearization, whitener
+from pumptwin.telemetry.estimation.linearization import BALANCE_IN_WINDOWS, Linearization, whitener
 from pumptwin.telemetry.estimation.variances import DRIFT_S, SEASON_S, Variances, score_terms
 from pumptwin.telemetry.kernels import fitting
 
@@ -218,9 +218,10 @@ class Memory:
             observed += self._sharpen(jacobian, linear, sizes, by_others, means[5])
 
             noises *= lasting
-            covariance = noises @ noises.T + np.diag(
-                linear.noise_model.correlated * linear.noise**2
-            )
+            balances = used >= len(linear.noise_model.model.mapping.predicted)
+            shares = np.where(balances, max(BALANCE_IN_WINDOWS, 1 / len(own)), 1.0)
+            own_noise = linear.noise_model.correlated * shares * linear.noise**2
+            covariance = noises @ noises.T + np.diag(own_noise)
             miss -= linear.free_jacobian @ (linear.gain @ miss)
             errors = np.square(SLOPE_ERROR * miss) * len(steps) / len(own)
             # The state drifts within the span, and each group sees only a part of that.

@@ -182,12 +182,14 @@ def test_counters_currents_spans_and_differences_are_judged_live(tmp_path, broke
     with MonitorProcess(file, broker) as monitor:
         assert command("emulate", file, "--mqtt", broker.url, "--duration", "3 h").code == 0
         catch_up(monitor, 10 * (3 * 12 + 1))
-        assert monitor.alarms() == []
         span = {"start": "2026-06-01T00:00:00Z", "end": "2026-06-01T03:00:00Z"}
-        trends = {
-            name: monitor.http.get("/api/trend", params=span | {"sensor": name}).json()
-            for name in sensors
-        }
+
+        def trend(name):
+            return monitor.http.get("/api/trend", params=span | {"sensor": name}).json()
+
+        wait_for(lambda: len(trend("PDT")["predicted"]["value"]) > 20, "the comparisons")
+        assert monitor.alarms() == []
+        trends = {name: trend(name) for name in sensors}
         assert monitor.http.get("/api/plant").is_success
     assert "Traceback" not in monitor.log
     for name in ("FT1", "IT1", "PDT"):
