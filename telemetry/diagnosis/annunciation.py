@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.alarms.book import AlarmBook
 from pumptwin.telemetry.diagnosis.causes import unmetered_m3s
 from pumptwin.telemetry.diagnosis.faults import Fault
@@ -10,7 +11,6 @@ from pumptwin.telemetry.diagnosis.messages import Messages
 from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.phrases import moment
 
-DAY_S = 86400.0
 CLEARS_AT = 0.5
 """An alarm clears under this share of the size that matters."""
 OFF_DELAY, LONGEST_OFF_DELAY_S = 0.05, 7 * DAY_S

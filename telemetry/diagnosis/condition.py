@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.codec import Floats, Leaf
 from pumptwin.telemetry.diagnosis.causes import Causes, least_alarm, size_kind
-from pumptwin.telemetry.diagnosis.courses import DAY_S, Course
+from pumptwin.telemetry.diagnosis.courses import Course
 from pumptwin.telemetry.diagnosis.isolation import Isolation
 from pumptwin.telemetry.diagnosis.messages import Messages
 from pumptwin.telemetry.estimation.estimator import Estimator

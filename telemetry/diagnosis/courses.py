@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.codec import Floats
 
-DAY_S = 86400.0
 WALK = 0.015
 """By this share of its size a fault's level wanders in a day, at a pace of one."""
 STEP_GROWTH_DAYS = 60.0

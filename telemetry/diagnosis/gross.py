@@ -1,6 +1,7 @@
 """Changes to the known faults that single steps show, by full solves."""
 
-from pumptwin.telemetry.diagnosis.courses import DAY_S, Course
+from pumptwin.engine.quantities import DAY_S
+from pumptwin.telemetry.diagnosis.courses import Course
 from pumptwin.telemetry.diagnosis.fault_set import UNEXPLAINED, FaultSet
 from pumptwin.telemetry.diagnosis.faults import DiscreteFault, label
 from pumptwin.telemetry.diagnosis.hypothesis_search import Explanation, Hypothesis, HypothesisSearch

@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.diagnosis.causes import Causes
-from pumptwin.telemetry.diagnosis.courses import DAY_S, PACES, Course, Timeline
+from pumptwin.telemetry.diagnosis.courses import PACES, Course, Timeline
 from pumptwin.telemetry.diagnosis.faults import Fault, label
 from pumptwin.telemetry.estimation.kalman import Evidence, Posterior, Smoother
 

@@ -4,12 +4,12 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.codec import Floats, Leaf
 from pumptwin.telemetry.diagnosis.causes import Causes
 from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.kernels import fitting
 
-DAY_S = 86400.0
 ALLOWANCE, DECISION = 2.0, 1.5
 """Of Page's cumulative sum, in standard deviations of one step."""
 OUTLIER = 3.0

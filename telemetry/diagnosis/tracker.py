@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.alarms.book import AlarmBook
 from pumptwin.telemetry.codec import Floats, records
-from pumptwin.telemetry.diagnosis.courses import DAY_S, Course
+from pumptwin.telemetry.diagnosis.courses import Course
 from pumptwin.telemetry.diagnosis.fault_set import UNEXPLAINED, FaultSet
 from pumptwin.telemetry.diagnosis.faults import GONE, Fault
 from pumptwin.telemetry.diagnosis.gross import PATIENCE, GrossChanges

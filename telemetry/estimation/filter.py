@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.kalman import Posterior, Smoother
@@ -9,8 +10,6 @@ from pumptwin.telemetry.estimation.linearization import whitener
 from pumptwin.telemetry.estimation.memory import Memory
 from pumptwin.telemetry.estimation.novelty import Familiarity
 from pumptwin.telemetry.estimation.variances import Variances
-
-DAY_S = 86400.0
 
 
 class Filter:
