@@ -36,6 +36,8 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S, _REFUSED_RETRY_S = 1.0, 5.0, 30.0
 """A refusal is tried again seldom, as servers lock an account after some wrong passwords."""
 _MOST_WAITING = 200_000
 """Changes held back while the history is read, so that readings are stored in order."""
+_CLOCK_LAG_US = 3600 * 10**6
+"""History is read this far past a server's stated time, which some renew only now and then."""
 _EPOCH, _US = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _FURTHEST_US = 15 * 365 * 86400 * 10**6
 """A time further than this from the present is from a clock that was never set."""
@@ -230,10 +232,11 @@ class Subscription:
 
     async def _read_history(self, key: str, point: Point, node: ua.NodeId, now_us: int) -> None:
         job, start_us = self._job, self._changes.last[key].source_us
-        span = ua.ReadRawModifiedDetails(False, _EPOCH + start_us * _US, _EPOCH + now_us * _US)
+        end_us = now_us + _CLOCK_LAG_US
+        span = ua.ReadRawModifiedDetails(False, _EPOCH + start_us * _US, _EPOCH + end_us * _US)
         span.NumValuesPerNode, span.ReturnBounds = 0, False
         further: bytes | None = None
-        while start_us < now_us and not job.stop.is_set():
+        while start_us < end_us and not job.stop.is_set():
             page = await self._client.get_node(node).history_read(span, further)
             page.StatusCode.check()
             values = getattr(page.HistoryData, "DataValues", None) or ()

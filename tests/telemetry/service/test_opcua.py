@@ -6,6 +6,7 @@ import re
 import struct
 import time
 import tomllib
+from datetime import UTC, datetime
 
 import pytest
 from asyncua import ua
@@ -115,6 +116,25 @@ def test_values_times_and_status_arrive_and_a_cut_is_filled_with_no_write(server
         assert len(wire.sent) == reloads, "the session is kept"
         pumptwin.listen(opcua=url)
     assert set(requests(wire)) == set(HARMLESS)
+
+
+def test_a_cut_is_filled_though_the_servers_clock_is_brought_up_to_date_seldom(tmp_path):
+    async def stop_clock(server):
+        server.disable_clock()
+        clock = server.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime)
+        await clock.write_value(datetime.now(UTC))
+
+    with OpcUa(stop_clock) as server, Wire(server.port) as wire:
+        nodes = {"A": server.add("A", 1.0, history=True)}
+        url = f"opc.tcp://127.0.0.1:{wire.port}"
+        with Service(pumptwin.load(tables(url, nodes)), tmp_path) as service:
+            wait_for(lambda: values(service, "A"))
+            wire.stop()
+            wait_for(lambda: values(service, "A")[-1] is None)
+            missed = [(server.set("A", value), value, GOOD) for value in (2.0, 3.0, 4.0)]
+            wire.start()
+            wait_for(lambda: values(service, "A")[-1] == 4)
+            assert stored(service, "A")[-3:] == missed
 
 
 def test_a_killed_monitor_and_a_restarted_server_lose_only_what_was_not_kept(server, tmp_path):
