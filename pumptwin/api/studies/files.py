@@ -23,6 +23,8 @@ from pumptwin.telemetry.model.plant import Plant
 _MOST_REASONS = 8
 _COST_SLACK, _LEVEL_SLACK_M = 0.005, 0.01
 """An .inp that is further than this from the winner gets a notice."""
+_LATER_RISKS = ("over_permit",)
+"""These end a row of members.csv, so that the released columns keep their places."""
 
 
 def write_comparison(result: Comparison, folder: Path) -> None:
@@ -108,15 +110,18 @@ def members_file(folder: Path | None) -> Iterator[Callable[[int, Outcome], None]
         yield lambda number, outcome: None
         return
     with (folder / "members.csv").open("w", encoding="utf-8", newline="") as file:
-        rows = csv.writer(file, lineterminator="\n")
-        rows.writerow(["member", *FIGURES, *RISKS, "error"])
+        risks = [risk for risk in RISKS if risk not in _LATER_RISKS]
+        columns = ["member", *FIGURES, *risks, "error", *_LATER_RISKS]
+        rows = csv.DictWriter(file, columns, lineterminator="\n")
+        rows.writeheader()
 
         def write(number: int, outcome: Outcome) -> None:
             met = {risk for risk, _ in outcome.events}
-            cells = [f"{value:.10g}" for value in outcome.values[: len(FIGURES)].tolist()]
-            cells += [str(int(risk in met)) for risk in RISKS]
-            blank = [""] * (len(FIGURES) + len(RISKS))
-            rows.writerow([number, *(blank if outcome.failure else cells), outcome.failure])
+            figures = zip(FIGURES, outcome.values[: len(FIGURES)].tolist(), strict=False)
+            cells = {name: f"{value:.10g}" for name, value in figures}
+            cells |= {risk: str(int(risk in met)) for risk in RISKS}
+            known = {"error": outcome.failure} if outcome.failure else cells
+            rows.writerow({"member": number, **known})
 
         yield write
 
