@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from pumptwin.engine import schema as s
 
@@ -82,12 +82,19 @@ class SensorBaseline(s.Table):
     """Its reading, in SI, in each of the baseline's states; nan where it had none."""
 
 
+def _readable(version: object) -> object:
+    if isinstance(version, int) and version > 1:
+        raise ValueError(f"is {version}, and this release reads version 1; upgrade pumptwin")
+    return version
+
+
 class Baseline(s.Table):
     """What `calibrate` learnt beyond the plant's own coefficients. It never changes by itself."""
 
     LATER_KEYS = ("restless", "events")
 
-    version: Literal[1] = 1
+    version: Annotated[Literal[1], BeforeValidator(_readable)] = 1
+    """Of this table's layout. A newer one is refused."""
     start: s.DateTime
     end: s.DateTime
     times: tuple[s.DateTime, ...] = ()

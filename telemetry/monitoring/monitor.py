@@ -251,7 +251,7 @@ class Monitor:
         if state.get("version") not in (1, STATE_VERSION):
             raise InputError(
                 f"the monitor's saved state has version {shown(state.get('version'))}, and this "
-                f"release reads 1 and 2; use the release that wrote it, or a new folder"
+                f"release reads 1 and 2; upgrade pumptwin, or give another --data folder"
             )
         absent: set[str] = set()
         if state["version"] == 1:

@@ -49,8 +49,8 @@ class Pipeline:
             self.recorder = recorder = Recorder(plant, journal, history, outbox, sources.forget)
             self.live = live = MonitorWorker(plant, history, archive, outbox, recorder)
             self.retention = Retention(plant.service, history, archive, lambda: live.judged_s)
+            self.baselines = Baselines(history, archive, live)
             opening.pop_all()  # the recorder closes the journal after its last step
-        self.baselines = Baselines(history, archive, live)
         review = Review(history, archive, outbox, live)
         self.workers: list[Worker] = [recorder, review, live, self.retention, *sinks]
         """Each stops before those it feeds."""

@@ -23,6 +23,8 @@ from pumptwin.telemetry.store.history import History
 if TYPE_CHECKING:
     from pumptwin.telemetry.calibration.fitting import Calibration
 
+VERSION = 1
+"""Of the stored list of renewals."""
 LONGEST_S = 14 * 86400.0
 """Of the readings that a renewal learns from."""
 MOST_WIDENING = 2.0
@@ -73,6 +75,11 @@ class Baselines:
     def __init__(self, history: History, archive: Archive, live: MonitorWorker) -> None:
         self._history, self._archive, self._live = history, archive, live
         self._last: Trial | None = None
+        if (state := history.state("renewals")) and state["version"] > VERSION:
+            raise InputError(
+                f"{history.path} keeps its baselines in version {state['version']} of their format "
+                f"and this pumptwin reads up to {VERSION}; upgrade pumptwin"
+            )
 
     def fit(self, filed: Plant, since_s: float | None, now_s: float) -> Trial:
         """Calibrate on the readings since a time, and judge them by both baselines."""
@@ -114,7 +121,7 @@ class Baselines:
             zone = ZoneInfo(filed.run.timezone)
             ends = (datetime.fromtimestamp(round(end_s), zone) for end_s in trial.span_s)
             kept[-1]["readings"] = [end.isoformat() for end in ends]
-        self._history.save("renewals", {"version": 1, "of": _span(filed), "kept": kept})
+        self._history.save("renewals", {"version": VERSION, "of": _span(filed), "kept": kept})
         self._last = None
         return len(kept)
 
@@ -127,7 +134,7 @@ class Baselines:
             raise InputError("that baseline is in force already")
         tables = tomllib.loads(kept[number - 1]["toml"]) if number else {}
         changed(filed, tables)  # refuses one that no longer fits the plant, before any change
-        self._history.save("renewals", {"version": 1, "of": _span(filed), "kept": kept})
+        self._history.save("renewals", {"version": VERSION, "of": _span(filed), "kept": kept})
         self._live.adopt(tables)
 
     def kept(self, filed: Plant) -> list[Kept]:
