@@ -11,7 +11,7 @@ from pumptwin.engine.elements.common import FLUID_ROWS
 from pumptwin.engine.laws.aquifer import RATES_PER_S
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Aquifer, Arrays, Factor, Floats, Indices, Topology
-from pumptwin.engine.solver.ordering import analyse, reach_of
+from pumptwin.engine.solver.ordering import analyse
 
 _RECORDS = {
     "stores": at.STORE,
@@ -163,8 +163,6 @@ def _connect(
     zone = np.zeros(nodes + links, np.uint32)
     zone[nodes:] = ends[at.TO] == at.GROUND
     zone[nodes + valves["link"][holds]] = 1
-    felt = np.append(valves["link"][holds], valves["follows"][kinds == at.RECYCLING])
-    reach, reach_entries = reach_of(factor, ends[: at.TO + 1, felt].ravel())
     topology = Topology(
         ends=ends,
         groups=np.array(builder.groups, np.uint32).reshape(-1, 3),
@@ -174,8 +172,6 @@ def _connect(
         tank_links=np.array([link, touching[side, link], side], np.uint32).T.copy(),
         holds=holds.astype(np.uint32),
         holding=np.empty(len(holds), np.uint32),
-        reach=reach,
-        reach_entries=reach_entries,
         dense=np.empty((len(holds), len(holds) + 1)),
     )
     return topology, factor, entries[links : links + wells**2].reshape(wells, wells)

@@ -6,10 +6,12 @@ nodes. That small dense system needs only the rows of the factor above the valve
 
 from typing import Any
 
+import numpy as np
+
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.elimination import backward_along, forward_along
-from pumptwin.engine.solver.layout import Arrays, Floats
+from pumptwin.engine.solver.layout import Arrays, Factor, Floats, Indices
 from pumptwin.engine.solver.linear import KNOWN
 from pumptwin.engine.solver.states import put
 
@@ -20,6 +22,64 @@ _NO_GRIP = 1e-8
 @compiled
 def _link(net: Arrays, i: int) -> int:
     return int(net.valves[net.topology.holding[i]]["link"])
+
+
+@compiled
+def _reach(net: Arrays) -> tuple[Indices, Indices]:
+    """The rows of the reach, and their entries.
+
+    `reach` holds the numbers of valves, rows and entries; a mark for each row; and then the lists.
+    """
+    reach, size = net.factor.reach, len(net.factor.position)
+    return reach[3 + size : 3 + size + reach[1]], reach[3 + 2 * size : 3 + 2 * size + reach[2]]
+
+
+@compiled
+def _mark_from(factor: Factor, k: int) -> bool:
+    """Mark a row, and all that it updates. True if that is new."""
+    marked = factor.reach[3:]
+    new = marked[k] == 0
+    while not marked[k]:
+        marked[k] = 1
+        k = (
+            int(np.int64(factor.row[factor.start[k]]))
+            if factor.start[k] < factor.start[k + 1]
+            else k
+        )
+    return bool(new)
+
+
+@compiled
+def _mark(net: Arrays, count: int) -> bool:
+    """Mark from the valves' ends and held nodes, and the ends of recycles' pumps."""
+    factor, ends, new = net.factor, net.topology.ends, False
+    for i in range(count):
+        valve = net.valves[net.topology.holding[i]]
+        pump = valve["follows"] if valve["kind"] == at.RECYCLING else valve["link"]
+        new |= _mark_from(factor, factor.position[valve["node"]])
+        for side in range(at.FROM_ROW, at.TO_ROW + 1):
+            new |= _mark_from(factor, ends[side, valve["link"]])
+            new |= _mark_from(factor, ends[side, pump])
+    return new
+
+
+@compiled
+def _find_reach(net: Arrays, count: int) -> None:
+    """Most valves that may hold do not, so it is found anew when others do."""
+    factor, reach, size = net.factor, net.factor.reach, len(net.factor.position)
+    if not _mark(net, count) and reach[0] == count:
+        return
+    for k in range(3 + size):
+        reach[k] = 0
+    reach[0] = count
+    _mark(net, count)
+    for k in range(size):
+        if reach[3 + k]:
+            reach[3 + size + reach[1]] = k
+            reach[1] += 1
+            for e in range(factor.start[k], factor.start[k + 1]):
+                reach[3 + 2 * size + reach[2]] = e
+                reach[2] += 1
 
 
 @compiled
@@ -41,15 +101,15 @@ def _pump_excess(net: Arrays, valve: Any, x: Floats, whole: bool) -> float:
 @compiled
 def _fill_column(net: Arrays, x: Floats, count: int, j: int) -> None:
     """How much too much each valve passes, given a vector that is half solved."""
-    topology = net.topology
-    backward_along(net.factor, topology.reach, topology.reach_entries, x)
+    topology, (rows, entries) = net.topology, _reach(net)
+    backward_along(net.factor, rows, entries, x)
     for i in range(count):
         valve = net.valves[topology.holding[i]]
         excess = KNOWN * x[net.factor.position[valve["node"]]]
         if valve["kind"] == at.RECYCLING:
             excess = _pump_excess(net, valve, x, j == count)
         topology.dense[i, j] = -excess if valve["kind"] == at.SUSTAINING else excess
-    for k in topology.reach:
+    for k in rows:
         x[k] = 0.0
 
 
@@ -81,12 +141,14 @@ def balance_valves(net: Arrays) -> bool:
             count += 1
     if count == 0:
         return True
-    for k in topology.reach:
+    _find_reach(net, count)
+    rows, entries = _reach(net)
+    for k in rows:
         trial[k] = rhs[k]
     _fill_column(net, trial, count, count)
     for j in range(count):
         _add_flow(net, j, trial, 1.0)
-        forward_along(net.factor, topology.reach_entries, trial)
+        forward_along(net.factor, entries, trial)
         _fill_column(net, trial, count, j)
     for p in range(count):
         if abs(matrix[p, p]) < _NO_GRIP:
@@ -101,7 +163,7 @@ def balance_valves(net: Arrays) -> bool:
     for j in range(count):
         net.link[at.FLOW, _link(net, j)] -= matrix[j, count] / matrix[j, j]
         _add_flow(net, j, trial, -matrix[j, count] / matrix[j, j])
-    forward_along(net.factor, topology.reach_entries, trial)
-    for k in topology.reach:
+    forward_along(net.factor, entries, trial)
+    for k in rows:
         rhs[k] += trial[k]
     return True

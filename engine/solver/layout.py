@@ -77,7 +77,7 @@ GROUND = 0
     RESIDUAL,
     CONDUCTANCE,
     LAST_CHANGE,
-    WANTED,
+    WANTED,  # A state during a review, and a head's correction before it.
     LINK_ROWS,
 ) = range(31)
 
@@ -179,12 +179,14 @@ class Factor(NamedTuple):
     """The symbolic factorisation of the nodal matrix, and room for its numbers."""
 
     position: Indices  # Each node's row.
+    node: Indices  # Each row's node.
     start: Indices  # Each column's first entry.
     row: Indices
     column: Indices
     target: Indices  # The entry that each update of a short column goes to.
     weights: Floats  # The entries, then each row's conductance to known heads.
     vectors: Floats  # Right-hand sides and solutions.
+    reach: Indices  # What the flows of the valves that hold a head reach; see `holding.py`.
 
 
 class Topology(NamedTuple):
@@ -198,8 +200,6 @@ class Topology(NamedTuple):
     tank_links: Indices  # Link, store, and 1 if it ends there.
     holds: Indices  # The valves that may hold a head.
     holding: Indices  # Room for those that do.
-    reach: Indices  # The rows of the factor that their flows reach, and those rows' entries.
-    reach_entries: Indices
     dense: Floats  # Room for the system of their flows.
 
 

@@ -68,8 +68,8 @@ def assemble(net: Arrays) -> None:
     known, head = weights[len(factor.row) :], node[at.TRIAL_HEAD]
     for e in range(len(weights)):
         weights[e] = 0.0
-    for n in range(len(position)):
-        rhs[position[n]] = -node[at.DRAW, n] * node[at.SHARE, n]
+    for r in range(len(position)):
+        rhs[r] = -node[at.DRAW, factor.node[r]] * node[at.SHARE, factor.node[r]]
     for k in range(link.shape[1]):
         conductance = link[at.CONDUCTANCE, k]
         flow = link[at.FLOW, k] - conductance * link[at.RESIDUAL, k]
@@ -112,15 +112,15 @@ def apply_corrections(net: Arrays, share: float) -> bool:
     x[position[at.GROUND]] = 0.0
     for n in range(len(head)):
         head[n] += share * x[position[n]]
+    first, second, moved = ends[at.FROM_ROW], ends[at.TO_ROW], link[at.WANTED]
+    for k in range(len(change)):
+        moved[k], change[k] = x[first[k]], x[second[k]]
     # Rounding in a large correction, times a large conductance, is a flow from nowhere.
-    first, second = ends[at.FROM_ROW], ends[at.TO_ROW]
     largest_m3s = 0.0
     for k in range(len(change)):
-        change[k] = x[first[k]] - x[second[k]]
-        size = abs(x[first[k]]) + abs(link[at.RESIDUAL, k])
-        largest_m3s += size * link[at.CONDUCTANCE, k]
-    for k in range(len(change)):
-        step = share * link[at.CONDUCTANCE, k] * (change[k] - link[at.RESIDUAL, k])
+        conductance, residual = link[at.CONDUCTANCE, k], link[at.RESIDUAL, k]
+        largest_m3s += (abs(moved[k]) + abs(residual)) * conductance
+        step = share * conductance * (moved[k] - change[k] - residual)
         step = step if link[at.STATE, k] == at.FREE else 0.0
         link[at.FLOW, k] += step
         change[k] = abs(step)

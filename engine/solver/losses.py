@@ -10,7 +10,7 @@ from pumptwin.engine.laws.friction import HAZEN_WILLIAMS_EXPONENT, darcy
 from pumptwin.engine.laws.rheology import mud_loss
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.layout import Arrays, Floats
-from pumptwin.engine.solver.power import fast_power
+from pumptwin.engine.solver.power import chord_power
 from pumptwin.engine.solver.pumping import pump_loss
 from pumptwin.engine.solver.wells import thinning_loss
 
@@ -32,10 +32,10 @@ def evaluate(net: Arrays, first_pass: bool) -> None:
         if law == at.HAZEN_WILLIAMS:
             if not first_pass or _has_moved(link, first, stop):
                 _hazen_williams(link, first, stop)
-        else:
-            for k in range(first, stop):
-                if link[at.STATE, k] == at.FREE:
-                    link[at.LOSS, k], link[at.SLOPE, k] = _loss(net, law, k, link[at.FLOW, k])
+            continue
+        for k in range(np.uint64(first), np.uint64(stop)):
+            if link[at.STATE, k] == at.FREE:
+                link[at.LOSS, k], link[at.SLOPE, k] = _loss(net, law, k, link[at.FLOW, k])
 
 
 @compiled
@@ -50,7 +50,7 @@ def _hazen_williams(link: Floats, first: int, stop: int) -> None:
     slope = link[at.SLOPE, first:stop]
     for k in range(len(flow)):
         whole, now = resistance[k] * factor[k], flow[k]
-        chord = whole * fast_power(abs(now) + _TRICKLE_M3S, HAZEN_WILLIAMS_EXPONENT - 1.0)
+        chord = whole * chord_power(abs(now) + _TRICKLE_M3S)
         loss[k], slope[k] = chord * now, HAZEN_WILLIAMS_EXPONENT * chord
         scale[k], shape[k] = whole, now
 
@@ -66,10 +66,21 @@ def _has_moved(link: Floats, first: int, stop: int) -> bool:
 
 @compiled
 def _loss(net: Arrays, law: int, k: int, flow: float) -> tuple[float, float]:
+    """Valves, gates and weirs are the most common of the rest, and are spared the table."""
+    loss, slope = _quadratic(net.link, k, flow) if law == at.QUADRATIC else _law(net, law, k, flow)
+    return (loss, slope) if net.link[at.BEND, k] == 0.0 else _bent(net, k, flow, loss, slope)
+
+
+@compiled
+def _quadratic(link: Floats, k: int, flow: float) -> tuple[float, float]:
+    """h = RESISTANCE Q^2 + SCALE Q"""
+    chord = link[at.RESISTANCE, k] * link[at.FACTOR, k] * (abs(flow) + _TRICKLE_M3S)
+    return (chord + link[at.SCALE, k]) * flow, 2.0 * chord + link[at.SCALE, k]
+
+
+@compiled
+def _bent(net: Arrays, k: int, flow: float, loss: float, slope: float) -> tuple[float, float]:
     link = net.link
-    loss, slope = _law(net, law, k, flow)
-    if link[at.BEND, k] == 0.0:
-        return loss, slope
     minor = (link[at.MINOR, k] + link[at.EXTRA_LOSS, k]) * abs(flow)
     part, share = curve_at(net.curves, int(link[at.BEND, k]) - 1, loss + minor * flow)
     return part - minor * flow, share * (slope + 2.0 * minor) - 2.0 * minor
@@ -84,11 +95,10 @@ def _law(net: Arrays, law: int, k: int, flow: float) -> tuple[float, float]:
     if law == at.DARCY:  # h = f RESISTANCE Q^2; Re = SCALE Q / viscosity; SHAPE is roughness / D.
         factor, elasticity = darcy(variant, scale * size / net.settings[0]["viscosity"], shape)
         return factor * resistance * size * flow, factor * resistance * size * (2.0 + elasticity)
-    if law == at.QUADRATIC:  # h = RESISTANCE Q^2 + SCALE Q
-        return (resistance * size + scale) * flow, 2.0 * resistance * size + scale
-    if law == at.UNCONFINED:  # The same, for the well VARIANT in a saturated thickness SHAPE.
+    if law == at.UNCONFINED:  # Quadratic, for the well VARIANT in a saturated thickness SHAPE.
         loss, slope = thinning_loss(net, variant, shape)
-        return loss + (resistance * size + scale) * flow, slope + 2.0 * resistance * size + scale
+        own, own_slope = _quadratic(link, k, flow)
+        return loss + own, slope + own_slope
     if law == at.POWER or law == at.OUTLET:  # h = OFFSET + RESISTANCE (Q / SCALE)^SHAPE
         chord = resistance * (size / max(scale, _TRICKLE_M3S)) ** shape / size
         return offset + chord * flow, shape * chord
@@ -145,5 +155,5 @@ def loss_at(net: Arrays, k: int, flow: float) -> float:
     minor = float(link[at.MINOR, k] + link[at.EXTRA_LOSS, k]) * abs(flow) * flow
     if groups[low, 0] != at.HAZEN_WILLIAMS:
         return minor + _loss(net, groups[low, 0], k, flow)[0]
-    power = abs(flow) ** (HAZEN_WILLIAMS_EXPONENT - 1.0)
+    power = chord_power(abs(flow) + _TRICKLE_M3S)
     return float(minor + link[at.RESISTANCE, k] * link[at.FACTOR, k] * power * flow)

@@ -24,27 +24,18 @@ def analyse(count: int, first: Indices, second: Indices) -> tuple[Factor, Indice
     short = sizes[sizes <= SHORT_COLUMN]
     factor = Factor(
         position=position,
+        node=np.empty_like(position),
         start=start,
         row=row,
         column=np.empty_like(row),
         target=np.empty(short @ (short - 1) // 2, np.uint32),
         weights=np.empty(len(row) + count),
         vectors=np.empty((2, count)),
+        reach=np.zeros(3 + 2 * count + len(row), np.uint32),
     )
     entries = np.empty_like(first)
     _index(factor, first, second, entries)
     return factor, entries
-
-
-def reach_of(factor: Factor, nodes: Indices) -> tuple[Indices, Indices]:
-    """The rows that eliminating these nodes affects, theirs included, and those rows' entries."""
-    marked = np.zeros(len(factor.position), bool)
-    for k in factor.position[nodes].tolist():
-        while not marked[k]:
-            marked[k], first = True, factor.start.item(k)
-            k = factor.row.item(first) if first < factor.start.item(k + 1) else k
-    rows, entries = np.flatnonzero(marked), np.flatnonzero(marked[factor.column])
-    return rows.astype(np.uint32), entries.astype(np.uint32)
 
 
 @kernel
@@ -141,6 +132,7 @@ def _index(factor: Factor, first: Indices, second: Indices, entries: Indices) ->
     """Renumber and sort each column, then find the entry of every update and of every pair."""
     position, start, row = factor.position, factor.start, factor.row
     for k in range(len(position)):
+        factor.node[position[k]] = k
         for e in range(start[k], start[k + 1]):
             value, at = position[row[e]], np.int64(e)
             while at > start[k] and row[at - 1] > value:

@@ -1,31 +1,31 @@
-"""A power function that the compiler can vectorise, as it cannot the library's."""
-
-import math
+"""The power in the Hazen-Williams law, which the compiler can vectorise, unlike the library's."""
 
 import numpy as np
 
 from pumptwin.engine.jit import compiled
+from pumptwin.engine.laws.friction import HAZEN_WILLIAMS_EXPONENT
 
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_LN2 = math.log(2.0)
+_EXPONENT = HAZEN_WILLIAMS_EXPONENT - 1.0
+_OF_OCTAVE = 2.0 ** (_EXPONENT * (np.arange(2048) - 1023))
+# The polynomial in t that equals (1.5 + t)^0.852 at twelve Chebyshev points.
+_POINTS = np.cos(np.pi * (np.arange(12) + 0.5) / 12) / 2
+_TERMS = tuple(np.linalg.solve(np.vander(_POINTS)[:, ::-1], (1.5 + _POINTS) ** _EXPONENT).tolist())
 
 
 @compiled
-def fast_power(x: float, exponent: float) -> float:
-    """x^exponent to 1e-11, for 1e-150 < x < 1e150 and |exponent| < 2.
+def chord_power(x: float) -> float:
+    """x^0.852 to 1e-11, for x > 1e-300: a table for its binary exponent, times a polynomial.
 
-    >>> round(fast_power(0.05, 0.852) / 0.05**0.852, 10)
+    The terms are paired (Estrin's scheme), so that few of them wait for another.
+
+    >>> round(chord_power(0.05) / 0.05**0.852, 10)
     1.0
     """
-    bits = np.float64(x).view(np.int64)
-    octave = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (octave << 52)).view(np.float64)
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    u = s * s
-    series = 1 + u * (1 / 3 + u * (1 / 5 + u * (1 / 7 + u * (1 / 9 + u * (1 / 11 + u / 13)))))
-    log2 = exponent * (np.float64(np.int32(octave)) + 2.0 / _LN2 * s * series)
-    whole = np.floor(log2 + 0.5)
-    t = (log2 - whole) * _LN2
-    tail = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880))))
-    exp = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * tail))))
-    return float(exp * np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64))
+    bits, c = np.float64(x).view(np.int64), _TERMS
+    t = np.int64(bits & (2**52 - 1) | 1023 << 52).view(np.float64) - 1.5
+    square = t * t
+    low = c[0] + c[1] * t + square * (c[2] + c[3] * t)
+    middle = c[4] + c[5] * t + square * (c[6] + c[7] * t)
+    high = c[8] + c[9] * t + square * (c[10] + c[11] * t)
+    fourth = square * square
+    return float(_OF_OCTAVE[bits >> 52 & 2047] * (low + fourth * (middle + fourth * high)))

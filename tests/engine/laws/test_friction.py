@@ -5,7 +5,7 @@ import pytest
 from fluids import friction as published
 
 from pumptwin.engine.laws.friction import LAWS, darcy
-from pumptwin.engine.solver.power import fast_power
+from pumptwin.engine.solver.power import chord_power
 
 REYNOLDS = np.geomspace(10, 1e8, 300)
 ROUGHNESSES = (0.0, 1e-5, 1e-3, 0.03)
@@ -43,6 +43,6 @@ def test_loss_rises_smoothly_from_laminar_to_turbulent_flow(name, roughness):
         assert at([edge - 1e-6]) == pytest.approx(at([edge + 1e-6]), rel=1e-6)
 
 
-def test_fast_power_is_the_power():
+def test_chord_power_is_the_power():
     for x in np.geomspace(1e-14, 1e3, 500):
-        assert fast_power(x, 0.852) == pytest.approx(x**0.852, rel=2e-11, abs=0)
+        assert chord_power(x) == pytest.approx(x**0.852, rel=2e-11, abs=0)
