@@ -46,6 +46,9 @@ def misses(replayed: Replay, mapping: MeasurementMap, margins: dict[str, float])
         least = margins.get(channel.id, AT_REST * typical[channel.id])
         share = miss / (least if channel.quantity == "head" else max(usual, least))
         gross = share > GROSS and miss > 3 * channel.sigma(usual)
+        if gross and mapping.plant.baseline and mapping.plant.baseline.ragging:
+            # The prediction is for clean pumps, which may be the rarer state.
+            gross = np.mean(np.abs(both[:, 0] - both[:, 1]) < GROSS * usual / 2) < 0.1
         found.append(
             Miss(channel.id, miss / abs(channel.gain), channel.compared_unit, share, gross)
         )

@@ -13,6 +13,7 @@ from pumptwin.engine.files.plant.reader import changed
 from pumptwin.telemetry.calibration.coefficients import Coefficients, Document
 from pumptwin.telemetry.calibration.input_checks import check_survey
 from pumptwin.telemetry.calibration.profiles import fit_profiles
+from pumptwin.telemetry.calibration.ragged_pumps import ragged_pumps
 from pumptwin.telemetry.calibration.regression import improve
 from pumptwin.telemetry.calibration.residual_set import ResidualSet
 from pumptwin.telemetry.calibration.restless import restless_valve
@@ -51,6 +52,7 @@ class Passes:
         stride = 1 if design.wells or model.counted else len(steps) // FIRST_STEPS + 1
         few = [step for k, step in enumerate(steps) if k // 3 % stride == 0]
         self._free_valves(few)
+        self._allow_for_rags(steps, few)
         self.coefficients = Coefficients(self.residual_set.twin.model)
         self._sizes = np.zeros(len(self.residual_set.twin.model.parameters))
         self._improve()
@@ -110,6 +112,16 @@ class Passes:
                 "that at each step, and so cannot see a blockage of the valve itself."
             )
             self._survey(steps, self._frame)
+
+    def _allow_for_rags(self, steps: list[Step], few: list[Step]) -> None:
+        if ragging := ragged_pumps(Scatter(self.residual_set), steps):
+            self._frame["baseline"]["ragging"] = ragging
+            self.habits += [
+                f"{id_} loses flow during its runs and regains it at a stop, as by ragging. Its "
+                "curve is fitted to the first half hour of each run."
+                for id_ in ragging
+            ]
+            self._survey(few, self._frame)
 
     def _expect_routines(self) -> bool:
         routines = find_routines(self.scatter)

@@ -50,10 +50,13 @@ class Annunciator:
                 self.clear(fault, now_s)
             return
         fault.small_s = None
+        # A standing alarm too keeps its last words while the size is slight or unsure.
+        waiting = abs(fault.size) < max(least, 2 * fault.sigma) or course.ended
         if standing:
-            waiting = course.jumps_s and now_s - course.changed_s < self.off_delay_s(fault, now_s)
+            waiting |= bool(course.jumps_s) and (
+                now_s - course.changed_s < self.off_delay_s(fault, now_s)
+            )
         else:
-            waiting = abs(fault.size) < max(least, 2 * fault.sigma) or course.ended
             waiting |= now_s - course.changed_s < on_delay_s
         if waiting or not fault.candidates:
             return

@@ -16,6 +16,7 @@ from pumptwin.telemetry.estimation.parameters import (
     of_sensors,
     unknown,
 )
+from pumptwin.telemetry.estimation.rags import rag_parameters
 from pumptwin.telemetry.estimation.topology import Place
 
 _FIRST = ("wellbores", "pipes", "valves", "pumps", "wells")
@@ -36,7 +37,8 @@ def catalogue(mapping: MeasurementMap) -> list[Parameter]:
             found += _Element(mapping.plant, mapping, (table, id_), controlled).parameters()
         if table in shared:
             found += shared[table](mapping)
-    return [*found, *_demands(mapping), *fluid_parameters(mapping), *_openings(mapping)]
+    found += [*_demands(mapping), *fluid_parameters(mapping), *_openings(mapping)]
+    return [*found, *rag_parameters(mapping)]
 
 
 @dataclass

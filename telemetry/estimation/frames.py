@@ -13,6 +13,7 @@ from pumptwin.telemetry.estimation.imposed_flows import ImposedFlows
 from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model, Solution
 from pumptwin.telemetry.estimation.part_runs import PartRuns
+from pumptwin.telemetry.estimation.rags import Rags
 from pumptwin.telemetry.estimation.tank_limits import TurningPoints, open_or_shut
 from pumptwin.telemetry.estimation.throughput import Throughputs
 from pumptwin.telemetry.estimation.topology import Place
@@ -45,7 +46,7 @@ class Frame:
     at_limit: Flags
     """The zones beside a tank that may have shut. The rows that depend on that are NaN."""
     switched: Flags
-    """The zones in which a switch has moved since the step before."""
+    """The zones in which a switch has moved since the step before, or within a mean."""
     wash: tuple[int, float] | None = None
     """A wash by loss that this step shows: its filter's place in `LossWashes`, and its end."""
     readings: Floats | None = None
@@ -67,7 +68,7 @@ class BoundaryConditions:
         mapping, zones = self.mapping, self.mapping.topology.zones
         self.patterns, self.level_switches = PatternInputs(model), LevelSwitches(model)
         self.aquifers, self.volumes = Aquifers(model), Volumes(model)
-        self.throughputs = Throughputs(model)
+        self.throughputs, self.rags = Throughputs(model), Rags(mapping, model.index)
         learnt = plant.baseline.sensors if plant.baseline else {}
         self.gains = np.array([learnt.get(c.id, SensorBaseline()).gain for c in mapping.channels])
         self.shifts = np.array([each.bias - each.height_si for each in mapping.channels])
@@ -155,6 +156,9 @@ class BoundaryConditions:
             step, point, measured, on, unknown, zones[UNSETTLED], self._last[2], zones[AT_LIMIT],
             zones[MOVED], None, readings, volumes, states,
         )  # fmt: skip
+        if self.rags.any_until_s > step.end_s:
+            self._allow_for_rags(frame, isolated=isolated)
+            point = frame.point
         if isolated:
             return frame
         if step.after_gap and (
@@ -163,7 +167,8 @@ class BoundaryConditions:
             balances = self.row_zones[len(self._predicted) :]
             measured[len(self._predicted) :][balances @ balances[turned].any(axis=0)] = np.nan
         if step.since_s is not None:
-            measured[self._mixed_rows(step.since_s, frame.switched, explained)] = np.nan
+            mixed = self._mixed_rows(step.since_s, frame.switched, explained)
+            measured[mixed], frame.switched = np.nan, frame.switched | mixed @ self.row_zones
             self._part_runs.at_mean_levels(inputs, self._inputs, step.time_s - self._last[0])
         if explained is not None:
             self._leave_out(frame, self._part_runs.out_of_step(timed, on)[self._row_sensors])
@@ -261,6 +266,7 @@ class BoundaryConditions:
             inputs[ramping] = self._inputs[ramping]
         self._inputs, self._time_s = inputs, step.time_s
         self.flows.remember(frame.point, values, frame.measured, step.time_s)
+        self.rags.note_stops(frame.on, step.end_s)
         if self.aquifers.wells:
             self.aquifers.advance(step.end_s, self._shares(frame), values, solution)
         if model.fluid:
@@ -285,6 +291,13 @@ class BoundaryConditions:
         if model.counted and not isolated:
             inputs[self.throughputs.columns] = self.throughputs.at(time_s)
         return inputs
+
+    def _allow_for_rags(self, frame: Frame, *, isolated: bool) -> None:
+        rags, time_s = self.rags, frame.step.end_s
+        ragging = rags.known(time_s) & (frame.on[rags.switches] > 0)
+        clean = rags.clean(time_s) & (not isolated)
+        freed, frame.measured[:] = rags.freed(ragging & clean, ragging & ~clean, frame.measured)
+        frame.point = replace(frame.point, requested=freed)
 
     def _leave_out(self, frame: Frame, rows: Flags) -> None:
         """A balance that is unsure in this step is so in the next too, which begins from it."""

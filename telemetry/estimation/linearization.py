@@ -48,6 +48,7 @@ class OperatingPoint:
         "key": "key",
         "arrays": ["point.inputs", "point.given", "point.history", "sizes", "features"],
         "ignorance": "point.initial_sd",
+        "requested": "point.requested",
         "faults": codec.rows("faults", [int], [float]),
     }
 
@@ -250,6 +251,8 @@ class OperatingPoints:
         flags = np.empty(len(self._switches) + len(point.given) + len(features), bool)
         fitting.mark_state(point.inputs, point.given, features, self._switches, self._still, flags)
         key = f"{flags.tobytes().hex()[1::2]} {point.initial_sd} {hash(faults)}"
+        if point.requested:
+            key += f" {list(point.requested)}"
         if held := list(self.model.held):  # A draw from a tank moves none of the features.
             key += f" {np.packbits(point.inputs[held] != self.model.unplanned).tobytes().hex()}"
         bases, table = self._by_key.get(key, ([], None))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -40,6 +41,8 @@ class InputPoint:
     """The network's `drawdown_history`, which may be flat."""
     initial_sd: float = 0.0
     """How little of that history is known, in units of Q / (4 pi T)."""
+    requested: Sequence[int] = ()
+    """Those parameters that act only on request, and do so here."""
 
     def with_input(self, column: int, value: float) -> "InputPoint":
         inputs = self.inputs.copy()
@@ -93,6 +96,7 @@ class Model:
         self._active: tuple[bytes | None, Flags] = None, np.empty(0, bool)
         self._needs = self.column_of("sensor").astype(int)
         self._while_missing = self.column_of("while_missing")
+        self._on_request = self.column_of("on_request").astype(bool)
         self.drives = self._drives()
         """For each input that follows patterns: its column, a base value and a pattern."""
         for id_ in plant.pumps:
@@ -205,8 +209,12 @@ class Model:
             missing = np.zeros(self._slots + 1, bool)
             missing[self.imposed_sensors] = absent
             active = (missing[self._needs] == self._while_missing) | (self._needs < 0)
-            self._active = absent.tobytes(), active
-        return self._active[1]
+            self._active = absent.tobytes(), active & ~self._on_request
+        active = self._active[1]
+        if point.requested:
+            active = active.copy()
+            active[list(point.requested)] = True
+        return active
 
     def misplacements(self, faults: dict[int, float]) -> tuple[list[int], list[int], Floats]:
         """Each fault, a parameter beside it, and the standard deviation of its part there."""

@@ -47,6 +47,8 @@ class Parameter:
     sensor: int = -1
     """It acts only while this sensor gives a value or, if `while_missing`, gives none."""
     while_missing: bool = False
+    on_request: bool = False
+    """It acts only in the steps whose point has it `requested`."""
     meter: int = -1
     """A sensor that is to be matched exactly when this is estimated."""
     kind: str = ""

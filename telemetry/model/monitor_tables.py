@@ -91,7 +91,7 @@ def _readable(version: object) -> object:
 class Baseline(s.Table):
     """What `calibrate` learnt beyond the plant's own coefficients. It never changes by itself."""
 
-    LATER_KEYS = ("restless", "events")
+    LATER_KEYS = ("restless", "events", "ragging")
 
     version: Annotated[Literal[1], BeforeValidator(_readable)] = 1
     """Of this table's layout. A newer one is refused."""
@@ -113,6 +113,8 @@ class Baseline(s.Table):
     """Each well's mean flow: the aquifer's history wherever readings are missing."""
     restless: tuple[str, ...] = ()
     """The valves that move though no sensor says so. Each step estimates their positions."""
+    ragging: tuple[str, ...] = ()
+    """The pumps that gather rags. They are fitted, and judged for wear, just after their starts."""
     events: tuple[str, ...] = ()
     """The events that `calibrate` wrote, for what the plant did beyond its file and its meters."""
 

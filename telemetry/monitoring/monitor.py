@@ -17,6 +17,7 @@ from pumptwin.telemetry.diagnosis.cavitation import Cavitation
 from pumptwin.telemetry.diagnosis.faults import GONE, label
 from pumptwin.telemetry.diagnosis.flatline import Flatline
 from pumptwin.telemetry.diagnosis.instruments import judge_limits, judge_sensors
+from pumptwin.telemetry.diagnosis.ragging import Ragging
 from pumptwin.telemetry.diagnosis.tracker import Tracker
 from pumptwin.telemetry.estimation.baseline import recall_baseline
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
@@ -65,6 +66,7 @@ class Monitor:
         "twin": "_twin",
         "tracker": "_tracker",
         "cavitation": "_cavitation",
+        "ragging": "_ragging",
         "stillness": "_flatline",
         "views": "_views",
         "run_hours": "_views.run_hours",
@@ -84,6 +86,7 @@ class Monitor:
         recall_baseline(self._twin)
         self._tracker = Tracker(self._twin, self._book)
         self._cavitation = Cavitation(self._twin, self._book)
+        self._ragging = Ragging(self._tracker)
         self._flatline = Flatline(self._screen, self._twin)
         self._views = Views(self._screen, self._tracker)
         self._coverage = Coverage(self._screen, self._twin)
@@ -198,6 +201,9 @@ class Monitor:
             step = replace(step, values=np.where(frozen, np.nan, step.values))
             frame = twin.boundary.frame_of(step)
             fit = tracker.fit(frame)
+        if fit is not None and self._ragging.judge(frame, fit):
+            frame = twin.boundary.frame_of(step)
+            fit = tracker.fit(frame)
         self._merge_failed(step.end_s)
         if fit is not None:
             self._last_fit = fit = tracker.judge(frame, fit)
@@ -265,6 +271,7 @@ class Monitor:
             self._tracker.drop(fault, self.time_s or 0.0)
         sensors, pumps = set(self.plant.sensors), set(self.plant.pumps)
         homes = {"failed": sensors, "limit": sensors, "cavitation": pumps}
+        homes["ragging"] = set(self._twin.boundary.rags.pumps)
         for cause in list(self._book.by_cause):
             prefix, _, id_ = cause.partition(":")
             if prefix in homes and id_ not in homes[prefix]:

@@ -138,9 +138,11 @@ class Views:
         """The rows without the known faults. Leaks and sensors' errors act almost linearly."""
         known, model = self.tracker.known, self.model
         bent = any(model.parameters[k].kind not in ("leak", "sensor") for k in fit.faults)
-        if bent or known.discretes or self.twin.noise_model.margin:
-            point = self.twin.boundary.plain(fit.frame)
-            rows = model.solve(point, fit.sizes * model.estimated).rows
+        rags = list(fit.frame.point.requested)
+        if bent or rags or known.discretes or self.twin.noise_model.margin:
+            sizes = fit.sizes * model.estimated
+            sizes[rags] = 0.0
+            rows = model.solve(self.twin.boundary.plain(fit.frame), sizes).rows
             return np.where(np.isnan(rows), fit.solution.rows, rows)
         rows, faults = fit.solution.rows, list(fit.faults)
         if faults:

@@ -23,6 +23,8 @@ _FIELDS = (
 )
 _SURGE = 2.0
 """A roll-over that needs this many times the greatest rate so far shows a wrong `rollover`."""
+_HUNTING = 0.03
+"""A drive moves its speed by this share from one mean to the next, with no start or stop."""
 
 
 class Intervals:
@@ -95,7 +97,8 @@ class Intervals:
         if math.isnan(value) or time_s - since_s > LONGEST_MEAN_S:
             return math.nan
         noise = max(channel.sigma(max(abs(value), abs(state["mean"]))), channel.resolution / 2)
-        jumped = not abs(value - state["mean"]) <= JUMP * noise
+        usual = max(JUMP * noise, _HUNTING * abs(value) * (channel.quantity == "speed"))
+        jumped = not abs(value - state["mean"]) <= usual
         state["mean"] = value
         if jumped and wrapped:  # It may have been reset near its roll-over.
             return math.nan
