@@ -36,7 +36,7 @@ def rag_parameters(mapping: MeasurementMap) -> Iterator[Parameter]:
     for id_ in may_rag(mapping):
         place = "pumps", id_
         moves = {mapping.column(place, "extra_loss"): 1.0}
-        head_m = max(mapping.plant.curves[mapping.plant.pumps[id_].curve or ""].head_m)
+        head_m = max(mapping.plant.curves[mapping.plant.pumps[id_].curve or ""].head_m or (1.0,))
         for what, share in RAGS.items():
             sd = share * head_m / mapping.typical_flow(id_) ** 2
             yield Parameter(
