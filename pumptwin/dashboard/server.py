@@ -1,5 +1,7 @@
 """Serving a dashboard from a thread of its own."""
 
+import asyncio
+import logging
 import os
 import socket
 import ssl
@@ -118,6 +120,7 @@ def serve_app(
             ssl_certfile=tls.cert if tls else None,
             ssl_keyfile=tls.key if tls else None,
         )
+        logging.getLogger("uvicorn.error").addFilter(_is_no_cancellation)
         server = uvicorn.Server(config)
         own = [listener.dup()]  # a second Ctrl-C ends this block before the server has stopped
         thread = threading.Thread(target=server.run, args=(own,), name="http", daemon=True)
@@ -128,3 +131,8 @@ def serve_app(
         finally:
             server.should_exit = True
             thread.join()
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """A request that a stop cuts short is no bug, so its traceback is not logged."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
