@@ -28,9 +28,6 @@ from pumptwin.engine.wording import listed, shown
 Faults = Iterator[tuple[str, str]]
 """Pairs of a key (empty for the table itself) and a message: "what is wrong; the remedy"."""
 
-SHORTEST_STEP_S = 1
-"""Of patterns and rules. Each step costs a solve, and EPANET's clock counts whole seconds."""
-
 _WATER_NM3 = 998.2 * 9.80665
 _SI_SUFFIX = re.compile(r"_(m|m2|m3|m3s|m2s|ms|ms2|s|pa|pas|k|kg|kgs|kgm3|w|j|hz|rad|nm3|si|)$")
 
@@ -214,12 +211,6 @@ def _absolute_pressure(text: object, info: ValidationInfo) -> float:
     return value + float(_context(info, "atmosphere_pa", quantities.STANDARD_ATMOSPHERE_PA))
 
 
-def _step(text: object) -> float:
-    if (step_s := _duration(text)) < SHORTEST_STEP_S:
-        raise ValueError(f'{shown(text)} must be at least {SHORTEST_STEP_S} s; write it like "1 h"')
-    return step_s
-
-
 _ADVERBS = {"hourly": "1 h", "daily": "24 h", "nightly": "24 h", "weekly": "7 d", "monthly": "30 d"}
 
 
@@ -260,7 +251,6 @@ LinearLoss = Annotated[float, In("s/m2")]
 Power = Annotated[float, In("W")]
 QuadraticLoss = Annotated[float, In("s2/m5")]
 Rotation = Annotated[float, In("Hz")]
-Step = Annotated[float, Read(_step, "duration")]
 Stress = Annotated[float, In("Pa", "stress")]
 Temperature = Annotated[float, In("K")]
 Transmissivity = Annotated[float, In("m2/s")]

@@ -4,6 +4,8 @@ from datetime import datetime
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Literal
 
+from pydantic import Field
+
 from pumptwin.engine import schema as s
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.quantities import DAY_S
@@ -85,7 +87,7 @@ class Pattern(s.Table):
     LATER_KEYS = ("encoding",)
 
     factors: tuple[float, ...] = ()
-    step_s: s.Step | None = None
+    step_s: s.Duration | None = Field(None, gt=0)
     """How long each factor holds."""
     times: tuple[s.WeekTime, ...] = ()
     """When each factor begins, in place of `step`: "06:00" daily, or "Sat 06:00" weekly."""

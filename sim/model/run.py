@@ -14,6 +14,8 @@ from pumptwin.engine.quantities import DAY_S
 LONGEST_RUN_S = 200 * 365.25 * DAY_S
 MOST_RECORDS = 20_000_000
 """Rows of results: a year at every 2 s. More is a slip in a unit, and would exhaust memory."""
+MOST_SHORT_STEPS = 1_000_000
+"""Of under a second, in a run. Each costs a solve, and more is a slip in a unit."""
 FIRST_YEAR, LAST_YEAR = 1900, 2060
 """Of a run's start, so that the longest run ends within the dates that pandas can hold."""
 
@@ -52,19 +54,28 @@ class RunSettings(s.Table):
     """The nodes and links to record; all if absent. Tanks, wells and pumps always are."""
     stepping: Literal["exact", "epanet"] = "exact"
     """`epanet` holds flows for a whole step and rounds times to seconds, as EPANET does."""
-    hydraulic_step_s: s.Step = 3600.0
+    hydraulic_step_s: s.Duration = Field(3600.0, gt=0)
     """The longest step of `epanet` stepping."""
-    pattern_step_s: s.Step = 3600.0
+    pattern_step_s: s.Duration = Field(3600.0, gt=0)
     """`epanet` stepping also ends a step at each multiple of this."""
     pattern_start_s: s.Duration = 0.0
-    rule_step_s: s.Step | None = None
+    rule_step_s: s.Duration | None = Field(None, gt=0)
     """How often rules are checked; a tenth of the hydraulic step if absent."""
 
     def faults(self, plant: Any) -> s.Faults:
-        yield from s.each(record_faults(plant, self.record))
+        yield from s.each(record_faults(plant, self.record), self._short_steps(plant))
         if not FIRST_YEAR <= self.start.year <= LAST_YEAR:
             yield "start", f"is in {self.start.year}; give a year from {FIRST_YEAR} to {LAST_YEAR}"
         yield from span_faults(self.duration_s, self.step_s)
+
+    def _short_steps(self, plant: Any) -> s.Faults:
+        keys = "hydraulic_step", "pattern_step", "rule_step"
+        steps_s = {f"run.{key}": getattr(self, f"{key}_s") for key in keys}
+        steps_s |= {f"patterns.{name}.step": each.step_s for name, each in plant.patterns.items()}
+        for key, step_s in steps_s.items():
+            if step_s and step_s < min(1.0, self.duration_s / MOST_SHORT_STEPS):
+                count = f"{self.duration_s / step_s:.3g} steps, as {key} is {step_s:g} s"
+                yield "duration", f"takes {count}; make that at least 1 s, or shorten the run"
 
 
 class TariffPeriod(s.Table):

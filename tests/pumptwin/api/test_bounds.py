@@ -9,10 +9,12 @@ import pumptwin
     "tables",
     [
         {"patterns": {"daily": {"step": "0.001 s"}}},
-        *({"run": {key: "0.4 s"}} for key in ("rule_step", "pattern_step", "hydraulic_step")),
+        *({"run": {key: "0.1 s"}} for key in ("rule_step", "pattern_step", "hydraulic_step")),
     ],
 )
-def test_a_tiny_step_is_refused(tables):
+def test_a_tiny_step_is_refused_unless_the_run_is_short(tables):
+    short = {"extends": "starter", **tables, "run": tables.get("run", {}) | {"duration": "2 s"}}
+    assert pumptwin.simulate(short).summary["duration_s"] == 2
     with pytest.raises(pumptwin.PlantError, match=r"step.*at least 1 s"):
         pumptwin.load({"extends": "starter", **tables})
 
