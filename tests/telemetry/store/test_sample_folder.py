@@ -22,7 +22,9 @@ from pumptwin.telemetry.emulation.encoder import Encoder
 from pumptwin.telemetry.service.service import Service
 from pumptwin.telemetry.sources.recorded import read_readings
 from pumptwin.telemetry.store.history import History
+from pumptwin.telemetry.store.journal import VERSIONS as JOURNAL
 from pumptwin.telemetry.store.journal import Journal
+from pumptwin.telemetry.store.schema import VERSIONS as HISTORY
 
 
 @pytest.mark.parametrize(
@@ -41,6 +43,15 @@ def test_a_released_folder_keeps_its_history_and_carries_on(sample, tmp_path):
             [0.009] * 30 + [0.002] * 60
         )
         assert service.health()["counts"]["skipped"] == 0
+
+
+@pytest.mark.parametrize(("name", "scripts"), [("history", HISTORY), ("journal", JOURNAL)])
+def test_every_version_has_a_sample(name, scripts, tmp_path):
+    found = set()
+    for sample in Path(__file__).parent.glob(f"version_*/{name}.db"):
+        with closing(sqlite3.connect(shutil.copy(sample, tmp_path))) as db:
+            found.update(db.execute("PRAGMA user_version").fetchone())
+    assert found == set(range(1, len(scripts) + 1))
 
 
 def test_a_backlog_is_not_judged_before_a_slow_disk_has_stored_it(tmp_path, monkeypatch):
