@@ -85,6 +85,8 @@ class Trip(s.Table):
 class Station(Duty):
     """Units that are switched together. All start off, then the duty applies at once."""
 
+    LATER_KEYS = ("changeover",)
+
     pumps: tuple[Ids, ...] = ()
     """The units. An inner list is one unit whose pumps start together."""
     valves: tuple[Ids, ...] = ()
@@ -113,7 +115,10 @@ class Station(Duty):
     stage_delay_s: s.Duration = Field(60.0, gt=0)
     """With staging on speed, how long a call for one more or one fewer must last."""
 
-    rotation: Literal["listed", "run_hours", "alternate", "daily"] = "listed"
+    rotation: Literal["listed", "run_hours", "alternate", "daily", "weekly"] = "listed"
+    changeover: s.WeekTime | None = None
+    """When `daily` or `weekly` rotation moves on, such as "06:00" or "Mon 06:00"; midnight, or
+    the start of Monday, if absent."""
     min_run_s: s.Duration = Field(0.0, ge=0)
     min_rest_s: s.Duration = Field(0.0, ge=0)
     max_starts_per_hour: int | None = Field(None, ge=1)
@@ -139,6 +144,11 @@ class Station(Duty):
     def duty_units(self) -> int:
         """How many units are not standby."""
         return sum(not set(unit) & set(self.standby) for unit in self.units)
+
+    @property
+    def turn_days(self) -> int:
+        """How long a unit leads, if the calendar rotates them; otherwise 0."""
+        return {"daily": 1, "weekly": 7}.get(self.rotation, 0)
 
     @property
     def driven_pumps(self) -> tuple[str, ...]:
@@ -177,6 +187,7 @@ class Station(Duty):
             self._speed_faults(plant),
             self.duty_faults(plant, self),
             self._timetable_faults(plant),
+            self._changeover_faults(),
         )
 
     def _unit_faults(self, plant: Any) -> s.Faults:
@@ -230,6 +241,13 @@ class Station(Duty):
             yield "target", "is missing; give the value that the station holds"
         if self.min_speed >= self.max_speed:
             yield "min_speed", f"is not below max_speed, {self.max_speed:g}; lower it"
+
+    def _changeover_faults(self) -> s.Faults:
+        if not self.turn_days:
+            yield from self.refuses('a rotation that is not "daily" or "weekly"', "changeover")
+        elif self.changeover is not None and self.changeover.weekly != (self.rotation == "weekly"):
+            like = "Mon 06:00" if self.rotation == "weekly" else "06:00"
+            yield "changeover", f'does not suit {self.rotation} rotation; write it like "{like}"'
 
     def _timetable_faults(self, plant: Any) -> s.Faults:
         seen: set[tuple[int, float]] = set()

@@ -18,8 +18,8 @@ class Roster:
         """By event and unit: what the log calls the stop."""
         self.forced: set[tuple[str, Unit]] = set()
         """Events, and the units that they run whether called for or not."""
-        self.day = 0
-        """Local midnights since the start of the plant's run."""
+        self.changeovers = 0
+        """Those by the calendar since the start of the plant's run."""
 
     def release(self, event: str) -> None:
         """End an event's hold on any unit."""
@@ -51,7 +51,7 @@ class Roster:
     def may_swap(self, running: Collection[Unit]) -> bool:
         """Whether a stopped unit could be preferred to one that runs."""
         named = self.forced or self.orders.pumps is not None
-        if named or self._station.rotation == "daily":
+        if named or self._station.turn_days:
             return True
         return bool(self._station.standby) and any(unit.standby for unit in running)
 
@@ -73,11 +73,11 @@ class Roster:
         )
 
     def _turn(self, unit: Unit, now_s: float) -> tuple[float, ...]:
-        """Only `daily` rotation stops a running unit in favour of another duty unit."""
+        """Only rotation by the calendar stops a running unit in favour of another duty unit."""
         rotation, turn = self._station.rotation, 0.0
-        if rotation == "daily":
+        if self._station.turn_days:
             peers = [each for each in self._units if each.standby == unit.standby]
-            return ((peers.index(unit) - self.day) % len(peers),)
+            return ((peers.index(unit) - self.changeovers) % len(peers),)
         if rotation == "run_hours":
             # Rounded, so that the last digits of two equal times do not decide between the units.
             turn = round(unit.run_time_s(now_s))

@@ -1,10 +1,12 @@
 """The process that runs one station."""
 
+import math
 from collections.abc import Collection, Mapping
+from datetime import datetime, time
 
 from simpy.events import ProcessGenerator
 
-from pumptwin.engine.quantities import HOUR_S
+from pumptwin.engine.quantities import DAY_S, HOUR_S
 from pumptwin.sim.control.settings import Settings
 from pumptwin.sim.control.stations.roster import Roster
 from pumptwin.sim.control.stations.set_point import SetPointWatch
@@ -23,7 +25,6 @@ _HUNTING_S = 1.0
 """A call to switch a unit back within this time is taken as caused by its own switch."""
 START_ROUNDS = 2
 """The rounds of events at time zero in which the stations take up their duty."""
-_MIDNIGHT = Period.model_construct(at=0.0)
 
 
 class StationProcess:
@@ -70,8 +71,8 @@ class StationProcess:
         env = self._sim.env
         if self._station.timetable:
             env.process(self._follow_timetable())
-        if self._station.rotation == "daily":
-            env.process(self._count_days())
+        if self._station.turn_days:
+            env.process(self._count_changeovers())
         env.process(self._run())
 
     def give_duty(self, event: str, duty: Duty, share: float) -> None:
@@ -112,14 +113,19 @@ class StationProcess:
             self._period = [(line, 1.0)]
             self._reorder("timetable")
 
-    def _count_days(self) -> ProcessGenerator:
-        """The day's number comes from the calendar, so a look-ahead finds the same lead unit."""
-        sim = self._sim
-        for time_s, day, _ in occurrences([_MIDNIGHT], sim.start, self._zone):
+    def _count_changeovers(self) -> ProcessGenerator:
+        """Their number comes from the calendar, so a look-ahead finds the same lead unit."""
+        sim, station = self._sim, self._station
+        weekday, at_s = divmod(station.changeover or 0.0, DAY_S)
+        days = range(int(weekday) % station.turn_days, 7, station.turn_days)
+        line = Period.model_construct(at=at_s, days=tuple(days))
+        began = start_of(sim.plant).replace(tzinfo=None)
+        for time_s, day, _ in occurrences([line], sim.start, self._zone):
             if time_s > sim.env.now:
                 yield sim.env.timeout(time_s - sim.env.now)
-                self._reorder("daily rotation")
-            self._roster.day = (day - start_of(sim.plant).date()).days
+                self._reorder(f"{station.rotation} rotation")
+            since_s = (datetime.combine(day, time()) - began).total_seconds() + at_s
+            self._roster.changeovers = math.ceil(since_s / (station.turn_days * DAY_S))
 
     @property
     def _zone(self) -> str:

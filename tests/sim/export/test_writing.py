@@ -216,6 +216,13 @@ def test_ids_that_epanet_cannot_take_are_renamed_and_listed(written):
     assert "'a b' to a_b~2" in notices
 
 
+def test_a_weekly_changeover_is_listed_as_left_out(written):
+    keys = {"pumps": ["P1", "P2"], "rotation": "weekly", "changeover": "Mon 06:00"}
+    _, notices = written(stations={"field": keys})
+    assert "rotation (field)" in notices
+    assert "changeover (field)" in notices
+
+
 def test_what_epanet_cannot_say_is_listed(written):
     _, notices = written(
         pumps={"P1": {"motor_power": "30 kW"}},

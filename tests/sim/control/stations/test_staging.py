@@ -100,6 +100,32 @@ def test_daily_rotation_hands_over_at_midnight_without_a_gap():
     assert run.level_m["tower"].to_numpy() == pytest.approx(5)
 
 
+@pytest.mark.parametrize(
+    ("keys", "hours"),
+    [
+        ({"rotation": "weekly"}, [168, 336]),
+        ({"rotation": "weekly", "changeover": "Mon 06:00"}, [6, 174, 342]),
+        ({"rotation": "weekly", "changeover": "Sun 24:00"}, [168, 336]),
+        ({"rotation": "weekly", "changeover": "Thu 12:00"}, [84, 252]),
+        ({"rotation": "daily", "changeover": "06:00"}, list(range(6, 350, 24))),
+    ],
+)
+def test_the_duty_changes_over_at_the_stated_time(keys, hours):
+    """The run starts with a Monday."""
+    plant = tower(2, "100 l/s", stations=station(running=1, **keys))
+    run = simulate(plant, duration="350 h", step="1 h")
+    expected = [(3600 * hour, f"P{1 + k % 2}", "start") for k, hour in enumerate([0, *hours])]
+    assert switches(run, "start") == expected
+
+
+@pytest.mark.parametrize(
+    ("rotation", "changeover"), [("weekly", "06:00"), ("daily", "Mon 06:00"), ("listed", "06:00")]
+)
+def test_a_changeover_must_suit_the_rotation(rotation, changeover):
+    with pytest.raises(pumptwin.InputError, match="changeover"):
+        pumptwin.load(level_control(rotation=rotation, changeover=changeover))
+
+
 def test_standby_takes_no_turn_in_the_rotation():
     run = simulate(level_control(3, rotation="alternate", standby=["P2"]), duration="8 h")
     assert starters(run) == ["P1", "P3", "P1", "P3"]
