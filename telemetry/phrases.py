@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pumptwin.telemetry.model.channels import Channel
 
+_LONG_AGO_S = 270 * 86400.0
+
 
 def rounded(value: float, digits: int = 3) -> str:
     """A number with no more digits than it deserves, and no exponent unless it is tiny.
@@ -61,3 +63,17 @@ def moment(time_s: float, timezone: str) -> str:
     """
     local = datetime.fromtimestamp(time_s, ZoneInfo(timezone))
     return f"{local:%a} {local.day} {local:%b %H:%M}"
+
+
+def onset(time_s: float, now_s: float, timezone: str, *, exact: bool) -> str:
+    """When something began, with its year if that could be mistaken.
+
+    >>> onset(0.0, 1e8, "UTC", exact=True), onset(0.0, 1e6, "UTC", exact=False)
+    ('Thu 1 Jan 1970', 'about Thu 1 Jan')
+    """
+    text = moment(time_s, timezone)
+    if now_s - time_s > _LONG_AGO_S:
+        text = f"{text[:-6]} {datetime.fromtimestamp(time_s, ZoneInfo(timezone)).year}"
+    elif not exact:
+        text = text[:-6]
+    return text if exact else f"about {text}"

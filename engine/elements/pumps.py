@@ -77,6 +77,10 @@ def _parameters(pump: Pump, seen: Monitored) -> Iterator[Parameter]:
         alarm="pump_wear",
         log_odds=0.5,
     )
+    if pump.curve and seen.measured("power", "shaft_power"):
+        # Past worn rings, near its best efficiency: power rises by as much as head falls.
+        moves = {"head_factor": -pump.head_factor}
+        yield Parameter("leakage", moves, 0.002, alarm="pump_wear", log_odds=1.5, power_gain=1.0)
     if pump.curve:
         # A curve stretched along the flow is a wider impeller that makes less head.
         moves = {"trim": pump.trim, "head_factor": -2 * pump.head_factor}
@@ -158,6 +162,13 @@ PUMPS = ElementKind(
             ),
             ("flow", "gain"),
             outright="no delivery",
+        ),
+        "leakage": FaultKind(
+            "wear of {}",
+            "test the shut-off head and the power of {}",
+            "share",
+            "{} gives {size} {less} head than its baseline",
+            ("flow", "gain"),
         ),
         "suction loss": FaultKind(
             "a blocked suction at {}",

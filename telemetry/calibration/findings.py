@@ -6,7 +6,8 @@ import numpy as np
 
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.calibration.coefficients import Coefficients
-from pumptwin.telemetry.calibration.regression import Regression
+from pumptwin.telemetry.calibration.regression import Problem, Regression
+from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.estimation.measurement_map import PRESSURES
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.phrases import rounded
@@ -17,6 +18,11 @@ CLEAR = 2.5
 many of its own."""
 TIED = 0.5
 """The readings do not tell apart two ordinary coefficients whose errors correlate by this."""
+CREDIBLE = 3.5
+"""A rival lies within this many standard deviations of its prior."""
+IN_SERIES = 0.999
+"""Two losses whose effects correlate by this lie between the same gauges."""
+_LOSSES = ("resistance", "valve loss")
 OTHER_BORE = 0.05
 """A pipe's loss is also given as a bore, if that would differ by this share."""
 _GROUPS = {
@@ -52,28 +58,65 @@ def findings(coefficients: Coefficients, estimate: Regression) -> list[str]:
         size, variance = sizes @ own, own @ covariance @ own
         if posterior.choice[k]:
             rivals = {each.coefficient: each.size for each in posterior.rivals(k)}
-            trials = [np.where(np.arange(len(own)) == j, x, sizes) for j, x in rivals.items()]
-            for trial in trials:
-                trial[k] = 0.0
         elif distances[k] > CLEAR or size * np.sign(sizes[k]) > CLEAR * math.sqrt(variance):
-            ties = covariance @ own / variance
-            tied = np.abs(ties) * np.sqrt(variance / np.diag(covariance))
-            rivals = {j: 0.0 for j in np.argsort(-tied).tolist() if tied[j] > TIED}
-            trials = [sizes - ties * size] * len(rivals)
+            rivals = _tied(estimate, problem, k, own)
         else:
             continue
-        others = [
-            _words(coefficients, j, trial @ _members(coefficients, j))
-            for j, trial in zip(rivals, trials, strict=True)
-            if posterior.choice[k] or not problem.sums[:, j] @ problem.sums[:, k]
-        ]
+        rivals |= _in_series(estimate, problem, k, size) | _rare(estimate, problem, k)
+        others = []
+        for j, instead in rivals.items():
+            trial = sizes.copy()
+            trial[[k, j]] = 0.0, instead
+            others.append(_words(coefficients, j, trial @ _members(coefficients, j)))
         words, named = _words(coefficients, k, size), named | rivals.keys()
         others = [each for each in dict.fromkeys(others) if each != words]
-        instead = f" The readings would also fit if {listed(others[:MOST_RIVALS], 'or')}."
+        also = f" The readings would also fit if {listed(others[:MOST_RIVALS], 'or')}."
         found.setdefault(
-            words, f"{_capital(words, problem.parameters[k].place[1])}.{instead * bool(others)}"
+            words, f"{_capital(words, problem.parameters[k].place[1])}.{also * bool(others)}"
         )
     return list(found.values())
+
+
+def _tied(estimate: Regression, problem: Problem, k: int, own: Floats) -> dict[int, float]:
+    """The ordinary coefficient that would most take its place, if its size would be credible."""
+    sizes, covariance = estimate.sizes[problem.fitted], estimate.posterior.covariance
+    variance = own @ covariance @ own
+    ties = covariance @ own / variance
+    instead = sizes - ties * (sizes @ own)
+    tied = np.abs(ties) * np.sqrt(variance / np.diag(covariance))
+    tied[(problem.sums[:, k] @ problem.sums > 0) | (np.abs(instead) < np.abs(sizes))] = 0.0
+    j = int(tied.argmax())
+    credible = abs(instead[j]) < CREDIBLE * estimate.posterior.sds[j]
+    return {j: float(instead[j])} if tied[j] > TIED and credible else {}
+
+
+def _in_series(estimate: Regression, problem: Problem, k: int, size: float) -> dict[int, float]:
+    """The other losses between the same gauges, each with the size that would add the same head.
+
+    Sizes are logarithms, so no slope can say that of a large one.
+    """
+    gram, sizes = estimate.gram, estimate.sizes[problem.fitted]
+    losses = [j for j, each in enumerate(problem.parameters) if each.what in _LOSSES and gram[j, j]]
+    if k not in losses or size <= 0:
+        return {}
+    found = {}
+    for j in losses:
+        if j != k and gram[j, k] > IN_SERIES * math.sqrt(gram[j, j] * gram[k, k]):
+            found[j] = sizes[j] + math.log1p(-math.expm1(-size) * gram[j, k] / gram[j, j])
+    most = problem.most[problem.sums.argmax(axis=0)]
+    return {j: found[j] for j in sorted(found, key=found.__getitem__) if found[j] < most[j]}
+
+
+def _rare(estimate: Regression, problem: Problem, k: int) -> dict[int, float]:
+    """What is mostly as drawn, such as an impeller, but would explain this element as well."""
+    place = problem.parameters[k].place
+    own = np.flatnonzero([bool(e.rare) and e.place == place for e in problem.parameters])
+    found = estimate.posterior.absent(own)
+    return {
+        each.coefficient: each.size
+        for each in found
+        if abs(each.size) > estimate.posterior.priors.sds[each.coefficient, 1] / 4
+    }
 
 
 def _capital(words: str, id_: str) -> str:

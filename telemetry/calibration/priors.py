@@ -79,6 +79,15 @@ class Posterior:
         )
         return sorted(found, reverse=True)
 
+    def absent(self, among: Indices) -> list["Rival"]:
+        """Of some that were left at zero, those that the readings favour more than the odds do."""
+        gains, sizes = self._gains()
+        return [
+            Rival(gains[k, 1], k, 1, sizes[k, 1])
+            for k in among.tolist()
+            if not self.choice[k] and gains[k, 1] > -RIVAL
+        ]
+
     def bounded(self, sums: Floats, least: Floats, most: Floats) -> Floats:
         """The likeliest coefficients whose `sums`, a row for each, lie within bounds."""
         found, signs = self.mean, np.zeros(len(sums))

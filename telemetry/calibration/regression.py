@@ -53,6 +53,8 @@ class Regression:
     spread: dict[str, float]
     misfit: float
     """The mean of the rows' squared misses beyond `GROSS` standard deviations."""
+    gram: Floats
+    """The products of the fitted parameters' whitened slopes."""
     moved: float = 0.0
     """How far the step changes the rows, in standard deviations of a state's mean."""
 
@@ -133,7 +135,8 @@ def _regress(
             squares = np.sum((scale * sizes[own] / sds) ** 2)
             variance = (squares + SPREAD_WEIGHT) / (seen + SPREAD_WEIGHT)
             spread[what] = float(np.clip(np.sqrt(variance), 0.7, 3.0 if seen > FEW else 1.0))
-    return Regression(sizes, posterior, spread, float(np.maximum(left**2 - GROSS**2, 0).mean()))
+    misfit = float(np.maximum(left**2 - GROSS**2, 0).mean())
+    return Regression(sizes, posterior, spread, misfit, normal[0])
 
 
 def _priors(problem: Problem, spread: dict[str, float]) -> Priors:

@@ -35,9 +35,18 @@ class Annunciator:
         return max(delay_s, LEAST_STEPS * self._step_s)
 
     def update(
-        self, fault: Fault, least: float, on_delay_s: float, fit: Fit, known: Hypothesis
+        self,
+        fault: Fault,
+        least: float,
+        usual_m3s: float,
+        on_delay_s: float,
+        fit: Fit,
+        known: Hypothesis,
     ) -> None:
-        """Raise, revise or clear a fault's alarm. `least` is the size from which it matters."""
+        """Raise, revise or clear a fault's alarm.
+
+        `least` is the size from which it matters, at the usual flow through its element.
+        """
         now_s, book, course = fit.frame.step.end_s, self._book, fault.course
         standing = book.active(fault.cause)
         if standing and (
@@ -60,7 +69,7 @@ class Annunciator:
             waiting |= now_s - course.changed_s < on_delay_s
         if waiting or not fault.candidates:
             return
-        finding = self._messages.finding(fault, fit, known)
+        finding = self._messages.finding(fault, fit, known, float(usual_m3s))
         if self._is_improvement(fault, finding.severity):
             book.clear(fault.cause, now_s)
         else:

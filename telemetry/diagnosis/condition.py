@@ -94,6 +94,10 @@ class Conditions:
             means, sds = review.evidence.of(places).estimates(factor, scales[places])
             rows = np.column_stack([means[:, 0], sds[:, 0], means[:, 1]]).tolist()
             found |= dict(zip(places, rows, strict=True))
+        for fault in known.values():  # The fault may be any of its rivals'.
+            for parameter, size in list(fault.alternatives.items())[1:]:
+                if (k := causes.place[parameter]) in found and k not in known:
+                    found[k][1] = float(np.hypot(found[k][1], size / 2))
         per_unit = self._per_unit * np.where(self._losses, self.usual_flows**2, 1.0)
         for k, (size, sd, rate) in sorted(found.items()):
             scale = float(per_unit[k])

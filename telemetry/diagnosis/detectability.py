@@ -116,7 +116,7 @@ def _describe(
 ) -> Detectable:
     working = samples[samples[:, 0] >= 0.1 * samples[:, 0].max()]
     flow, head_m = float(np.sqrt(np.mean(working[:, 0] ** 2))), float(working[:, 1].mean())
-    amount = messages.amount(parameter, size, flow, head_m + size * flow**2)
+    amount = messages.amount(parameter, size, flow, head_m)
     shown = size * amount.per_unit
     if size > HOPELESS * parameter.prior_scale or not shown:
         return Detectable(parameter.kind, parameter.place[1], None, amount.unit, "not monitored")

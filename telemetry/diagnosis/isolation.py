@@ -1,12 +1,13 @@
 """The set of faults that best explains the memory, by one score.
 
 The score is twice the log of the marginal likelihood plus that of the prior. It is raised by
-moves: add a step or a ramp, let a known fault jump or end, date it anew, swap its cause, drop it.
+moves: add a step or a ramp, let a known fault jump or end, date it anew, swap its cause, drop it,
+or put one cause in the place of two.
 """
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -43,6 +44,8 @@ TOGETHER = 0.9
 """Jumps of known faults are preferred to a new one if they have this share of its evidence."""
 CANCELLING = 2.0
 """A new fault may not have this many times the squared effect of all the faults together."""
+OVERLAP = 0.1
+"""Two faults may be one if the square of their effects' correlation is more than this."""
 SUREST = 400.0
 """No squared evidence counts for more than this, and its rivals' is scaled with it."""
 ALIKE = 3.0
@@ -75,7 +78,7 @@ class Isolation:
 
     def search(self) -> bool:
         """Make the moves that raise the score. True if a fault began, jumped or became another."""
-        found = False
+        found, weighed = False, [each for each in self.faults if each.revised_s]
         while len(self.faults) > 1 and (bent := [k for k in self.faults if self._cancels(k, 4.0)]):
             # Of faults that have grown to undo each other, the least likely goes.
             fault = max(bent, key=self._penalty)
@@ -95,6 +98,8 @@ class Isolation:
                 self._settle()
             else:
                 found = True
+        for fault in [each for each in self.faults[::-1] if each not in weighed]:
+            self._merge(fault)
         for fault in [each for each in self.faults if not each.candidates]:
             self._revise(fault)
             self._settle()
@@ -164,6 +169,36 @@ class Isolation:
         both = np.hstack([effects[self.faults.index(fault)], sum(effects)])
         own, net = np.einsum("ij,ij->j", self._precision @ both, both)
         return bool(own > times * CANCELLING * net)
+
+    def _merge(self, new: Fault) -> None:
+        """If a third cause does as well as a new fault and an old one, the old one becomes that."""
+        assert self._precision is not None
+        causes, timeline = self.causes, self.timeline
+        others = [each for each in self.faults if each is not new]
+        effects = np.hstack([self._columns(k, self.levels[k][:, None]) for k in (*others, new)])
+        products = effects.T @ self._precision @ effects
+        overlaps = products[-1, :-1] ** 2 / (products[-1, -1] * products.diagonal()[:-1] + 1e-300)
+        for old in (others[k] for k in np.argsort(-overlaps)[:2] if overlaps[k] > OVERLAP):
+            rest = [each for each in self.faults if each not in (old, new)]
+            without, pair = self._given(rest), -KEEPING * causes.limit
+            for fault, given in ((old, without), (new, self._given([*rest, old]))):
+                prior = timeline.covariance(fault.course) * fault.scale**2
+                pair += given.evidence(np.array([fault.parameter])).gains(prior)[0]
+                pair -= self._penalty(fault)
+            places, sizes = self._rivals(old, without, ())
+            places, sizes = places[1:], sizes[1:]
+            priors = timeline.covariance(old.course) * sizes[:, None, None] ** 2
+            totals = without.evidence(causes.parameters[places]).gains(priors)
+            totals -= causes.penalties(sizes, places)
+            if len(totals) and totals.max() > pair:
+                k = int(totals.argmax())
+                self.faults.remove(new)
+                self.dropped.append(new)
+                self.levels[old] = self.levels[old] * sizes[k] / old.scale
+                old.become(int(causes.parameters[places[k]]), float(sizes[k]))
+                old.scale, old.candidates, old.admissible = abs(old.size), [], []
+                self._settle()
+                return
 
     def _penalty(self, fault: Fault) -> float:
         place = np.array([self.causes.place[fault.parameter]])
@@ -266,7 +301,8 @@ class Isolation:
         causes, before = self.causes, (fault.mode, fault.course)
         fault.revised_s = self.timeline.now_s
         without = self._given([each for each in self.faults if each is not fault])
-        places, ratios = self._rivals(fault, without)
+        places, sizes = self._rivals(fault, without, fault.admissible)
+        ratios = np.append(1.0, sizes[1:] / (sizes[0] or fault.scale))
         evidence = without.evidence(causes.parameters[places])
         own = evidence.of([0])
         self._redate(fault, own)
@@ -311,8 +347,10 @@ class Isolation:
             )
         return (fault.mode, fault.course) != before
 
-    def _rivals(self, fault: Fault, without: Posterior) -> tuple[np.ndarray, Floats]:
-        """The causes that could best take its place, itself first, and their sizes over its."""
+    def _rivals(
+        self, fault: Fault, without: Posterior, admissible: Sequence[str]
+    ) -> tuple[np.ndarray, Floats]:
+        """The causes that could best take its place, itself first, and their sizes."""
         causes, course = self.causes, self.levels[fault] / fault.scale
         columns = self.smoother.slopes.take(causes.parameters, axis=1)
         columns *= course[self.smoother.block_of, None]
@@ -322,13 +360,12 @@ class Isolation:
         sizes = scores / information
         merits = sizes * scores - causes.penalties(sizes * course[np.abs(course).argmax()])
         places = [causes.place[each.parameter] for each in self.faults]
-        if fault.admissible:
-            merits[~np.isin(causes.whats, fault.admissible)] = -np.inf
+        if admissible:
+            merits[~np.isin(causes.whats, admissible)] = -np.inf
         merits[places] = -np.inf
         own = places[self.faults.index(fault)]
         best = np.argsort(-merits, kind="stable")[: min(SHORTLIST, np.isfinite(merits).sum())]
-        ratios = sizes[best] / (sizes[own] or fault.scale)
-        return np.append(own, best), np.append(1.0, ratios)
+        return np.append(own, best), sizes[np.append(own, best)]
 
     def _redate(self, fault: Fault, own: Evidence) -> None:
         """Its onset and shape, then its pace, and whether its last jump ended it."""

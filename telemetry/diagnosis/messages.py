@@ -13,12 +13,15 @@ from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.diagnosis.faults import DiscreteFault, Fault
 from pumptwin.telemetry.diagnosis.hypothesis_search import Hypothesis
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
+from pumptwin.telemetry.estimation.measurement_map import POWERS
 from pumptwin.telemetry.estimation.measurement_model import InputPoint
 from pumptwin.telemetry.estimation.parameters import Parameter
-from pumptwin.telemetry.phrases import moment, rounded
+from pumptwin.telemetry.phrases import moment, onset, rounded
 
 WIRE_TO_WATER = 0.72
 """For the energy that a lost head costs, where the plant's pumps do not say."""
+SAME_FLOW, IDLE = 0.05, 0.1
+"""A flow within the first share of the usual one is the same, and one under the second is none."""
 LOOK_BACK = 12
 """How many past operating points are searched for one at which an idle element worked."""
 
@@ -63,21 +66,28 @@ class Messages:
         self.flow_unit = meters[0].compared_unit if meters else "m3/h"
         self.flow_scale = meters[0].gain if meters else units.unit("m3/h").scale
         self.typical_flow = max(map(mapping.typical_flow, mapping.topology.links), default=1.0)
+        self._usual_rows = np.append(
+            mapping.typical[mapping.predicted], np.zeros(len(mapping.balances))
+        )
 
-    def sample(self, parameter: Parameter) -> list[float]:
-        """At the last solve: the flow that a parameter acts on, and the head across its element."""
-        reads = [self.model.read(parameter.place, each) for each in _kind_of(parameter).reads]
-        return [abs(float(np.nan_to_num(each))) for each in reads] or [0.0, 0.0]
+    def sample(self, parameter: Parameter, size: float = 0.0) -> list[float]:
+        """At the last solve: the flow that a parameter acts on, and the head across its element.
+
+        If it is a loss, solved at this size, the head is that without it.
+        """
+        kind = _kind_of(parameter)
+        reads = [self.model.read(parameter.place, each) for each in kind.reads] or [0.0, 0.0]
+        flow, head_m = (abs(float(np.nan_to_num(each))) for each in reads)
+        return [flow, head_m - size * flow**2 * (kind.size == "loss")]
 
     def amount(self, parameter: Parameter, size: float, flow: float, head_m: float) -> Amount:
-        """`flow` and `head_m` are as `sample` gives them, with the fault there."""
+        """`flow` and `head_m` are as `sample` gives them."""
         kind, (table, id_) = _kind_of(parameter), parameter.place
         says, part = self._sentence(kind, table, id_), ""
         if kind.size == "loss":
-            healthy_m = head_m - size * flow**2
-            share = abs(size) * flow**2 / healthy_m if healthy_m > 0.2 else np.inf
+            share = abs(size) * flow**2 / head_m if head_m > 0.2 else np.inf
             part = f" ({rounded(100 * share, 2)} %)" if "{share}" in says and share < 10 else ""
-            per_unit, unit, serious = flow**2, "m", max(5.0, healthy_m)
+            per_unit, unit, serious = flow**2, "m", max(5.0, head_m)
         elif kind.size == "flow":
             says = says if size > 0 else "{size} is gained at {}"
             serious = 0.1 * self.typical_flow if size > 0 or parameter.reverse != "leak" else 0.0
@@ -95,21 +105,21 @@ class Messages:
     def _sentence(self, kind: FaultKind, table: str, id_: str) -> str:
         return kind.says(getattr(self.plant, table)[id_]) if callable(kind.says) else kind.says
 
-    def finding(self, fault: Fault, fit: Fit, known: Hypothesis) -> Finding:
-        """What the alarm of a fault says now."""
+    def finding(self, fault: Fault, fit: Fit, known: Hypothesis, usual_m3s: float) -> Finding:
+        """What the alarm of a fault says now. The flow is that at which its condition is given."""
         kind, what, table, element = fault.candidates[0]
         model, point = self.model, fit.frame.point
         sizes = np.where(model.estimated, fit.sizes, self.twin.usual)
         sizes[list(known.sizes)] += list(known.sizes.values())
         if isinstance(fault.mode, int) and not fault.samples:
-            fault.samples = self._last_at_work(model.parameters[fault.mode], point, sizes)
+            fault.samples = self._last_at_work(fault.mode, point, sizes)
         model.solve(point, sizes)
         fields: dict[str, float | str | None] = {}
         trend = ""
         severity: Severity = "low" if kind == "sensor" else "medium"
         if isinstance(fault.mode, DiscreteFault):
             says = self._sentence(_declared(what, table), table, element)
-            text, moved = says.format(element), np.zeros(len(fit.residual))
+            text = says.format(element)
             severity = "low" if kind == "sensor" else "high"
             if what == "backflow":
                 flow = abs(model.read(("pumps", element), "flow"))
@@ -120,25 +130,33 @@ class Messages:
                 bool(zone & model.mapping.topology.zones_at(k[0])) + (place in k)
                 for k in model.row_places
             ]
-            moved = np.array(rows, float)[fit.linear.used]
+            moved = np.array(rows, float) * fit.linear.used
         else:
             parameter = model.parameters[fault.mode]
-            fault.samples = fault.samples or [self.sample(parameter)]
-            flow, head_m = self._usual(parameter, np.array(fault.samples))
+            fault.samples = fault.samples or [self.sample(parameter, sizes[fault.mode])]
+            flow, head_m = _at_work(np.array(fault.samples), usual_m3s)
             amount = self.amount(parameter, fault.size, flow, head_m)
             size, sd = abs(fault.size) * amount.per_unit, fault.sigma * amount.per_unit
             text = amount.phrase.replace(
                 "{}", f"{rounded(size)} ± {rounded(sd, 1)} {amount.unit}".strip()
             )
+            if _kind_of(parameter).size == "loss":
+                trend = self._at_flows(abs(fault.size), flow, usual_m3s)
+            if (power := self.extra_power(fault.mode, known)[1]) > 0:
+                trend += f" It also draws {rounded(100 * power, 2)} % more power."
             if abs(fault.rate) > 3 * fault.rate_sd > 0:
                 way = "grows" if fault.rate * fault.size > 0 else "falls"
                 daily = rounded(abs(fault.rate) * amount.per_unit, 2)
-                trend = f" It {way} by {daily} {amount.unit}".rstrip() + " a day."
+                trend += f" It {way} by {daily} {amount.unit}".rstrip() + " a day."
             severity = "high" if size >= amount.serious else severity
             fields = {"size": _figure(size), "uncertainty": _figure(sd), "unit": amount.unit}
             fields |= self._waste(parameter, fault)
-            moved = np.abs(fit.linear.jacobian[:, fault.mode]) / fit.linear.noise
-        since = moment(fault.began_s, self.plant.run.timezone)
+            moved = np.zeros(len(fit.linear.used))
+            moved[fit.linear.used] = np.abs(fit.linear.jacobian[:, fault.mode])
+            moved = fault.effects if fault.effects.any() else moved  # It may be idle just now.
+            moved = moved / self.twin.noise_model.noise(self._usual_rows)
+        clock, exact = self.plant.run.timezone, not fault.course.gradual
+        since = onset(fault.began_s, fit.frame.step.end_s, clock, exact=exact)
         text += f"{' again' * fault.again}, since {since}.{trend}"
         if len(fault.candidates) > 1:
             names = dict.fromkeys(_words(each)[0] for each in fault.candidates)
@@ -153,14 +171,16 @@ class Messages:
             message=text,
             candidates=_candidates(fault.candidates),
             began_s=fault.began_s,
-            check=_check(fault.candidates),
-            sensors=tuple(dict.fromkeys([*own, *self._clearest(fit, moved)])),
+            check=self._check(fault.candidates),
+            sensors=tuple(dict.fromkeys([*own, *self._clearest(moved)])),
             **fields,  # type: ignore[arg-type]
         )
 
     def unexplained(self, fit: Fit, began_s: float, candidates: list[list[str]]) -> Finding:
         """The alarm for readings that no one or two faults explain."""
-        sensors = self._clearest(fit, np.abs(fit.residual) / fit.linear.band)
+        moved = np.zeros(len(fit.linear.used))
+        moved[fit.linear.used] = np.abs(fit.residual) / fit.linear.band
+        sensors = self._clearest(moved) or [self.model.row_names[0]]
         element = self.plant.channels[sensors[0]].element
         return Finding(
             kind="unexplained",
@@ -174,27 +194,36 @@ class Messages:
             sensors=tuple(sensors),
         )
 
-    def _last_at_work(
-        self, parameter: Parameter, now: InputPoint, sizes: Floats
-    ) -> list[list[float]]:
+    def extra_power(self, mode: int | DiscreteFault, known: Hypothesis) -> tuple[int, float]:
+        """Of a worn pump: the cause that is its power meter's, and its share of further power.
+
+        That is at the same flow, and counts any known error of that meter. -1 if there is none.
+        """
+        if isinstance(mode, int) and (worn := self.model.parameters[mode]).kind == "pump_wear":
+            for k in self.model.mapping.sensors_on(worn.place, *POWERS):
+                name = f"efficiency:sensors/{self.model.mapping.channels[k].id}"
+                meter, own = self.model.index.get(name, -1), worn.gains.get(k, 0.0)
+                if (share := own * known.sizes[mode] + known.sizes.get(meter, 0.0)) >= 0:
+                    return meter, share
+        return -1, 0.0
+
+    def _at_flows(self, size: float, flow: float, usual: float) -> str:
+        """A loss goes with the square of the flow, so its metres need one."""
+        now, then = (f"{rounded(k / self.flow_scale)} {self.flow_unit}" for k in (flow, usual))
+        if abs(flow / usual - 1) < SAME_FLOW:
+            return f" That is at {now}."
+        return f" That is at {now}; at the usual {then} it is {rounded(size * usual**2)} m."
+
+    def _last_at_work(self, mode: int, now: InputPoint, sizes: Floats) -> list[list[float]]:
         """A sample from before now, if the element is idle now and worked a short while ago."""
         bases = list(self.twin.operating_points.by_id.values())
         past = [each.point for each in bases[: -LOOK_BACK - 1 : -1]]
+        parameter = self.model.parameters[mode]
         for point in [now, *past] if _kind_of(parameter).reads else ():
             self.model.solve(point, sizes)
-            if (sample := self.sample(parameter))[0] > 1e-4 * self.typical_flow:
+            if (sample := self.sample(parameter, sizes[mode]))[0] > 1e-4 * self.typical_flow:
                 return [] if point is now else [sample]
         return []
-
-    def _usual(self, parameter: Parameter, samples: Floats) -> tuple[float, float]:
-        """The flow and head that are usual in the samples in which the element worked."""
-        working = samples[samples[:, 0] > 0.3 * samples[:, 0].max()]
-        mapping, place = self.model.mapping, parameter.place
-        links = mapping.topology.links_at(place) if _kind_of(parameter).reads else ()
-        if len(working) and working[-1, 0] > 0.01 * sum(map(mapping.typical_flow, links)):
-            flow, head_m = working[np.argsort(working[:, 0])[len(working) // 2]].tolist()
-            return flow, head_m
-        return sum(map(mapping.typical_flow, links)), 0.0
 
     def _waste(self, parameter: Parameter, fault: Fault) -> dict[str, float]:
         flows, heads = np.array(fault.samples).T
@@ -214,10 +243,30 @@ class Messages:
         power_w = self.plant.properties.weight_nm3 * np.mean(flows * lost_m) / efficiency
         return {"wasted_kwh_per_day": _figure(24e-3 * power_w)}
 
-    def _clearest(self, fit: Fit, moved: Floats) -> list[str]:
-        rows = np.flatnonzero(fit.linear.used)
-        order = [k for k in np.argsort(-moved, kind="stable")[:4] if moved[k] >= 0.2 * moved.max()]
-        return list(dict.fromkeys(self.model.row_names[rows[k]] for k in order))
+    def _clearest(self, moved: Floats) -> list[str]:
+        order = np.argsort(-moved, kind="stable")[:4]
+        return list(
+            dict.fromkeys(self.model.row_names[k] for k in order if moved[k] > 0.2 * moved.max())
+        )
+
+    def _check(self, candidates: list[list[str]]) -> str:
+        plant, checks = self.plant, []
+        for each in candidates:
+            end = plant.pipes[each[3]].to if each[:3] == ["head_loss", "loss", "pipes"] else None
+            fed = [id_ for id_, pump in plant.pumps.items() if pump.from_ == end]
+            strainer = f"inspect the strainer and the suction of {listed(fed, 'and')}, for NPSH too"
+            checks.append(strainer if fed else _words(each)[1])
+        text = "; ".join(list(dict.fromkeys(checks))[:3])
+        return f"{text[0].upper()}{text[1:]}."
+
+
+def _at_work(samples: Floats, usual_m3s: float) -> tuple[float, float]:
+    """The median flow while an element worked, with its head; the usual flow if it hardly did."""
+    working = samples[samples[:, 0] > 0.3 * samples[:, 0].max()]
+    if not len(working) or working[:, 0].max() < IDLE * usual_m3s:
+        return usual_m3s, 0.0
+    flow, head_m = working[np.argsort(working[:, 0])[len(working) // 2]].tolist()
+    return flow, head_m
 
 
 def _figure(value: float) -> float:
@@ -244,8 +293,3 @@ def _words(candidate: list[str]) -> tuple[str, str]:
 
 def _candidates(candidates: list[list[str]]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(f"{kind}:{id_}" for kind, _, _, id_ in candidates))
-
-
-def _check(candidates: list[list[str]]) -> str:
-    text = "; ".join(list(dict.fromkeys(_words(each)[1] for each in candidates))[:3])
-    return f"{text[0].upper()}{text[1:]}."

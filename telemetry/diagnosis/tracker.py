@@ -198,7 +198,9 @@ class Tracker(FaultSet):
             self.model.solve(fit.frame.point, fit.sizes)
         for fault in self.faults:
             if isinstance(fault.mode, int):
-                sample = self.messages.sample(self.model.parameters[fault.mode])
+                sample = self.messages.sample(
+                    self.model.parameters[fault.mode], fit.sizes[fault.mode]
+                )
                 fault.samples = [*fault.samples[1 - SAMPLES :], sample]
                 effects = np.zeros(len(linear.used))
                 effects[linear.used] = np.abs(linear.jacobian[:, fault.mode])
@@ -208,9 +210,16 @@ class Tracker(FaultSet):
 
     def _announce(self, fit: Fit) -> None:
         least, delay_s = self.conditions.least_alarms, self._test.on_delay * self.step_s
+        scales = np.column_stack([least, self.conditions.usual_flows])
+        # A worn pump also takes more power, which is no second cause.
+        standing = [each.mode for each in self.faults if self.book.active(each.cause)]
+        worn = {self.messages.extra_power(mode, self.known)[0] for mode in standing}
         for fault in self.faults:
-            own = least[self.causes.place[fault.mode]] if isinstance(fault.mode, int) else 0.0
-            self.annunciator.update(fault, float(own), delay_s, fit, self.known)
+            own = scales[self.causes.place[fault.mode]] if isinstance(fault.mode, int) else (0, 0)
+            if fault.mode in worn:
+                self.book.clear(fault.cause, fit.frame.step.end_s)
+            else:
+                self.annunciator.update(fault, own[0], own[1], delay_s, fit, self.known)
 
     def _explain(self, frame: Frame, fit: Fit, found: Excursion) -> Fit | None:
         """Find by full solves what made the steps miss: a change or two to the known faults."""

@@ -11,6 +11,7 @@ PUMPS = ("P1", "P2", "P3")
 SHUT_OFF_M, CURVE, OUTFALL_M, AREA_M2 = 42.0, 65.0, 30.0, 900.0  # H = 42 n² − 65 Q², Q in m³/s
 PIPE, MAIN = 12.0, 1.5
 """Each pump's own loss, and that of the main that they share, over the square of the flow."""
+BLOCKAGE = 40.0
 START = pd.Timestamp("2026-03-02")
 
 
@@ -47,11 +48,11 @@ def plant():
     }
 
 
-def history(days, rags=(), wear=(), seed=0):
+def history(days, rags=(), wear=(), blocked=(), seed=0):
     """The readings, and each run's pump, start, end and greatest loss of capacity.
 
     `rags` has, by pump, the days between which half its runs rag. `wear` has the day from which it
-    makes 6 % less head.
+    makes 6 % less head, and `blocked` that from which its pipe has the `BLOCKAGE`.
     """
     random, rags, wear = np.random.default_rng(seed), dict(rags), dict(wear)
     level_m, trim, order, runs, rows = 3.0, 0.0, [0, 1, 2], [], []
@@ -74,6 +75,7 @@ def history(days, rags=(), wear=(), seed=0):
         lost = np.minimum(lost + growth * random.exponential(size=3), 0.55)
         worn = np.array([1 - 0.06 * (day >= wear.get(k, np.inf)) for k in PUMPS])
         resistance = worn * CURVE / (1 - lost) ** 2 + PIPE
+        resistance += [BLOCKAGE * (day >= dict(blocked).get(k, np.inf)) for k in PUMPS]
         flows, spare_m = np.zeros(3), worn * SHUT_OFF_M * speeds**2 - OUTFALL_M + level_m
         for _ in range(6):
             flows = np.sqrt(np.maximum(spare_m - MAIN * flows.sum() ** 2, 0) / resistance)
