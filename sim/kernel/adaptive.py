@@ -5,6 +5,8 @@ last step's mean, and the rest the flow at the step's end. Tanks and aquifers re
 inside the solve, so stiff pairs of tanks stay calm, and all volumes add up exactly.
 """
 
+import math
+
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.laws.curves import curve_at
 from pumptwin.engine.solver import layout as at
@@ -35,6 +37,8 @@ _SHORTEST_SHARE = 0.01
 _CROSSING_S = 0.01
 _SPILLING_M3S = 1e-7
 _CONTROL_ROUNDS = 10
+# A flow is not taken to follow its trend beyond this share of itself.
+_MOST_TREND = 0.2
 
 
 @compiled
@@ -55,6 +59,7 @@ def settle(sim: RunState) -> bool:
             break
     integrate(sim, 0.0, 0.0)
     _note_flows(sim)
+    _note_trends(sim, math.inf)
     clock["last_step"], clock["settled"] = 0.0, clock["time"]
     return True
 
@@ -64,11 +69,29 @@ def _note_flows(sim: RunState) -> None:
     net = sim.net
     sim.clock[0]["power"] = total_power(sim)
     keep_refusals(net)
+    for k in range(net.link.shape[1]):
+        sim.kept.trends[0, k] = net.link[at.FLOW, k]
     for v in range(len(net.valves)):
         net.valves[v]["settled"] = net.link[at.FLOW, net.valves[v]["link"]]
     for s in range(len(net.stores)):
         net.stores[s]["expected"] = net.at_store[at.NET_INFLOW, s]
         net.stores[s]["previous"] = -net.at_store[at.NET_INFLOW, s]
+
+
+@compiled
+def _note_trends(sim: RunState, step_s: float) -> None:
+    flow, trends = sim.net.link[at.FLOW], sim.kept.trends
+    for k in range(len(flow)):
+        trends[1, k] = (flow[k] - trends[0, k]) / step_s
+
+
+@compiled
+def _follow_trends(sim: RunState, step_s: float) -> None:
+    """Start the solve from where the flows are heading, which mostly saves an iteration."""
+    flow, trends = sim.net.link[at.FLOW], sim.kept.trends
+    for k in range(len(flow)):
+        start, change = trends[0, k], step_s * trends[1, k]
+        flow[k] = start + change if abs(change) < _MOST_TREND * abs(start) else flow[k]
 
 
 @compiled
@@ -135,8 +158,10 @@ def step(sim: RunState, until_s: float) -> bool:
     while True:
         memory = step_s / (clock["last_step"] + 2.0 * step_s)
         _predict(sim, step_s, memory)
+        _follow_trends(sim, step_s)
         if not solve_regulated(sim):
             return False
+        _note_trends(sim, step_s)
         error = _correct(sim, step_s, memory)
         if error > 1.0 and step_s > least_s:
             clock["stride"] = step_s = max(step_s * max(0.7 / error, 0.02), least_s)

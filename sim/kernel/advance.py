@@ -39,8 +39,10 @@ def advance(arrays: RunState, until_s: float) -> int:
     """
     sim = by_address(arrays)
     clock, watches = sim.clock[0], sim.watches
+    watched = False  # Whether an exact step has just looked at the watches.
     while True:
         if clock["unsettled"]:
+            watched = False
             adopt_levels(sim)
             adopt_counts(sim)
             if not (adaptive.settle(sim) if clock["adaptive"] else epanet.settle(sim)):
@@ -48,13 +50,15 @@ def advance(arrays: RunState, until_s: float) -> int:
             clock["unsettled"] = 0
         if clock["time"] >= until_s:
             return run.REACHED
-        turn_watches(sim, run.WAKES, 0.0)
+        if not watched:
+            turn_watches(sim, run.WAKES, 0.0)
         woken = clock["logged"] + len(watches.states) + 2 * clock["watches"] > len(watches.log)
         for w in range(clock["watches"]):
             woken |= watches.table[w]["roles"] & run.WAKES != 0 and watches.table[w]["on"] != 0
         if woken:
             return run.WOKEN
-        turn_watches(sim, run.TERMINAL | run.LOGS, 0.0)
+        if not watched:
+            turn_watches(sim, run.TERMINAL | run.LOGS, 0.0)
         log_states(sim)
         note_extremes(sim)
         record(sim)
@@ -65,6 +69,7 @@ def advance(arrays: RunState, until_s: float) -> int:
             check_s = next_check(sim, clock["time"])
             if not adaptive.step(sim, min(stop_s, check_s)):
                 return run.FAILED
+            watched = True
             if clock["time"] >= check_s and apply_rules(sim, check_s, clock["rule_step"]):
                 note_extremes(sim)
                 clock["unsettled"] = 1

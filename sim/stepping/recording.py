@@ -39,6 +39,7 @@ def open_accumulators(
         most=np.full(kept, -math.inf),
         volumes=volumes,
         through=np.zeros(stores),
+        trends=np.zeros((2, arrays.link.shape[1])),
     )
 
 
