@@ -54,12 +54,17 @@ def descend(
     point: Floats,
     *,
     radius: float = 1.0,
+    repairing: bool = False,
     hope: Callable[[], float] = lambda: math.inf,
 ) -> Descent:
-    """Improve a point until it is at its best, or plainly will not reach the merit of `hope`."""
+    """Improve a point until it is at its best, or plainly will not reach the merit of `hope`.
+
+    If `repairing`, it seeks no saving until the limits are kept.
+    """
     (values,) = yield [point]
     best = trials.merit(values, _FINAL), point
-    strictness, gain, radii, repairs = 1.0, math.inf, np.full(len(point), radius), 0
+    strictness = _REPAIRING if repairing else 1.0
+    gain, radii, repairs = math.inf, np.full(len(point), radius), 0
     for count in range(_MOST_STEPS):
         if values is None:
             break

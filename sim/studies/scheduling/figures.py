@@ -86,7 +86,7 @@ class Evaluator:
         }
         windows = np.clip(_WINDOWS * sim.duration_s / DAY_S, _WINDOWS, _MOST_WINDOWS)
         rows, times_s = sim.spaced_rows(int(windows))
-        self._last_row, self._windows_s = rows[-1:], times_s[1:-1].tolist()
+        self._last_row, self.window_ends_s = rows[-1:], times_s[1:].tolist()
         self._holders = {
             self.stations.index(name): station.driven_pumps[0]
             for name, station in plant.stations.items()
@@ -168,7 +168,7 @@ class Evaluator:
         return spells
 
     def _watch_levels(self, extremes: list[Floats]) -> Generator[simpy.Event, None, None]:
-        for time_s in self._windows_s:
+        for time_s in self.window_ends_s[:-1]:
             yield self.sim.env.timeout(time_s - self.sim.env.now)
             extremes.append(self._gauges["level"].take_extremes())
 

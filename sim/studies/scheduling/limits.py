@@ -90,6 +90,7 @@ class Limits:
     ) -> None:
         self.max_starts = constraints.max_starts or max(USUAL_STARTS, int(present.starts.max()))
         self.stations = evaluator.stations
+        self._tanks, self._window_ends_s = evaluator.tanks, evaluator.window_ends_s
         self._objective = 0 if priced else 1
         self._scale = 0.0
         self.take_scale(flattened(present))
@@ -151,6 +152,15 @@ class Limits:
         excess = np.full(len(values), -_FAR)
         excess[levels] = (self.signs * (values - bounds))[levels]
         return excess
+
+    def passed_levels(self, values: Floats) -> Iterator[tuple[str, float, bool]]:
+        """Each time that a tank is out of its limits: the tank, by when, and if it is too high."""
+        excess = self.excess(values)
+        for field in ("lowest_m", "highest_m", "end_m"):
+            passed = np.atleast_2d(excess[self.places[field]] > 0)
+            for window, tank in np.argwhere(passed).tolist():
+                time_s = self._window_ends_s[window - len(passed)]
+                yield self._tanks[tank], time_s, field == "highest_m"
 
     def broken(self, values: Floats) -> list[dict[str, Any]]:
         """Each limit that is passed, and by how much, the worst first."""

@@ -1,7 +1,8 @@
 """The search among the shapes of timetables: how many runs each unit has, and in what order.
 
 It is an iterated local search. One of the best timetables so far is changed by a whole run or
-rest, and a descent then finds the best times for the new shape.
+rest, and a descent then finds the best times for the new shape. While none keeps the limits, most
+changes go where a tank passes one.
 """
 
 import math
@@ -9,20 +10,24 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pumptwin.engine.solver.layout import Floats
 from pumptwin.sim.studies.scheduling.descent import Descent, descend
+from pumptwin.sim.studies.scheduling.probing import Probe
 from pumptwin.sim.studies.scheduling.timetable import TimetableSpace
-from pumptwin.sim.studies.scheduling.trials import Trials
+from pumptwin.sim.studies.scheduling.trials import Found, Trials
 
 _KEPT = 6
 _DISTINCT = 3e-4
-"""TimetableSpace whose merits are closer than this count as one, and as no progress."""
+"""Timetables whose merits are closer than this count as one, and as no progress."""
 _PATIENCE = 30
 """Descents with no progress, for each unit, after which the search has stalled."""
 _NEAR = 0.02
 """A descent that cannot come this close to the best merit is given up."""
 _FIRST_RUNS = 4
+_MENDING = 0.75
+"""The share of the descents that set out from the nearest miss, while there is only that."""
 
 Grid = np.ndarray
 """Whether each unit runs, minute by minute."""
@@ -38,8 +43,16 @@ def search_timetables(
     best: list[tuple[float, Floats]] = []
     seeds = _first_grids(space, _grid(space, present), random)
     done = progress = 0
+    probe = Probe(space.base)
+    served = [probe.tank_of(unit) for unit in space.units]
 
     def begin() -> tuple[Descent, list[Floats]]:
+        miss = trials.best if best and trials.best and trials.best.penalty else None
+        if miss and random.random() < _MENDING:
+            point = _mended(space, trials, miss, served, random)
+            if point is not None:
+                descent = descend(space, trials, point, repairing=True, hope=hope)
+                return descent, next(descent)
         if done + len(running) < _KEPT or not best or random.random() < 0.05:
             point = _point(space, next(seeds), space.speed_ranges[:, 1], _FIRST_RUNS, random)
         else:
@@ -89,6 +102,38 @@ def _first_grids(
         scores = space.prices + spread * (0.2, 1.0, 3.0)[attempt % 3] * np.sin(2 * np.pi * phases)
         wanted = shares + 0.25 * (attempt > 1) * random.standard_normal((len(present), 1))
         yield scores.argsort(axis=1).argsort(axis=1) < wanted * len(minutes)
+
+
+def _mended(
+    space: TimetableSpace,
+    trials: Trials,
+    miss: Found,
+    served: Sequence[tuple[str | None, bool]],
+    random: np.random.Generator,
+) -> Floats | None:
+    """A timetable with a new run or rest before each tank passes a limit; None if none does.
+
+    No move of the times can help a tank that needs one more. `served` has each unit's tank, and
+    whether the unit fills it.
+    """
+    passed, spells = list(trials.limits.passed_levels(miss.values)), {}
+    for k in random.permutation(len(passed)):
+        tank, time_s, too_high = passed[k]
+        if units := [unit for unit, (own, _) in enumerate(served) if own == tank]:
+            unit = units[random.integers(len(units))]
+            spells[tank] = unit, int(time_s // 60), too_high != served[unit][1]
+    if not spells:
+        return None
+    speeds, runs = space.speeds(miss.point), np.full(len(served), space.runs)
+    runs[[unit for unit, _, _ in spells.values()]] = max(space.runs - 1, 1)
+    grid = _grid_of(space, _point(space, _grid_of(space, miss.point), speeds, runs, random))
+    for unit, minute, running in spells.values():
+        earlier = (minute - 1 - np.arange(min(minute, grid.shape[1]))) % grid.shape[1]
+        if len(wrong := earlier[grid[unit, earlier] != running]):
+            last = wrong[int(len(wrong) * random.random() ** 2)]
+            length = math.ceil(space.least_s[unit].max() / 60)
+            grid[unit, max(last + 1 - length, 0) : max(last + 1, length)] = running
+    return _point(space, grid, speeds, space.runs, random)
 
 
 def _varied(space: TimetableSpace, best: list[Floats], random: np.random.Generator) -> Floats:
@@ -141,16 +186,17 @@ def _grid_of(space: TimetableSpace, point: Floats) -> Grid:
 
 
 def _point(
-    space: TimetableSpace, grid: Grid, speeds: Floats, runs: int, random: np.random.Generator
+    space: TimetableSpace, grid: Grid, speeds: Floats, runs: ArrayLike, random: np.random.Generator
 ) -> Floats:
     """The nearest timetable with at most so many runs a unit, and no spell that is too short."""
     times = np.full((len(grid), 2 * space.runs), np.nan)
-    for unit, row, least_s in zip(grid, times, space.least_s, strict=True):
+    allowed = np.minimum(runs, np.full(len(grid), space.runs))
+    for unit, row, least_s, most in zip(grid, times, space.least_s, allowed, strict=True):
         edges = np.minimum(60 * np.flatnonzero(np.diff(np.r_[False, unit, False])), space.span_s)
         while len(edges):
             lengths = np.diff(edges)
             short = lengths < np.resize(least_s, len(lengths))
-            if len(edges) <= 2 * min(runs, space.runs) and not short.any():
+            if len(edges) <= 2 * most and not short.any():
                 break
             k = np.argmin(lengths * (random.exponential(size=len(lengths)) + 0.1) * ~short)
             edges = np.delete(edges, [k, k + 1])
