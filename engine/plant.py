@@ -1,8 +1,9 @@
 """The hydraulic part of a plant, whose fields register the kinds of element."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -44,9 +45,16 @@ class Origin:
     """Where a plant came from. It plays no part in comparing plants."""
 
     source: Path | None = field(default=None, compare=False)
-    document: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    written: dict[str, Any] | Callable[[], dict[str, Any]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+    """The document, or what makes it: that of an .inp is costly, and seldom needed."""
     notices: tuple[str, ...] = field(default=(), compare=False)
     listing: Listing | None = field(default=None, compare=False, repr=False)
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        return self.written() if callable(self.written) else self.written
 
 
 class HydraulicPlant(s.Table):

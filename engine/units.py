@@ -106,7 +106,7 @@ def quantity(text: object, like: str | None = None) -> tuple[float, Unit]:
     if not name and like is not None and unit(like).dimension != "number":
         example = f"{number:.12g} {suggestions(like).split(',')[0].split(' or ')[0]}"
         raise UnitError(f'{number:.12g} has no unit; write it in quotes with one, as "{example}"')
-    if not name.isalpha() and (compound := _compound(number, name)):
+    if name and not name.isalpha() and (compound := _compound(number, name)):
         return compound[0], unit(compound[1], like)
     found = unit(name, like)
     try:
@@ -129,7 +129,8 @@ def split(text: object) -> tuple[float, str]:
         else:
             if not name[:1].isalpha():
                 number, name = _split_as_typed(text)
-        if number.is_integer() and (inches := _INCHES_THEN_FRACTION.fullmatch(_plain(name))):
+        whole = number.is_integer() and not name.isalpha()
+        if whole and (inches := _INCHES_THEN_FRACTION.fullmatch(_plain(name))):
             number += math.copysign(int(inches[2]) / int(inches[3]), number)
             name = inches[1]
     elif isinstance(text, int | float) and not isinstance(text, bool):

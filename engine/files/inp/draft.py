@@ -37,6 +37,8 @@ class Draft:
     tables: dict[str, Entry] = field(default_factory=lambda: defaultdict(dict))
     nodes: dict[str, Element] = field(default_factory=dict)
     links: dict[str, Element] = field(default_factory=dict)
+    joined: set[str] = field(default_factory=set)
+    """The ids at the ends of the links."""
     points: dict[str, list[Point]] = field(default_factory=dict)
     curve_names: dict[tuple[str, str], str] = field(default_factory=dict)
     """The plant's curve for each of the file's curves and each use of it."""

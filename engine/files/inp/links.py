@@ -37,6 +37,7 @@ def _link(draft: Draft, line: Line, table: str, count: int, form: str) -> Entry:
     words, nodes = line.words, draft.nodes
     if len(words) > 2:
         link["from"], link["to"] = words[1], words[2]
+        draft.joined.update(words[1:3])
     line.need(count, form)
     if words[1] not in nodes or words[2] not in nodes:
         draft.node(words[1])
@@ -51,11 +52,12 @@ def _pipe(draft: Draft, makes: dict[tuple[str, ...], Entry], line: Line) -> None
     pipe = _link(draft, line, "pipes", 6, "id from to length diameter roughness [loss] [status]")
     pipe["length"] = draft.units.as_length(line.positive(3, "length"))
     if (make := tuple(line.words[4:])) not in makes:
-        makes[make] = _pipe_make(draft, line)
+        makes[make] = pipe_make(draft, line)
     pipe.update(makes[make])
 
 
-def _pipe_make(draft: Draft, line: Line) -> Entry:
+def pipe_make(draft: Draft, line: Line) -> Entry:
+    """What a pipe's line gives beyond its ends and its length."""
     units, formula = draft.units, draft.options["formula"]
     pipe: Entry = {}
     pipe["diameter"] = quantity(line.positive(4, "diameter"), units.bore)

@@ -25,11 +25,18 @@ def read_nodes(draft: Draft) -> None:
 
 def _junction(draft: Draft, line: Line) -> None:
     junction = draft.add(line, "junctions")
+    junction.update(junction_keys(draft, line))
+
+
+def junction_keys(draft: Draft, line: Line) -> Entry:
+    """What a junction's own line gives."""
+    junction: Entry = {}
     count = len(line.words)
     junction["elevation"] = draft.units.as_length(line.value(1, "elevation") if count > 1 else 0)
     if count > 2 and ((demand := line.value(2, "demand")) or count > 3):
         junction["demand"] = draft.units.as_flow(demand)
         junction.update(_demand_pattern(draft, line, 3))
+    return junction
 
 
 def _demand_pattern(draft: Draft, line: Line, index: int) -> Entry:

@@ -1,5 +1,7 @@
 """Read an EPANET input file as a plant file's document."""
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,8 @@ from pumptwin.engine.files.inp.draft import Draft
 from pumptwin.engine.files.inp.links import read_links
 from pumptwin.engine.files.inp.nodes import read_map, read_nodes
 from pumptwin.engine.files.inp.options import read_energy, read_options, read_times
-from pumptwin.engine.files.inp.source import Source, number
+from pumptwin.engine.files.inp.plain import take_junctions, take_pipes
+from pumptwin.engine.files.inp.source import LineError, Source, number
 from pumptwin.engine.files.inp.units import PRESSURES_IN_2_2
 from pumptwin.engine.files.reading import Place, read_text
 
@@ -25,11 +28,25 @@ def read_inp(path: str | Path, encoding: str | None = None) -> tuple[dict[str, A
 
     Raises `PlantError` with every fault in the file, each with its line number.
     """
-    path = Path(path)
     guessed: list[str] = []
-    source = Source(read_text(path, encoding, guessed))
+    document, notices = read_network(read_text(Path(path), encoding, guessed), Path(path))
+    return document, guessed + notices
+
+
+def read_built(text: str, path: Path) -> tuple[dict[str, Any], list[str]]:
+    """As `read_network`, but with most junctions and pipes already checked and frozen."""
+    with suppress(PlantError, LineError, LookupError, ValueError):
+        return read_network(text, path, (take_junctions, read_nodes, take_pipes, read_links))
+    return read_network(text, path)  # This way words the faults.
+
+
+def read_network(
+    text: str, path: Path, elements: Sequence[Callable[[Draft], None]] = (read_nodes, read_links)
+) -> tuple[dict[str, Any], list[str]]:
+    """As `read_inp`, for a file's text. `elements` are the steps that read its nodes and links."""
+    source = Source(text)
     draft = Draft(source)
-    for read in (read_options, read_times, read_series, read_nodes, read_links):
+    for read in (read_options, read_times, read_series, *elements):
         read(draft)
     for read in (read_energy, read_controls, read_map, _check_network):
         read(draft)
@@ -39,7 +56,7 @@ def read_inp(path: str | Path, encoding: str | None = None) -> tuple[dict[str, A
     if title := "\n".join(line.words[0] for line in source.sections["TITLE"]):
         document["description"] = title
     document.update({name: draft.tables[name] for name in _TABLE_ORDER if draft.tables[name]})
-    return document, [*guessed, *source.notices, *_left_out(draft), *_surprises(draft)]
+    return document, [*source.notices, *_left_out(draft), *_surprises(draft)]
 
 
 def line_numbers(path: Path, encoding: str | None = None) -> dict[Place, int]:
@@ -59,9 +76,8 @@ def _check_network(draft: Draft) -> None:
         return
     if not draft.tables["tanks"] and not draft.tables["reservoirs"]:
         source.faults.append((1, "the network has no tank or reservoir; add one"))
-    ends = {link.entry.get(end) for link in draft.links.values() for end in ("from", "to")}
-    for name, node in draft.nodes.items():
-        if name not in ends and node.table == "junctions":
+    for name in draft.nodes.keys() - draft.joined:
+        if (node := draft.nodes[name]).table == "junctions":
             fault = f"[JUNCTIONS] no link reaches {name!r}; connect or remove it"
             source.faults.append((node.line, fault))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Container, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from math import isfinite
@@ -108,30 +108,63 @@ def number(word: str) -> float | None:
     return value if isfinite(value) else None
 
 
+class _Sections(dict[str, list[Line]]):
+    """The lines of each section, made when they are first asked for."""
+
+    def __init__(self, rows: list[str]) -> None:
+        self.rows = rows
+        self.numbers: dict[str, list[int]] = defaultdict(list)
+        """Of each section's rows, from 0."""
+
+    def __missing__(self, section: str) -> list[Line]:
+        lines = self[section] = []
+        for at in self.numbers[section]:
+            data, _, comment = self.rows[at].partition(";")
+            if data.strip():
+                words = [self.rows[at].strip()] if section == "TITLE" else _words(data)
+                lines.append(Line(at + 1, words, comment))
+        return lines
+
+
+def _words(data: str) -> list[str]:
+    return [quoted or bare for quoted, bare in _WORD.findall(data)] if '"' in data else data.split()
+
+
 class Source:
     """A file split into sections, with the faults and notices of reading it."""
 
     def __init__(self, text: str) -> None:
-        self.sections: dict[str, list[Line]] = defaultdict(list)
+        rows = text.replace("\ufeff", "").split("\n")
+        self.sections = _Sections(rows)
         self.faults: list[tuple[int, str]] = []
         self.notices: list[str] = []
-        self._split(text.replace("\ufeff", "").split("\n"))
+        self._words: dict[str, list[list[str]]] = {}
+        section, first = "", 0
+        for at in [at for at, row in enumerate(rows) if "[" in row]:
+            data = rows[at].partition(";")[0]
+            if (
+                data.lstrip()[:1] == "["
+                and (name := self._section(at + 1, data, section)) is not None
+            ):
+                self.sections.numbers[section] += range(first, at)
+                section, first = name, at + 1
+        self.sections.numbers[section] += range(first, len(rows))
 
-    def _split(self, rows: list[str]) -> None:
-        section, lines = "", self.sections[""]
-        for at, row in enumerate(rows, 1):
-            data, _, comment = row.partition(";")
-            words = data.split()
-            if not words:
-                continue
-            if words[0][0] == "[" and (name := self._section(at, data, section)) is not None:
-                section, lines = name, self.sections[name]
-                continue
-            if section == "TITLE":
-                words = [row.strip()]
-            elif '"' in data:
-                words = [quoted or bare for quoted, bare in _WORD.findall(data)]
-            lines.append(Line(at, words, comment))
+    def words(self, section: str) -> list[list[str]]:
+        """Those of each row of a section, blank rows too, without the cost of making lines."""
+        if section not in self._words:
+            rows = map(self.sections.rows.__getitem__, self.sections.numbers[section])
+            self._words[section] = [
+                _words(row.partition(";")[0]) if ";" in row or '"' in row else row.split()
+                for row in rows
+            ]
+        return self._words[section]
+
+    def leave_out(self, section: str, ids: Container[str]) -> None:
+        """Drop the lines of these ids from a section that has not been read."""
+        rows = zip(self.sections.numbers[section], self.words(section), strict=True)
+        self.sections.numbers[section] = [at for at, words in rows if words and words[0] not in ids]
+        del self._words[section]
 
     def _section(self, at: int, header: str, current: str) -> str | None:
         """The section that a header opens; None if the line is only text."""

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import resources
 from pathlib import Path
@@ -30,6 +30,13 @@ class Layer:
     toml: str = ""
     notices: list[str] = field(default_factory=list)
     encoding: str | None = None
+    network: str = ""
+    """The text of an .inp whose `document` holds elements that are already built."""
+
+    def unbuilt(self) -> "Layer":
+        """With a document of plain values throughout."""
+        document, _ = inp.read_network(self.network, Path(self.label))
+        return replace(self, document=document, network="")
 
     @property
     def folder(self) -> Path:
@@ -78,10 +85,19 @@ def find(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
 
 
 def read_layers(
-    source: str | os.PathLike[str] | Mapping[str, Any], encoding: str | None = None
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    encoding: str | None = None,
+    *,
+    built: bool = False,
 ) -> list[Layer]:
-    """The source and all that it extends, the base first. `encoding` is the source's alone."""
-    layers = [Layer(dict(source)) if isinstance(source, Mapping) else _read(find(source), encoding)]
+    """The source and all that it extends, the base first.
+
+    `encoding` is the source's alone, as is `built`: an .inp then builds most of its elements.
+    """
+    if isinstance(source, Mapping):
+        layers = [Layer(dict(source))]
+    else:
+        layers = [_read(find(source), encoding, built=built)]
     while True:
         layer = layers[-1]
         _check_format(layer)
@@ -107,13 +123,15 @@ def _is_inp(path: Path) -> bool:
     return path.suffix.lower() == ".inp"
 
 
-def _read(path: Path, encoding: str | None = None) -> Layer:
+def _read(path: Path, encoding: str | None = None, *, built: bool = False) -> Layer:
+    notices: list[str] = []
     if _is_inp(path):
-        document, notices = inp.read_inp(path, encoding)
-        return Layer(document, path.resolve(), str(path), notices=list(notices), encoding=encoding)
+        network = read_text(path, encoding, notices)
+        document, more = (inp.read_built if built else inp.read_network)(network, path)
+        kept = network if built else ""
+        return Layer(document, path.resolve(), str(path), "", notices + more, encoding, kept)
     if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods"):
         raise PlantError(f"{path} is a table, not a plant; give the plant file first")
-    notices = []
     toml = read_text(path, encoding, notices)
     return Layer(text.parse(toml, str(path)), path.resolve(), str(path), toml, notices)
 

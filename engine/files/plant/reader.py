@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ def read_plant(
     encoding: str | None = None,
 ) -> AnyPlant:
     """The plant in a file, an .inp, a shipped name or a dict. PlantError lists every fault."""
-    layers = read_layers(source, encoding)
+    layers = read_layers(source, encoding, built=True)
     notices = tuple(notice for layer in layers for notice in layer.notices)
     return _checked(kind, layers, layers[-1].path, notices)
 
@@ -56,8 +57,13 @@ def _checked(
     if faults:
         raise PlantError(faults)
     notices += tuple(plant.assumptions())
-    plant._origin = Origin(source, document, tuple(dict.fromkeys(notices)), plant.listing)
+    written = partial(_unbuilt, replace(layers[0], document={})) if layers[0].network else document
+    plant._origin = Origin(source, written, tuple(dict.fromkeys(notices)), plant.listing)
     return plant
+
+
+def _unbuilt(layer: Layer) -> dict[str, Any]:
+    return merge_layers([layer.unbuilt()])[0]
 
 
 def _describe(faults: list[tuple[Place, str]], layers: list[Layer]) -> list[str]:
