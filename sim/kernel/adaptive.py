@@ -147,12 +147,33 @@ def _correct(sim: RunState, step_s: float, memory: float) -> float:
 
 
 @compiled
+def _until_level(sim: RunState) -> float:
+    """How long the present flows take to bring a tank to a level that ends a step."""
+    net, soonest_s = sim.net, math.inf
+    for w in range(sim.clock[0]["watches"]):
+        watch = sim.watches.table[w]
+        s = watch["store"]
+        if watch["roles"] & run.TERMINAL and s >= 0 and is_tank(sim, s):
+            per_volume = curve_at(net.curves, net.stores[s]["levels"], sim.kept.volumes[0, s])[1]
+            inflow = net.at_store[at.NET_INFLOW, s] - net.at_store[at.SPILL, s]
+            rate = sim.watches.terms[watch["first"], 1] * inflow * per_volume
+            wait_s = (-watch["band"] * watch["on"] - watch["excess"]) / rate
+            soonest_s = wait_s if 0.0 < wait_s < soonest_s else soonest_s
+    return soonest_s
+
+
+@compiled
 def step(sim: RunState, until_s: float) -> bool:
     """Take one step, at most to `until_s`."""
     net, clock = sim.net, sim.clock[0]
     until_s = min(until_s, clock["change"])
     room_s = until_s - clock["time"]
     step_s, shortened = min(clock["stride"], room_s), False
+    # Aiming at a level saves the trial that would overshoot it. It is given up if it keeps failing.
+    aim_s = _until_level(sim) + 0.5 * _CROSSING_S
+    if aim_s < step_s - _CROSSING_S and clock["misses"] < 3:
+        step_s, shortened = aim_s, True
+        clock["misses"] += 1
     least_s, most_s = _SHORTEST_STRIDE_S
     least_s = min(max(_SHORTEST_SHARE * (clock["time"] - clock["settled"]), least_s), most_s)
     while True:
@@ -185,8 +206,11 @@ def step(sim: RunState, until_s: float) -> bool:
         if is_tank(sim, s):
             set_volume(sim, s, sim.kept.volumes[2, s])
     _note_flows(sim)
+    # A watch that wakes a process changes nothing, unless that process does.
+    awaited = turn_watches(sim, run.WAKES, step_s)
     turned = turn_watches(sim, run.TERMINAL | run.LOGS, step_s)
     if turned & run.TERMINAL or clock["time"] >= clock["change"]:
-        note_extremes(sim)
         clock["unsettled"] = 1
+    if awaited or clock["unsettled"]:
+        note_extremes(sim)
     return True

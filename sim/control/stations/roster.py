@@ -1,6 +1,7 @@
 """Which of a station's units may run, and which of those are preferred."""
 
 from collections.abc import Collection, Sequence
+from operator import attrgetter
 
 from pumptwin.sim.control.stations.timetable import Orders
 from pumptwin.sim.control.stations.trips import Protection
@@ -60,27 +61,31 @@ class Roster:
 
         A unit that is `held` by its timers stays as it is.
         """
-        forced = self.forced_units
-        return sorted(
-            (unit for unit in self.available() if unit.running or unit not in held),
-            key=lambda unit: (
-                unit not in forced,
-                unit not in held,
-                not self.listed(unit),
-                unit.standby,
-                *self._turn(unit, now_s),
-            ),
-        )
+        units = [unit for unit in self.available() if unit.running or unit not in held]
+        # Each sort keeps the order of those that it finds equal, so the last counts most.
+        self._sort_by_turn(units, now_s)
+        if self._station.standby:
+            units.sort(key=attrgetter("standby"))
+        if self.orders.pumps is not None:
+            units.sort(key=self.listed, reverse=True)
+        for first in (held, self.forced_units):
+            if first:
+                units.sort(key=first.__contains__, reverse=True)
+        return units
 
-    def _turn(self, unit: Unit, now_s: float) -> tuple[float, ...]:
+    def _sort_by_turn(self, units: list[Unit], now_s: float) -> None:
         """Only rotation by the calendar stops a running unit in favour of another duty unit."""
-        rotation, turn = self._station.rotation, 0.0
+        rotation = self._station.rotation
         if self._station.turn_days:
-            peers = [each for each in self._units if each.standby == unit.standby]
-            return ((peers.index(unit) - self.changeovers) % len(peers),)
+            units.sort(key=self._calendar_turn)
+            return
         if rotation == "run_hours":
             # Rounded, so that the last digits of two equal times do not decide between the units.
-            turn = round(unit.run_time_s(now_s))
+            units.sort(key=lambda unit: round(unit.run_time_s(now_s)))
         elif rotation == "alternate":
-            turn = -unit.switched_s if unit.running else unit.switched_s
-        return not unit.running, turn, unit.place
+            units.sort(key=lambda unit: -unit.switched_s if unit.running else unit.switched_s)
+        units.sort(key=attrgetter("running"), reverse=True)
+
+    def _calendar_turn(self, unit: Unit) -> int:
+        peers = [each for each in self._units if each.standby == unit.standby]
+        return (peers.index(unit) - self.changeovers) % len(peers)

@@ -25,11 +25,12 @@ class Stages:
         self._latched = set(range(called))
         self._stages: Sequence[Stage] = ()
         self._limits: list[tuple[float, float]] = []
-        self.reason = ""
-
-    @property
-    def called(self) -> int:
-        return max(self._latched, default=-1) + 1
+        self._turns: tuple[list[int], list[int]] = [], []
+        """The stages in the order in which their stops are reached, and their starts."""
+        self._reasons: dict[tuple[int, bool], str] = {}
+        self._next: list[tuple[int, bool]] = []
+        """The stage that is next to stop, then the next to start; with whether it would start."""
+        self.called, self.reason = called, ""
 
     def use(self, stages: Sequence[Stage]) -> None:
         """Change the set points. Stages that are on stay on until their new stop."""
@@ -40,25 +41,36 @@ class Stages:
                 (in_si(plant, measures, stage.start), in_si(plant, measures, stage.stop))
                 for stage in stages
             ]
+            sign, numbers = 1 if self._side == "below" else -1, range(len(stages))
+            stops = sorted(numbers, key=lambda k: (sign * self._limits[k][1], -k))
+            self._turns = stops, sorted(numbers, key=lambda k: -sign * self._limits[k][0])
+            self._reasons = {}
         self._latched &= set(range(len(stages)))
+        self._look_ahead()
 
     def update(self, waiter: ConditionWaiter, *, starts: bool = True) -> bool:
         """Flip one latch at most, as a start may change the quantity; say whether one flipped."""
-        sign = 1 if self._side == "below" else -1
-        on = [(sign * self._limits[k][1], -k) for k in self._latched]
-        off = [(-sign * a, k) for k, (a, _) in enumerate(self._limits) if k not in self._latched]
-        if on and self._flip(waiter, -min(on)[1], starting=False):
-            return True
-        return starts and bool(off) and self._flip(waiter, min(off)[1], starting=True)
+        for k, starting in self._next:
+            side = self._side if starting else OPPOSITE[self._side]
+            limit = self._limits[k][not starting]
+            if (starts or not starting) and waiter.passed(self._measures, side, limit):
+                self._flip(k, side, starting=starting)
+                return True
+        return False
 
-    def _flip(self, waiter: ConditionWaiter, k: int, *, starting: bool) -> bool:
-        side = self._side if starting else OPPOSITE[self._side]
-        if not waiter.passed(self._measures, side, self._limits[k][not starting]):
-            return False
+    def _flip(self, k: int, side: str, *, starting: bool) -> None:
         self._latched ^= {k}
-        limit = self._stages[k].start if starting else self._stages[k].stop
-        self.reason = f"stage {k + 1}: {self._measures} {side} {limit}"
-        return True
+        self._look_ahead()
+        if (k, starting) not in self._reasons:
+            limit = self._stages[k].start if starting else self._stages[k].stop
+            self._reasons[k, starting] = f"stage {k + 1}: {self._measures} {side} {limit}"
+        self.reason = self._reasons[k, starting]
+
+    def _look_ahead(self) -> None:
+        stops, starts = self._turns
+        self._next = [(k, False) for k in stops if k in self._latched][:1]
+        self._next += [(k, True) for k in starts if k not in self._latched][:1]
+        self.called = max(self._latched, default=-1) + 1
 
 
 class SpeedStages:

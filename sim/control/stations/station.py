@@ -52,7 +52,8 @@ class StationProcess:
         for unit in self.units:
             unit.running = unit.place < parts or any(link in running for link in unit.links)
             unit.earlier_run_s = HOUR_S * max((hours.get(p, 0.0) for p in unit.links), default=0)
-        already = sum(unit.running for unit in self.units)
+        self._running = [unit for unit in self.units if unit.running]
+        already = len(self._running)
         self._stages = Stages(sim, station, already)
         self._speed_stages = SpeedStages(sim, station, already)
         self._set_point = SetPointWatch(sim, name, station, station.held) if station.holds else None
@@ -196,7 +197,7 @@ class StationProcess:
 
     def _stage_first(self) -> bool:
         """Settle the call before a handover, lest a unit stop that is called for next."""
-        running = [unit for unit in self.units if unit.running]
+        running = self._running
         return self._roster.may_swap(running) and len(running) == self._called() and self._stage()
 
     def _stage(self) -> bool:
@@ -224,15 +225,18 @@ class StationProcess:
             called = self._stages.called
         else:
             called = self._speed_stages.called if orders.on_speed else self._station.duty_units
-        return max(orders.capped(called), len(self._roster.forced_units))
+        called = orders.capped(called)
+        return max(called, len(self._roster.forced_units)) if self._roster.forced else called
 
     def _dispatch(self) -> bool:
         """Start or stop one unit if that is due; say whether it did."""
-        now_s, waiter = self._sim.env.now, self._waiter
-        running, called = [unit for unit in self.units if unit.running], self._called()
+        running, called = self._running, self._called()
         if len(running) == called and not self._roster.may_swap(running):
             return False
-        held = [unit for unit in self.units if not waiter.reached(unit.held_until_s)]
+        now_s, waiter = self._sim.env.now, self._waiter
+        held = [
+            u for u in self.units if u.held_until_s > now_s and not waiter.reached(u.held_until_s)
+        ]
         chosen = self._roster.ranked(held, now_s)[:called]
         idle = [unit for unit in chosen if not unit.running]
         # At the start of a run the station takes up its duty at once.
@@ -260,12 +264,13 @@ class StationProcess:
     def _switch(self, unit: Unit, reason: str, logged_as: str = "") -> None:
         station, now_s = self._station, self._sim.env.now
         unit.switch(now_s, station)
+        self._running = [each for each in self.units if each.running]
         self._command(unit)
         if unit.running or logged_as == "trip":
             delay_s = station.start_delay_s if unit.running else station.standby_delay_s
             self._next_start_s = max(self._next_start_s, now_s + delay_s)
         if station.inflow:
-            parts = f"{sum(u.running for u in self.units)} of {len(self.units)} parts"
+            parts = f"{len(self._running)} of {len(self.units)} parts"
             self._sim.log(station.inflow, "inflow", f"{parts}; {reason}")
         words = ("stop", "start") if station.pumps else ("close", "open")
         for link in unit.links:
@@ -275,7 +280,7 @@ class StationProcess:
 
     def _command(self, unit: Unit) -> None:
         if self._station.inflow:
-            share = sum(each.running for each in self.units) / len(self.units)
+            share = len(self._running) / len(self.units)
             self._settings.command(self._station.inflow, "inflow_factor", share)
         for link in unit.links:
             self._settings.command(link, "open", float(unit.running))
@@ -283,8 +288,8 @@ class StationProcess:
     def _note_shortage(self) -> None:
         """Log when faults or trips, rather than planned stops, leave too few units."""
         called, available = self._called(), len(self._roster.available())
-        planned = {unit for (_, unit), word in self._roster.outages.items() if word != "trip"}
-        short = called > available + len(planned)
+        planned = (unit for (_, unit), word in self._roster.outages.items() if word != "trip")
+        short = called > available and called > available + len(set(planned))
         if short and not self._short:
             self._sim.log(
                 self._name, "short", f"units called for: {called}; fit to run: {available}"

@@ -47,7 +47,7 @@ class Protection:
         if self._since_s == inf and waiter.passed(trip.measures, self._side, self._limit):
             self._since_s = self._sim.env.now
             waiter.left(trip.measures, self._side, self._limit)
-        return waiter.reached(self._since_s + trip.delay_s)
+        return self._since_s < inf and waiter.reached(self._since_s + trip.delay_s)
 
     def _resets(self, waiter: ConditionWaiter) -> bool:
         return waiter.reached(self._since_s + self._least_s) and (

@@ -33,11 +33,12 @@ class ConditionWaiter:
 
     def passed(self, measures: _Measures, side: Side, limit: float) -> bool:
         """Whether a quantity, or the sum of several, is at or beyond a limit."""
-        key, names = (measures, side, limit), (measures,) if isinstance(measures, str) else measures
-        read = self._sim.read
-        value = read(measures) if isinstance(measures, str) else sum(map(read, names))
-        if isnan(value) and names[0].endswith(("pressure", "head")):
-            value = -inf  # The node is cut off from every source.
+        key, read = (measures, side, limit), self._sim.read
+        value = read(measures) if isinstance(measures, str) else sum(map(read, measures))
+        if isnan(value):
+            first = measures if isinstance(measures, str) else measures[0]
+            if first.endswith(("pressure", "head")):
+                value = -inf  # The node is cut off from every source.
         # A watch fires within the kernel's tolerance, which may leave the value just short.
         if key in self._crossed or (value <= limit if side == "below" else value >= limit):
             return True
