@@ -1,9 +1,12 @@
 """Cavitation risk: a margin, from measured suction conditions where they exist."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pumptwin.telemetry.alarms.book import CHATTER_S, AlarmBook, Finding
 from pumptwin.telemetry.codec import Floats, by_id
+from pumptwin.telemetry.diagnosis.faults import Fault
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.measurement_map import PRESSURES
 from pumptwin.telemetry.kernels.checks import SUCTION, suction_margins
@@ -42,7 +45,7 @@ class Cavitation:
             table[k] = gauge, row, metres, pump.npsh_allowance_m, plant.knows_npsh(id_), by_pressure
         self._since: Floats = np.full((2, len(self.pumps)), _NEVER)  # at risk since; safe since
 
-    def judge(self, fit: Fit, values: Floats) -> None:
+    def judge(self, fit: Fit, values: Floats, faults: Iterable[Fault]) -> None:
         """`values` are the step's corrected readings."""
         frame, count = fit.frame, len(self.pumps)
         step, on = frame.step, frame.on[:count]
@@ -50,11 +53,17 @@ class Cavitation:
         predicted = fit.solution.true_observations
         if not suction_margins(self._table, values, predicted, on, self._since, margins, gauged):
             return
+        if (margins[~gauged] < self._allowances[~gauged]).any():
+            margins = np.where(
+                gauged, margins, np.maximum(margins, self._sure_margins(fit, faults))
+            )
         short = (margins < self._allowances) & (on > 0)
         zones = self.twin.boundary.switch_zones
         switching = np.isin(zones[:count], zones[(frame.on > 0) & (frame.on < 1)])
         unsure = (frame.unsettled | frame.at_limit)[zones[:count]]
-        judged = ~switching & (gauged | ~unsure | (margins < 0))
+        # Without a gauge, a pump that is only guessed to run shows nothing at all.
+        modelled = ~frame.unknown[:count] & (~unsure | (margins < 0))
+        judged = ~switching & (gauged | modelled)
         for k, id_ in enumerate(self.pumps):
             cause = f"cavitation:{id_}"
             since: Floats = self._since[:, k]
@@ -74,6 +83,19 @@ class Cavitation:
                 if step.end_s - since[1] >= self.book.patience_s(cause, usual_s, chatter_s):
                     self.book.clear(cause, step.end_s)
                     since[:] = _NEVER
+
+    def _sure_margins(self, fit: Fit, faults: Iterable[Fault]) -> Floats:
+        """The model's margins without the faults whose place is in doubt.
+
+        A loss that may as well lie after a pump, or be its wear, says nothing of its suction.
+        """
+        doubted = [k.mode for k in faults if k.mode in fit.faults and len(k.candidates) != 1]
+        if not doubted:
+            return fit.solution.margins
+        sizes = fit.sizes.copy()
+        sizes[np.array(doubted)] = 0.0
+        solution = self.twin.model.solve(fit.frame.point, sizes)
+        return (fit.solution if solution.failed else solution).margins
 
     def _report(self, cause: str, k: int, margin_m: float, gauged: bool, time_s: float) -> None:
         old, id_ = self.book.active(cause), self.pumps[k]

@@ -207,7 +207,7 @@ class Monitor:
         self._merge_failed(step.end_s)
         if fit is not None:
             self._last_fit = fit = tracker.judge(frame, fit)
-            self._cavitation.judge(fit, twin.boundary.corrected(step.values))
+            self._cavitation.judge(fit, twin.boundary.corrected(step.values), tracker.faults)
         self._views.record(step, fit)
         self._coverage.record(frame, fit)
         if self.observer:

@@ -2,10 +2,12 @@
 
 import pandas as pd
 import pytest
+from instrumented import SENSORS, document
 from rigs import booster
 from small_town import SMALL_TOWN
 
 import pumptwin
+from pumptwin.engine.files.plant.layers import merge
 
 WELL = {"aquifer": "A", "x": "0 m", "y": "0 m", "radius": "0.2 m", "static_head": "0 m"}
 
@@ -60,3 +62,28 @@ def test_an_epanet_pump_is_judged_only_once_its_height_is_given(tmp_path, pump, 
     plant = {"extends": str(tmp_path / "town.inp"), "pumps": {"P1": pump}, "sensors": sensors}
     readings = pd.DataFrame({"RUN": 1}, pd.date_range("2026-01-01", periods=12, freq="5min"))
     assert list(pumptwin.replay(plant, readings).alarms.kind) == kinds
+
+
+@pytest.mark.parametrize(("heard", "kinds"), [({}, []), ({"RUN": 1}, ["cavitation"])])
+def test_a_pump_that_is_only_guessed_to_run_does_not_cavitate_by_the_model(heard, kinds):
+    """It would lift from 12 m down, which is more than the air gives."""
+    sensors = {"TT": {"unit": "°C"}, "RUN": {"measures": "P1.running"}}
+    plant = booster(1, pumps={"P1": {"from": "sump", "elevation": "12 m"}}, sensors=sensors)
+    plant["reservoirs"] = {"sump": {"head": "0 m"}}
+    times = pd.date_range("2026-06-01", periods=12, freq="5min")
+    alarms = pumptwin.replay(plant, pd.DataFrame({"TT": 20} | heard, times)).alarms
+    assert list(alarms.kind) == kinds
+
+
+def test_a_loss_that_may_as_well_be_wear_is_not_taken_for_cavitation():
+    """Over 8 m of head is lost, and no gauge tells the intake from the pump."""
+    sensors = {name: SENSORS[name] for name in ("PT1", "FT1", "LT1", "RUN")}
+    healthy = document(sensors, run={"duration": "3 d", "step": "5 min"})
+    healthy["monitor"] = {"rates": {"pump_wear": 0.01, "leak": 1e-6}}
+    choke = {"kind": "fouling", "element": "intake", "factor": 700, "after": "2 d"}
+    deep = {"P1": {"elevation": "-20 m"}}  # So the readings are those of a pump that is well fed.
+    readings = pumptwin.emulate(merge(healthy, {"events": {"choke": choke}, "pumps": deep}))
+    calibrated = pumptwin.calibrate(healthy, readings, end="2026-06-03").plant
+    (alarm,) = pumptwin.replay(calibrated, readings).records
+    assert alarm.candidates[0] == "head_loss:intake"
+    assert len(alarm.candidates) > 1
