@@ -159,7 +159,7 @@ class MonitorWorker(Worker):
                 with self._history.writing():
                     yield alarms
                     self._outbox.alarms(
-                        [*map(self._public, alarms), *self.own_alarms.take_changes()]
+                        [*map(self._public, alarms), *self.own_alarms.take_changes()], self.judged_s
                     )
                     if self._fresh_start and self.judged_s is not None:
                         self._begin_checkpoints(self.judged_s)

@@ -169,7 +169,7 @@ class Review(Worker):
                 now.monitor, now.alarms.values(), told, now.since_s, self._archive.has_alarm
             )
             live.monitor, live.public_ids = now.monitor, ids
-            self._outbox.alarms(changed)
+            self._outbox.alarms(changed, now.judged_s)
             for alarm in (each for each in changed if each.withdrawn):
                 args = {"alarm": alarm.id, "kind": alarm.kind, "element": alarm.element}
                 self._history.add_action(now.judged_s, "withdraw", "pumptwin", alarm.message, args)

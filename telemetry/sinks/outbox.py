@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _CHECK_EVERY_S = 5.0
+_SAME_TIME_S = 300.0
+"""A live monitor judges a step within this time of its end."""
 
 
 class Sink(Worker):
@@ -167,14 +170,23 @@ class Outbox:
         for sink in self.sinks:
             self._history.enqueue(sink.destination, sink.word_lines(title, text))
 
-    def alarms(self, alarms: Iterable[Alarm]) -> None:
-        """Store alarms that changed, and tell of each."""
+    def alarms(self, alarms: Iterable[Alarm], judged_s: float | None) -> None:
+        """Store alarms that changed as the readings were judged up to a time, and tell of each."""
         for alarm in alarms:
             old = self._history.put_alarm(alarm)
             for sink in self.sinks:
                 self._history.enqueue(sink.destination, sink.alarm_lines(old, alarm))
             if what := news(old, alarm):
+                what += _readings_time(old, alarm, judged_s)
                 log.info("alarm %s: %s at %r: %s", what, alarm.kind, alarm.element, alarm.message)
+
+
+def _readings_time(old: Alarm | None, new: Alarm, judged_s: float | None) -> str:
+    """When a change came by the readings, written as the log's own times; nothing if just now."""
+    time_s = new.raised_s if old is None else new.cleared_s or judged_s
+    if time_s is None or abs(time.time() - time_s) <= _SAME_TIME_S:
+        return ""
+    return f" (readings of {datetime.fromtimestamp(time_s, UTC).astimezone():%Y-%m-%dT%H:%M:%S%z})"
 
 
 def news(old: Alarm | None, new: Alarm) -> str:
