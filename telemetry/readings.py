@@ -84,15 +84,21 @@ class Readings:
         return cls.sorted(places, times, index, values, qualities)
 
     @classmethod
-    def of_columns(cls, sensors: Iterable[str], columns: Mapping[str, Column]) -> Self:
-        """Merge the good readings of some of the sensors. Those that are not finite are dropped."""
+    def of_columns(
+        cls, sensors: Iterable[str], columns: Mapping[str, Column], *, nan_is_bad: bool = False
+    ) -> Self:
+        """Merge the readings of some of the sensors.
+
+        A value that is not finite is dropped, unless it is a NaN that stands for a bad reading.
+        """
         names = tuple(sensors)
         parts = [(k, *columns[name]) for k, name in enumerate(names) if name in columns]
         time_s = np.concatenate([np.empty(0), *(times for _, times, _ in parts)])
         value = np.concatenate([np.empty(0), *(values for _, _, values in parts)])
         sensor = np.repeat([k for k, _, _ in parts], np.array([len(t) for _, t, _ in parts], int))
-        known = np.isfinite(time_s) & np.isfinite(value)
-        return cls.sorted(names, time_s[known], sensor[known], value[known])
+        known = np.isfinite(time_s) & (~np.isinf(value) if nan_is_bad else np.isfinite(value))
+        quality = np.where(np.isnan(value[known]), np.int8(BAD), np.int8(GOOD))
+        return cls.sorted(names, time_s[known], sensor[known], value[known], quality)
 
     def __len__(self) -> int:
         return len(self.time_s)

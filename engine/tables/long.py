@@ -10,7 +10,7 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import headers, numbers, quality, stamps
 from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.names import Names, some
-from pumptwin.engine.tables.table import Codes, Floats, Table
+from pumptwin.engine.tables.table import Codes, Table
 from pumptwin.engine.wording import key
 
 # These headers only decide where the cells do not.
@@ -59,7 +59,7 @@ def _telling_rows_apart(table: Table, columns: list[Column]) -> Column | None:
 
 def read_rows(
     table: Table, sensor: Column, when: tuple[Column, ...], wanted: Names | None
-) -> tuple[tuple[str, ...], dict[str, str], Codes, Floats]:
+) -> tuple[tuple[str, ...], dict[str, str], Codes, quality.Judged]:
     """The names, their units, and each row's place among the names and its value."""
     names, codes = _sensors(table, sensor, wanted)
     rest = [c for c in table.columns if c != sensor and c not in when and c.header]
@@ -71,10 +71,12 @@ def read_rows(
     if unused := [c.header for c in rest if c != value]:
         table.notes.append(f"{table.label}: read {value.header!r}, and left out {some(unused)}")
     good = codes >= 0
-    for column in marks:
-        good &= quality.unmarked_rows(table, column)
+    verdicts = [quality.flags(table, column) for column in marks]
+    for each in verdicts:
+        good &= ~each.bad
     if judge:
-        good &= quality.good_rows(table, [judge], good)[judge]
+        verdicts.append(quality.marks_by_column(table, [judge], good)[judge])
+        good &= ~verdicts[-1].bad
         if not good.any():
             raise InputError(
                 f"{table.label}: column {judge.header!r} calls no reading good; write Good for "
@@ -89,7 +91,8 @@ def read_rows(
     else:
         values = table.numbers(value, strict=False)
         units = dict.fromkeys(names if value.unit else (), value.unit or "") | units
-    return names, units, codes, values if good.all() else np.where(good, values, np.nan)
+    values = values if good.all() else np.where(good, values, np.nan)
+    return names, units, codes, quality.Judged(value, values, ~good & (codes >= 0), verdicts)
 
 
 def _sensors(table: Table, column: Column, wanted: Names | None) -> tuple[tuple[str, ...], Codes]:

@@ -5,13 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-MISSING = (
-    *("", "-", "--", "---", "–", "—", "?", "NA", "N/A", "n.a.", "NaN", "NULL", "None", "nil"),
-    *("#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NV", "Error", "missing"),
-    # Process historians write these in a value's place.
+FAILURES = (
     *("Bad", "Bad Input", "I/O Timeout", "No Data", "Comm Fail", "Scan Off", "Shutdown"),
     *("Pt Created", "Intf Shut", "Calc Failed", "Configure", "Not Connect", "Arc Off-line"),
     *("Over Range", "Under Range", "Out of Serv"),
+)
+"""Process historians write these in a value's place."""
+MISSING = (
+    *("", "-", "--", "---", "–", "—", "?", "NA", "N/A", "n.a.", "NaN", "NULL", "None", "nil"),
+    *("#N/A", "#VALUE!", "#DIV/0!", "#REF!", "#NUM!", "#NV", "Error", "missing"),
+    *FAILURES,
 )
 _MISSING = frozenset(word.casefold() for word in MISSING)
 _STATES = {

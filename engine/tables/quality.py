@@ -1,7 +1,9 @@
 """Which readings a quality column calls good, by the schemes that historians use."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,8 @@ from numpy.typing import NDArray
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import numbers
 from pumptwin.engine.tables.headers import Column
-from pumptwin.engine.tables.table import Table
+from pumptwin.engine.tables.options import TableOptions
+from pumptwin.engine.tables.table import Codes, Floats, Table
 from pumptwin.engine.wording import key
 
 _GOOD = re.compile(r"$|good|(?:ok|g|true|vrai|wahr|valide?|normal|bon|bonne|gut|192)(?:_|$)")
@@ -34,31 +37,74 @@ def holds_quality(table: Table, column: Column) -> bool:
     return any(word.startswith(("good", "bad")) for word in words) and known > len(words) / 2
 
 
-def good_rows(
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """What a quality column says of each row."""
+
+    header: str
+    bad: NDArray[np.bool_]
+    codes: Codes | None = None
+    """Each row's place in `cells`; None if the column is only true or false."""
+    cells: Sequence[str] = ()
+
+    def notes(self, label: str, counted: NDArray[np.bool_]) -> list[str]:
+        """One, if any of the `counted` rows is bad."""
+        bad = self.bad & counted
+        if not (count := int(bad.sum())):
+            return []
+        if self.codes is None:
+            return [f"{label}: left out {count} rows that are {self.header!r}"]
+        words = ", ".join(repr(self.cells[i][:30]) for i in np.unique(self.codes[bad])[:4])
+        return [
+            f"{label}: left out {count} rows whose {self.header!r} is {words}; if one of these is "
+            "good, list all that are with --good-quality"
+        ]
+
+
+class Judged(NamedTuple):
+    """A column of values, which are NaN where they are missing or `bad`."""
+
+    column: Column
+    values: Floats
+    bad: NDArray[np.bool_]
+    marks: Sequence[Marks]
+    """Those that judge it."""
+
+
+class Origin(NamedTuple):
+    """Of a column that is not in a `Table`, what the table would give."""
+
+    label: str
+    options: TableOptions
+    notes: list[str]
+
+
+def marks_by_column(
     table: Table, columns: Collection[Column], wanted: NDArray[np.bool_] | None = None
-) -> dict[Column, NDArray[np.bool_]]:
-    """The good rows by each of a table's quality columns, which share one scheme of codes.
+) -> dict[Column, Marks]:
+    """The marks of each of a table's quality columns, which share one scheme of codes."""
+    return marks_of(table, {column: table.coded(column) for column in columns}, wanted)
+
+
+def marks_of(
+    table: Table | Origin,
+    columns: Mapping[Column, tuple[Codes, list[str]]],
+    wanted: NDArray[np.bool_] | None = None,
+) -> dict[Column, Marks]:
+    """The same for columns given as `Table.coded` gives them, whose first cell is the empty one.
 
     Only the `wanted` rows are judged: a logger's own rows may have codes of their own.
     """
     coded = {}
-    for column in columns:
-        rows, cells = table.coded(column)
-        rows = rows if wanted is None else rows * wanted  # 0 is the empty cell
+    for column, (every, cells) in columns.items():
+        rows = every if wanted is None else every * wanted
         used = np.bincount(rows, minlength=len(cells))
         coded[column] = rows, [cell if n else "" for cell, n in zip(cells, used, strict=True)]
     codes = {code for _, cells in coded.values() for code in map(_code, cells) if code is not None}
-    found = {}
-    for column, (rows, cells) in coded.items():
-        good = np.array(_verdicts(table, column, cells, codes))
-        found[column] = good[rows]
-        if count := int((~found[column]).sum()):
-            bad = ", ".join(repr(cells[i][:30]) for i in np.unique(rows[~found[column]])[:4])
-            table.notes.append(
-                f"{table.label}: left out {count} rows whose {column.header!r} is {bad}; if one of "
-                "these is good, list all that are with --good-quality"
-            )
-    return found
+    return {
+        c: Marks(c.header, ~np.array(_verdicts(table, c, cells, codes))[rows], rows, cells)
+        for c, (rows, cells) in coded.items()
+    }
 
 
 def marks_bad(column: Column) -> bool:
@@ -66,12 +112,9 @@ def marks_bad(column: Column) -> bool:
     return bool(re.fullmatch(r"(?:is_?)?(?:questionable|bad|invalid)", key(column.name)))
 
 
-def unmarked_rows(table: Table, column: Column) -> NDArray[np.bool_]:
-    """The rows that such a column leaves good."""
-    good: NDArray[np.bool_] = np.nan_to_num(table.numbers(column, strict=False)) == 0
-    if count := int((~good).sum()):
-        table.notes.append(f"{table.label}: left out {count} rows that are {column.header!r}")
-    return good
+def flags(table: Table, column: Column) -> Marks:
+    """The marks of such a column."""
+    return Marks(column.header, np.nan_to_num(table.numbers(column, strict=False)) != 0)
 
 
 def _code(cell: str) -> int | None:
@@ -80,7 +123,9 @@ def _code(cell: str) -> int | None:
     return int(found[1]) if (found := re.fullmatch(r"(-?\d{1,10})(?:[.,]0*)?", cell)) else None
 
 
-def _verdicts(table: Table, column: Column, cells: list[str], codes: set[int]) -> list[bool]:
+def _verdicts(
+    table: Table | Origin, column: Column, cells: list[str], codes: set[int]
+) -> list[bool]:
     if table.options.good_quality is not None:
         named = {_plain(word.strip()) for word in table.options.good_quality.split(",")}
         return [not cell or _plain(cell) in named for cell in cells]
@@ -104,7 +149,7 @@ def _plain(cell: str) -> int | str:
     return key(cell) if (code := _code(cell)) is None else code
 
 
-def _good_codes(table: Table, column: Column, codes: set[int], *, loose: bool) -> set[int]:
+def _good_codes(table: Table | Origin, column: Column, codes: set[int], *, loose: bool) -> set[int]:
     """OPC DA has its verdict in bits 6 and 7, OPC UA in bits 30 and 31; a validity is 1 or 0."""
     if good := {code for code in codes if 0 <= code < 2**16 and code & 0xC0 == 0xC0}:
         return good

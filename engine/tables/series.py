@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import long, numbers, source, stamps, times, wide
@@ -16,9 +17,14 @@ from pumptwin.engine.tables.layout import find_layout
 from pumptwin.engine.tables.names import Names
 from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.tables.periods import beginnings
+from pumptwin.engine.tables.quality import Judged, Marks
 from pumptwin.engine.tables.table import Codes, Floats, Table, read_table
 from pumptwin.engine.tables.times import Ticks
 from pumptwin.engine.tables.writer import write_frame
+
+Flags = NDArray[np.bool_]
+Span = tuple[float, float]
+_ALWAYS = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class TimeSeries:
     _values: list[Floats]
     _codes: Codes | None
     """Each row's place in `names`, if the file is long."""
+    _bad: list[Flags]
 
     def wide(self) -> pd.DataFrame:
         """A column for each name, on a rising UTC index. Of repeats, the last value stands."""
@@ -50,13 +57,17 @@ class TimeSeries:
             grid[series, rows[known]] = values[known]
         return pd.DataFrame(grid.T, _index(np.asarray(ticks)), list(self.names), copy=False)
 
-    def long(self) -> pd.DataFrame:
-        """The columns time (UTC, in order), sensor and value, with a row for each value."""
-        ticks, codes, values = self._ticks, self._codes, self._values[0]
+    def long(self, *, bad: bool = False) -> pd.DataFrame:
+        """The columns time (UTC, in order), sensor and value, with a row for each value.
+
+        With `bad`, each reading of bad quality has a row too, whose value is NaN.
+        """
+        ticks, codes, values, marked = self._ticks, self._codes, self._values[0], self._bad[0]
         if codes is None:
             codes = np.tile(np.arange(len(self.names), dtype=np.int32), len(ticks))
             ticks, values = ticks.repeat(len(self.names)), np.column_stack(self._values).ravel()
-        rows = np.flatnonzero(~np.isnan(values))
+            marked = np.column_stack(self._bad).ravel()
+        rows = np.flatnonzero(~np.isnan(values) | (marked & bad))
         rows = rows[np.argsort(ticks[rows], kind="stable")]
         sensors = pd.Categorical.from_codes(codes[rows], pd.Index(self.names))
         return pd.DataFrame({"time": _index(ticks[rows]), "sensor": sensors, "value": values[rows]})
@@ -75,6 +86,8 @@ def read_series(
     start: dt.datetime | None = None,
     shut: Collection[str] = (),
     periods: bool = False,
+    held: Collection[str] = (),
+    span_s: Span = _ALWAYS,
 ) -> TimeSeries:
     """Read a file of values against time.
 
@@ -85,10 +98,12 @@ def read_series(
     start : what elapsed times count from; without it they are refused
     shut : the series that are 1 while a valve is shut, and so where the file says "closed"
     periods : whether each value holds for a period, whose beginning is then given as its time
+    held : the series whose values hold, so that a word such as "Comm Fail" is a bad reading
+    span_s : the seconds since 1970 between which the notes count rows of bad quality
     """
     wanted = None if names is None else Names(names)
     table = read_table(path, options, positions=bool(shut))
-    series = series_of(table, wanted, timezone, start, periods)
+    series = series_of(table, wanted, timezone, start, periods, held, span_s)
     return _with_positions(series, shut) if shut else series
 
 
@@ -108,6 +123,8 @@ def series_of(
     timezone: str | dt.tzinfo,
     start: dt.datetime | None,
     periods: bool = False,
+    held: Collection[str] = (),
+    span_s: Span = _ALWAYS,
 ) -> TimeSeries:
     """The series in a table of any layout."""
     if not len(table):
@@ -118,33 +135,54 @@ def series_of(
     if sensor := long.sensor_column(table, wanted):
         when = stamps.time_columns(table)
         ticks = instants(when, groups=table.coded(sensor)[0])
-        names, units, codes, column = long.read_rows(table, sensor, when, wanted)
-        return TimeSeries(names, units, _notes(table), ticks, [column], codes)
+        names, units, codes, rows = long.read_rows(table, sensor, when, wanted)
+        failed = _bad(table, rows, np.r_[np.isin(names, list(held)), False][codes])
+        _note_marks(table, [(rows, ticks)], span_s)
+        return TimeSeries(names, units, _notes(table), ticks, [rows.values], codes, [failed])
     own = stamps.own_times(table)
     when = tuple(own) or stamps.time_columns(table)
     found = wide.read_columns(table, when, wanted)
     units = {
-        name: c.unit for name, (c, _) in found.items() if c.unit and not name == c.header != c.name
+        name: c.unit for name, (c, *_) in found.items() if c.unit and not name == c.header != c.name
     }
-    values = [each for _, each in found.values()]
+    values = [each.values for each in found.values()]
+    bad = [_bad(table, each, name in held) for name, each in found.items()]
     if not own:
         ticks = instants(when, idle=reduce(np.logical_and, map(np.isnan, values)))
+        _note_marks(table, [(each, ticks) for each in found.values()], span_s)
         if repeats := len(ticks) - len(pd.unique(ticks)):
             table.notes.append(
                 f"{table.label}: {repeats} rows repeat an earlier time; if the clocks went back, "
                 "give --timezone"
             )
-        return TimeSeries(tuple(found), units, _notes(table), ticks, values, None)
+        return TimeSeries(tuple(found), units, _notes(table), ticks, values, None, bad)
     parts = [
         instants(
             (next((t for t in own[::-1] if t.position < c.position), own[0]),), idle=np.isnan(v)
         )
-        for c, v in found.values()
+        for c, v, *_ in found.values()
     ]
+    _note_marks(table, zip(found.values(), parts, strict=True), span_s)
     codes = np.arange(len(found), dtype=np.int32).repeat(len(table))
-    return TimeSeries(
-        tuple(found), units, _notes(table), np.hstack(parts), [np.hstack(values)], codes
-    )
+    stacked = np.hstack(parts), [np.hstack(values)], codes, [np.hstack(bad)]
+    return TimeSeries(tuple(found), units, _notes(table), *stacked)
+
+
+def _bad(table: Table, judged: Judged, held: Flags | bool) -> Flags:
+    """The rows of bad quality, and those in which a failure ends a value that is `held`."""
+    if not (np.any(held) and (held & np.isnan(judged.values) & ~judged.bad).any()):
+        return judged.bad
+    return judged.bad | (held & table.failures(judged.column))
+
+
+def _note_marks(table: Table, columns: Iterable[tuple[Judged, Ticks]], span_s: Span) -> None:
+    counted: dict[Marks, Flags] = {}
+    for judged, ticks in columns:
+        for marks in judged.marks:
+            inside = (span_s[0] * times.SECOND <= ticks) & (ticks < span_s[1] * times.SECOND)
+            counted[marks] = inside | counted.get(marks, False)
+    for marks, rows in counted.items():
+        table.notes += marks.notes(table.label, rows)
 
 
 def side_by_side(table: Table) -> Table:

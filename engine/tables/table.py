@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -172,6 +173,20 @@ class Table:
                     for row in rows
                 )
         return values[codes]
+
+    def failures(self, column: Column) -> NDArray[np.bool_]:
+        """The rows in which a historian wrote a failure in the value's place."""
+        if column.position not in self._texts and not self._has_failures:
+            return np.zeros(len(self), bool)
+        codes, cells = self.coded(column)
+        words = {word.casefold() for word in numbers.FAILURES}
+        return np.array([cell.casefold() in words for cell in cells], bool)[codes]
+
+    @cached_property
+    def _has_failures(self) -> bool:
+        """Whether it is worth reading a column of numbers again, as text."""
+        text = self._data.lower()
+        return any(word.lower().encode() in text for word in numbers.FAILURES)
 
     def is_numeric(self, column: Column) -> bool:
         """Whether most of the column's first cells are numbers."""

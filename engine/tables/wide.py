@@ -12,13 +12,13 @@ from pumptwin.engine.errors import InputError
 from pumptwin.engine.tables import headers, quality
 from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.names import Names
-from pumptwin.engine.tables.table import Floats, Table
+from pumptwin.engine.tables.table import Table
 from pumptwin.engine.wording import key
 
 
 def read_columns(
     table: Table, when: tuple[Column, ...], wanted: Names | None
-) -> dict[str, tuple[Column, Floats]]:
+) -> dict[str, quality.Judged]:
     """Each series' column and values, by name. `when` are the columns of times."""
     before = {column.position + 1: column for column in when}
     columns = [
@@ -28,9 +28,9 @@ def read_columns(
     ]
     columns = [column for column in columns if column.header]
     judges = quality_columns(table, columns, wanted)
-    good = quality.good_rows(table, list(judges.values()))
-    found, others = dict[str, tuple[Column, Floats]](), list[str]()
-    for name, column in _named(table, [c for c in columns if c not in good], wanted):
+    marks = quality.marks_by_column(table, list(judges.values()))
+    found, others = dict[str, quality.Judged](), list[str]()
+    for name, column in _named(table, [c for c in columns if c not in marks], wanted):
         if name is None:
             others.append(column.header)
             continue
@@ -39,9 +39,13 @@ def read_columns(
         values = table.numbers(column, strict=False)
         if column.position in table.words and np.isnan(values).all():
             continue
+        bad, verdicts = np.zeros(len(values), bool), []
         if judge := judges.get(column, judges.get(None)):
-            values = np.where(good[judge], values, np.nan)
-        found[name] = column, values
+            verdicts = [marks[judge]]
+            # A whole row's quality says nothing of a sensor that has no value in it.
+            bad = marks[judge].bad & (column in judges or ~np.isnan(values))
+            values = np.where(bad, np.nan, values)
+        found[name] = quality.Judged(column, values, bad, verdicts)
     if wanted:
         wanted.check(table, found, others)
     if not found:

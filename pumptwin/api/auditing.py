@@ -68,7 +68,7 @@ def audit(
     since_s = -math.inf
     if start_s and end_s:
         since_s = auditing.period_before(start_s, end_s, loaded.run.timezone)
-    loaded, record = _read(loaded, readings, options, bucket, since_s, end_s)
+    loaded, record = _read(loaded, readings, options, bucket, since_s, end_s, start_s)
     folder = None if out is None else make_folder(out)
     result = auditing.audit(loaded, record, start_s, end_s, watched(progress))
     if folder is not None:
@@ -83,17 +83,18 @@ def _read(
     bucket: str | None = None,
     since_s: float = -math.inf,
     end_s: float | None = None,
+    start_s: float | None = None,
 ) -> tuple[Plant, Record]:
     source = os.fspath(readings) if isinstance(readings, os.PathLike) else readings
     if isinstance(source, str) and Path(source).is_dir():
         if bucket is not None:
             raise InputError("--bucket needs the URL of an InfluxDB server as READINGS")
-        return read_folder(plant, Path(source), since_s, end_s or math.inf)
+        return read_folder(plant, Path(source), since_s, end_s or math.inf, start_s)
     since_s = auditing.watched_from(plant, since_s, end_s or math.inf)
     start, end = (k and datetime.fromtimestamp(k, UTC) for k in (max(since_s, 0.0), end_s))
-    span: dict[str, Any] = {"start": start or None, "end": end or None}
+    span: dict[str, Any] = {"start": start or None, "end": end or None, "noted_from_s": start_s}
     found, notices = read_readings(plant, source, options, bucket=bucket, **span)
-    return plant, Record(found, [*plant.notices, *notices])
+    return plant, Record(found, [*notices, *plant.notices])
 
 
 def measured_plant(

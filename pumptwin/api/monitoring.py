@@ -22,6 +22,7 @@ from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring import replay as replaying
 from pumptwin.telemetry.monitoring.replay import Replay
 from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.screening.spacing import ON_CHANGE
 from pumptwin.telemetry.sources.recorded import read_readings
 
 ReadingsLike = Location | pd.DataFrame | Readings
@@ -120,6 +121,10 @@ def calibrate(
             lines.append(f"{out} was not written. The rejected fit is in {aside}.")
         result = replace(result, notices=(*notices, *result.notices))
         raise CalibrationError("\n".join(lines), result) from None
+    except InputError as error:
+        if notices and notices[0].startswith(ON_CHANGE):
+            raise InputError([notices[0], *str(error).splitlines()]) from None
+        raise
     result = replace(result, notices=(*notices, *result.notices))
     if out is not None:
         write_document(out, result.document, extends=loaded, comment=_comment(result))
@@ -148,7 +153,7 @@ def _read(
 ) -> tuple[Readings, list[str]]:
     source = os.fspath(readings) if isinstance(readings, os.PathLike) else readings
     found, notices = read_readings(plant, source, options, **span)
-    return found, [*plant.notices, *notices]
+    return found, [*notices, *plant.notices]
 
 
 def _write(result: Replay, folder: Path) -> None:

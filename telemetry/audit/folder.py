@@ -13,11 +13,15 @@ from pumptwin.telemetry.audit.audit import Record, watched_from
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.phrases import span
+from pumptwin.telemetry.screening.holds import EARLIER, carried_in
+from pumptwin.telemetry.screening.spacing import spacing_notices
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.schema import VERSIONS
 
 
-def read_folder(plant: Plant, folder: Path, start_s: float, end_s: float) -> tuple[Plant, Record]:
+def read_folder(
+    plant: Plant, folder: Path, start_s: float, end_s: float, noted_from_s: float | None = None
+) -> tuple[Plant, Record]:
     """The plant with the baseline that is in force there, and what the folder holds of a span."""
     path = folder / "history.db"
     if not path.is_file():
@@ -26,7 +30,8 @@ def read_folder(plant: Plant, folder: Path, start_s: float, end_s: float) -> tup
         archive = Archive(path, _series(plant, path))
         notices, kept_from_s = list(plant.notices), archive.state("details_from_s") or 0.0
         plant, renewed = _renewed(plant, archive.state("renewal"))
-        readings = archive.readings(watched_from(plant, start_s, end_s), end_s)
+        from_s = watched_from(plant, start_s, end_s)
+        readings = carried_in(plant, archive.with_earlier(from_s, end_s, EARLIER), from_s)
         log = archive.actions(-1)[::-1]
         conditions, alarms = archive.conditions(), archive.alarms(None, -1)
     except sqlite3.DatabaseError as error:
@@ -39,6 +44,8 @@ def read_folder(plant: Plant, folder: Path, start_s: float, end_s: float) -> tup
             f"{folder} keeps each reading for {span(plant.service.retention_s)} only; audit "
             "earlier times from InfluxDB or a file."
         )
+    on_change, outages = spacing_notices(plant, readings, noted_from_s or from_s)
+    notices = [*on_change, *notices, *outages]
     entries = [
         (each["time_s"], partial(_enter, each["action"], each["args"]))
         for each in log

@@ -58,6 +58,7 @@ class Signals:
     def __init__(self, twin: Estimator, readings: Readings) -> None:
         self.twin, plant = twin, twin.model.plant
         rules, self.columns = Screen(plant).rules, dict[str, tuple[Floats, Floats]]()
+        self._refused_s: dict[str, Floats] = {}
         for (name, channel), rule in zip(plant.channels.items(), rules.tolist(), strict=True):
             place = readings.sensors.index(name) if name in readings.sensors else -1
             own = (readings.sensor == place) & (readings.quality == GOOD)
@@ -66,6 +67,8 @@ class Signals:
                 np.isfinite(values) if channel.counts else (rule[0] <= values) & (values <= rule[1])
             )
             self.columns[name] = times_s[kept], values[kept]
+            bad_s = readings.time_s[(readings.sensor == place) & ~own]
+            self._refused_s[name] = np.sort(np.r_[bad_s, times_s[~kept], np.inf])
         times_s = np.unique(np.concatenate([each[0] for each in self.columns.values()]))
         self.usual_s, longer_s = _intervals_s(times_s, plant.monitor.step_s)
         """The usual time from one reading of any sensor to the next."""
@@ -105,6 +108,9 @@ class Signals:
         if not (channel.on_change or (binary and repeats.sum() < len(repeats) / 2)):
             lost = ends_s - times_s > HOLDS * max(longer_s, channel.sensor.period_s or 0.0)
             ends_s = np.where(lost, times_s + usual_s, ends_s)
+        else:  # A bad reading ends a hold.
+            refused_s = self._refused_s[name]
+            ends_s = np.minimum(ends_s, refused_s[refused_s.searchsorted(times_s)])
         outage = self._silent_from_s.searchsorted(times_s, "right")
         until_s = np.minimum(ends_s, self._silent_from_s[outage])
         found = Spans(times_s, until_s, values)

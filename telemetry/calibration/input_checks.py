@@ -14,7 +14,7 @@ from pumptwin.telemetry.estimation.measurement_model import Model
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.phrases import reading, rounded, span
-from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.readings import GOOD, Readings
 from pumptwin.telemetry.screening.steps import Screen, Step
 
 EVIDENT = 2.5
@@ -99,7 +99,7 @@ def _usual_run_s(plant: Plant, readings: Readings) -> float:
             and tables == ["pumps"]
             and channel.quantity in ("running", "speed", "power", "flow")
         ):
-            own = readings[readings.sensor == k]
+            own = readings[(readings.sensor == k) & (readings.quality == GOOD)]
             on = own.value > 0.2 * own.value.max(initial=0.0)
             edges_s = own.time_s[1:][np.diff(on)][int(on[:1].sum()) :]
             lengths_s += np.diff(edges_s)[::2].tolist()
@@ -138,7 +138,8 @@ def nothing_to_fit() -> InputError:
 def _out_of_range(screen: Screen, readings: Readings, typical: Floats) -> Iterator[str]:
     for k, channel in enumerate(screen.channels):
         if channel.id in readings.sensors and channel.targets and not channel.counts:
-            values = readings.value[readings.sensor == readings.sensors.index(channel.id)]
+            own = readings.sensor == readings.sensors.index(channel.id)
+            values = readings.value[own & (readings.quality == GOOD)]
             least: float = screen.rules["least"].item(k)
             most: float = screen.rules["most"].item(k)
             outside = (values < least) | (values > most)

@@ -81,6 +81,8 @@ class Channel:
     rollover: float | None = None
     least_count: float = 0.0
     """A counter's least advance. Its `resolution` is what that makes of a rate."""
+    on_change: bool = False
+    """Whether a value holds until the next, however long that takes."""
 
     @property
     def counts(self) -> bool:
@@ -131,13 +133,6 @@ class Channel:
     @property
     def topic(self) -> str:
         return self.sensor.topic or "plant/" + re.sub(r"[+#\x00-\x1f]", "_", self.id)
-
-    @property
-    def on_change(self) -> bool:
-        """Whether a value holds until the next, however long that takes."""
-        given = self.sensor.on_change
-        usual = self.sensor.payload_format == "sparkplug" or self.sensor.node is not None
-        return usual if given is None else given
 
     @property
     def gain(self) -> float:
@@ -222,6 +217,9 @@ class Channel:
             found["least_count"] = found.get("resolution", 0.0)
             interval_s = max(sensor.period_s or 0.0, plant.monitor.step_s)
             found["resolution"] = found["least_count"] * HOUR_S / interval_s
+        usually = sensor.payload_format == "sparkplug" or sensor.node is not None
+        choices = sensor.on_change, plant.monitor.on_change, usually
+        found["on_change"] = next(each for each in choices if each is not None)
         weight = plant.properties.weight_nm3 if quantity != "level" else 1.0
         return replace(channel, height_si=sensor.height_m * weight, **found)
 

@@ -45,7 +45,7 @@ class FaultRates(s.Table):
 class MonitorSettings(s.Table):
     """How readings are judged."""
 
-    LATER_KEYS = ("least_alarm", "rates")
+    LATER_KEYS = ("least_alarm", "rates", "on_change")
 
     step_s: s.Duration = Field(300.0, ge=1, le=3600)
     """Readings are averaged over steps of this length."""
@@ -61,6 +61,8 @@ class MonitorSettings(s.Table):
     """The least time that a value must stand still to raise an alarm."""
     clear_after_s: s.Duration = Field(900.0, ge=0)
     """How long a cavitation or limit alarm's cause must be gone before it clears."""
+    on_change: bool | None = None
+    """The `on_change` of each sensor that has none. Set it for a historian with deadbands."""
     least_alarm: LeastAlarm = LeastAlarm()
     rates: FaultRates = FaultRates()
 

@@ -97,8 +97,8 @@ class Sensor(s.Table):
     period_s: s.Duration | None = Field(None, gt=0)
     """The usual time between readings."""
     on_change: bool | None = None
-    """It reports changes only, so a value holds until the next. True by default for Sparkplug
-    and OPC UA."""
+    """It reports changes only, so a value holds until the next. If absent, as `monitor` says,
+    or else true for Sparkplug and OPC UA."""
     typical: Amount | None = None
     """What `emulate` sends for a sensor without `measures`."""
 

@@ -16,6 +16,7 @@ from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.replay import replay
 from pumptwin.telemetry.phrases import moment, rounded
 from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.screening.holds import EARLIER, carried_in
 from pumptwin.telemetry.service.monitor_worker import MonitorWorker
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.history import History
@@ -86,7 +87,8 @@ class Baselines:
         from pumptwin.telemetry.calibration.fitting import CalibrationError, calibrate
 
         since_s = max(since_s or 0.0, now_s - LONGEST_S)
-        readings = self._archive.readings(since_s, now_s + 1)
+        stored = self._archive.with_earlier(since_s, now_s + 1, EARLIER)
+        readings = carried_in(self._live.plant, stored, since_s)
         if not len(readings):
             raise InputError("there are no readings to learn from; wait, or begin earlier")
         try:

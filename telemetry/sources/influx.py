@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TypeVar
+from itertools import islice
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pumptwin.telemetry.influx.server import Influx, InfluxError
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.model.sensors import InfluxSeries
 from pumptwin.telemetry.readings import Column
+from pumptwin.telemetry.screening.holds import EARLIER, may_hold
 
 T = TypeVar("T")
 
@@ -26,7 +28,11 @@ _END_OF_TIME_NS = 2**63 - 2
 def read_history(
     plant: Plant, server: Influx, start_s: float | None, end_s: float | None
 ) -> dict[str, Column]:
-    """Each sensor that has readings from `start_s` up to `end_s`, in its own unit."""
+    """Each sensor that has readings from `start_s` up to `end_s`, in its own unit.
+
+    A reading that is not good is NaN. A sensor whose values may hold also has its last few from
+    before `start_s`.
+    """
     from_ns = round((start_s or 0) * 1e6) * 1000
     to_ns = _END_OF_TIME_NS if end_s is None else min(round(end_s * 1e6) * 1000, _END_OF_TIME_NS)
     own = None
@@ -36,8 +42,11 @@ def read_history(
         if where is None:
             own = own or _plant_tag(plant, server)
             where = InfluxSeries(measurement="reading", tags={"plant": own, "sensor": name})
-        windows = _by_windows(server, from_ns, to_ns, partial(_pages, server, where))
-        if pages := list(windows):
+        pages = list(_by_windows(server, from_ns, to_ns, partial(_pages, server, where)))
+        if may_hold(plant.channels[name]):  # In negated times, the windows go backwards.
+            earlier = _by_windows(server, -from_ns, 0, partial(_last_few, server, where))
+            pages = [*islice(earlier, 1), *pages]
+        if pages:
             times, values = map(np.concatenate, zip(*pages, strict=True))
             columns[name] = times, values
     return columns
@@ -86,19 +95,30 @@ def _plants(server: Influx, from_ns: int, to_ns: int) -> Iterator[str]:
 
 
 def _pages(server: Influx, where: InfluxSeries, from_ns: int, to_ns: int) -> Iterator[Column]:
+    # Until a page is empty, since a server may cut pages short.
+    while rows := _rows(server, where, from_ns, to_ns, f"LIMIT {_PAGE}"):
+        yield _column(rows)
+        from_ns = int(rows[-1][0]) + 1
+
+
+def _last_few(server: Influx, where: InfluxSeries, near_ns: int, far_ns: int) -> Iterator[Column]:
+    """The last readings of a window whose ends are negated."""
+    if rows := _rows(server, where, -far_ns, -near_ns, f"ORDER BY time DESC LIMIT {EARLIER}"):
+        yield _column(rows[::-1])
+
+
+def _rows(
+    server: Influx, where: InfluxSeries, from_ns: int, to_ns: int, limit: str
+) -> list[list[Any]]:
     clauses = [f"{identifier(k)} = {literal(tag_value(v))}" for k, v in where.tags.items()]
-    clauses.append(f"time < {to_ns}")
+    clauses += [f"time < {to_ns}", f"time >= {from_ns}"]
     ours = (where.measurement, where.field) == ("reading", "value")
     fields = identifier(where.field) + ', "quality"' * ours  # which only a doubtful reading has
-    select = f"SELECT {fields} FROM {identifier(where.measurement)} WHERE "
-    while True:  # until a page is empty, since a server may cut pages short
-        query = select + " AND ".join([*clauses, f"time >= {from_ns}"]) + f" LIMIT {_PAGE}"
-        rows = [row for series in server.query(query) for row in series.get("values", ())]
-        if not rows:
-            return
-        times_ns = np.array([row[0] for row in rows], np.int64)
-        values = [
-            np.nan if isinstance(row[1], str) or row[2:] in _DOUBTFUL else row[1] for row in rows
-        ]
-        yield times_ns // 1000 / 1e6, np.array(values, np.float64)
-        from_ns = int(times_ns[-1]) + 1
+    query = f"SELECT {fields} FROM {identifier(where.measurement)} WHERE {' AND '.join(clauses)}"
+    return [row for series in server.query(f"{query} {limit}") for row in series.get("values", ())]
+
+
+def _column(rows: list[list[Any]]) -> Column:
+    times_ns = np.array([row[0] for row in rows], np.int64)
+    values = [np.nan if isinstance(row[1], str) or row[2:] in _DOUBTFUL else row[1] for row in rows]
+    return times_ns // 1000 / 1e6, np.array(values, np.float64)

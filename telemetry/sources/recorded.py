@@ -12,15 +12,18 @@ from numpy.typing import NDArray
 
 from pumptwin.engine import quantities, units
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.tables import times
+from pumptwin.engine.tables import headers, quality, times
 from pumptwin.engine.tables.options import TableOptions
-from pumptwin.engine.tables.series import read_series
+from pumptwin.engine.tables.series import Span, TimeSeries, read_series
 from pumptwin.engine.wording import key, listed, shown
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
-from pumptwin.telemetry.readings import Column, Readings
+from pumptwin.telemetry.readings import BAD, Column, Readings
+from pumptwin.telemetry.screening.holds import carried_in, may_hold
+from pumptwin.telemetry.screening.spacing import spacing_notices
 
 Columns = dict[str, Column]
+"""By sensor. A NaN is a reading that is not good."""
 
 
 def read_readings(
@@ -31,11 +34,13 @@ def read_readings(
     bucket: str | None = None,
     start: str | datetime | None = None,
     end: str | datetime | None = None,
+    noted_from_s: float | None = None,
 ) -> tuple[Readings, list[str]]:
     """The readings from `start` up to `end`, and notices for the user.
 
     `source` is a file, a DataFrame in the sensors' units, or the URL of an InfluxDB server that
-    holds `bucket`. Missing values and those of bad quality are left out.
+    holds `bucket`. A reading that is not good is kept as a bad one without a value, since it ends
+    a hold. The notices tell of the time from `noted_from_s`, if that is later than `start`.
     """
     if not plant.sensors:
         raise InputError("the plant has no sensors; add a [sensors.NAME] table for each column")
@@ -44,34 +49,37 @@ def read_readings(
         raise InputError("--bucket needs the URL of an InfluxDB server as READINGS, not a file")
     start_s, end_s = epoch_s(plant, "--start", start), epoch_s(plant, "--end", end)
     label, notices, written = "the readings", list[str](), dict[str, str]()
+    noted_s = max(start_s or -np.inf, noted_from_s or -np.inf), end_s or np.inf
     if isinstance(source, Readings):
         readings = source
     else:
         if isinstance(source, pd.DataFrame):
-            columns = _of_frame(plant, source, notices)
+            origin = quality.Origin(label, options or TableOptions(), notices)
+            columns = _of_frame(plant, source, origin, noted_s)
         elif is_url:
             label, columns = _of_influx(plant, str(source), bucket, start_s, end_s)
         else:
-            zone, first = plant.clock()
-            shut = [name for name, each in plant.channels.items() if each.signal == "shut"]
-            series = read_series(
-                source, options, names=plant.sensors, timezone=zone, start=first, shut=shut
-            )
+            series = _of_file(plant, source, options, noted_s)
             label, written = str(source), series.units
             notices += [
                 note.replace("not asked for", "the plant has no such sensor")
                 for note in series.notes
             ]
-            columns = _of_frame(plant, series.long(), notices)
+            rows = series.long(bad=True)
+            columns = _by_sensor(
+                rows, _seconds(pd.DatetimeIndex(rows["time"])), _numbers(rows["value"])
+            )
         readings = _in_si(plant, columns, written, label, notices)
-    readings = readings.between(start_s or -np.inf, end_s or np.inf)
-    if not len(readings):
+    readings = carried_in(plant, readings.between(-np.inf, end_s or np.inf), start_s or -np.inf)
+    counts = np.bincount(readings.sensor[readings.quality != BAD])
+    if not counts.any():
         span = " between --start and --end" if start or end else ""
         raise InputError(f"{label}: no reading of {listed(plant.sensors, limit=6)}{span}")
-    heard = {readings.sensors[place] for place in np.flatnonzero(np.bincount(readings.sensor))}
+    heard = {readings.sensors[place] for place in np.flatnonzero(counts)}
     if absent := [name for name in plant.sensors if name not in heard]:
         notices.append(f"{label}: no reading of {listed(absent)}")
-    return readings, notices
+    on_change, outages = spacing_notices(plant, readings, noted_s[0])
+    return readings, [*on_change, *notices, *outages]
 
 
 def epoch_s(plant: Plant, flag: str, time: str | datetime | None) -> float | None:
@@ -85,6 +93,22 @@ def epoch_s(plant: Plant, flag: str, time: str | datetime | None) -> float | Non
     return found.replace(tzinfo=found.tzinfo or ZoneInfo(plant.run.timezone)).timestamp()
 
 
+def _of_file(
+    plant: Plant, path: str | Path, options: TableOptions | None, noted_s: Span
+) -> TimeSeries:
+    zone, first = plant.clock()
+    return read_series(
+        path,
+        options,
+        names=plant.sensors,
+        timezone=zone,
+        start=first,
+        shut=[name for name, each in plant.channels.items() if each.signal == "shut"],
+        held=[name for name, each in plant.channels.items() if may_hold(each)],
+        span_s=noted_s,
+    )
+
+
 def _of_influx(
     plant: Plant, url: str, bucket: str | None, start_s: float | None, end_s: float | None
 ) -> tuple[str, Columns]:
@@ -96,8 +120,9 @@ def _of_influx(
         return f"{server.bucket} at {server.url}", read_history(plant, server, start_s, end_s)
 
 
-def _of_frame(plant: Plant, frame: pd.DataFrame, notices: list[str]) -> Columns:
-    """A frame has a time index or column, and then a column per sensor, or sensor and value."""
+def _of_frame(plant: Plant, frame: pd.DataFrame, origin: quality.Origin, noted_s: Span) -> Columns:
+    """A frame has a time index or column, and then a column per sensor, or sensor, value
+    and perhaps quality."""
     stamps = frame["time"] if "time" in frame.columns else frame.index
     try:
         if stamps.dtype.kind in "iuf":
@@ -109,22 +134,47 @@ def _of_frame(plant: Plant, frame: pd.DataFrame, notices: list[str]) -> Columns:
         raise InputError(
             f"the readings need an index or a `time` column of times: {error}"
         ) from None
-    seconds = np.where(
-        index.isna(), np.nan, index.as_unit("us").to_numpy("M8[us]").view("i8") / 1e6
-    )
-
-    def numbers(column: "pd.Series[float]") -> NDArray[np.float64]:
-        return pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-
+    seconds = _seconds(index)
     if "sensor" in frame and "value" in frame:
-        values = numbers(frame["value"])
-        groups = frame.groupby("sensor", observed=True).indices
-        columns = {str(name): (seconds[rows], values[rows]) for name, rows in groups.items()}
+        values, bad = _numbers(frame["value"]), np.zeros(len(frame), bool)
+        if "quality" in frame:
+            marks = _marks(frame["quality"], frame["sensor"].isin(plant.sensors).to_numpy(), origin)
+            inside = (noted_s[0] <= seconds) & (seconds < noted_s[1])
+            origin.notes.extend(marks.notes(origin.label, inside))
+            values, bad = np.where(marks.bad, np.nan, values), marks.bad
+        columns = _by_sensor(frame, np.where(np.isnan(values) & ~bad, np.nan, seconds), values)
     else:
-        columns = {str(k): (seconds, numbers(v)) for k, v in frame.items() if k != "time"}
+        wide = ((str(k), _numbers(v)) for k, v in frame.items() if k != "time")
+        columns = {k: (seconds[~np.isnan(v)], v[~np.isnan(v)]) for k, v in wide}
     if others := [name for name in columns if name not in plant.sensors]:
-        notices.append(f"left out {listed(others, 'and')}: the plant has no such sensor")
+        origin.notes.append(f"left out {listed(others, 'and')}: the plant has no such sensor")
     return columns
+
+
+def _seconds(index: pd.DatetimeIndex) -> NDArray[np.float64]:
+    return np.where(index.isna(), np.nan, index.as_unit("us").to_numpy("M8[us]").view("i8") / 1e6)
+
+
+def _numbers(column: "pd.Series[float]") -> NDArray[np.float64]:
+    return pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+
+
+def _by_sensor(
+    frame: pd.DataFrame, seconds: NDArray[np.float64], values: NDArray[np.float64]
+) -> Columns:
+    groups = frame.groupby("sensor", observed=True).indices
+    return {str(name): (seconds[rows], values[rows]) for name, rows in groups.items()}
+
+
+def _marks(
+    column: "pd.Series[str]", wanted: NDArray[np.bool_], origin: quality.Origin
+) -> quality.Marks:
+    codes, cells = column.factorize()  # A missing cell has the code -1.
+    coded = (codes + 1).astype(np.int32), ["", *(str(cell).strip() for cell in cells)]
+    (marks,) = quality.marks_of(
+        origin, {headers.column(0, "quality", None): coded}, wanted
+    ).values()
+    return marks
 
 
 def _localised(
@@ -149,8 +199,8 @@ def _in_si(
             with np.errstate(all="ignore"):
                 value = _unit(channel, written.get(name), label, notices).to_si(value)
             converted[name] = time_s, value
-            count += int((np.isfinite(time_s) & np.isfinite(value)).sum())
-    readings = Readings.of_columns(plant.sensors, converted)
+            count += int((np.isfinite(time_s) & ~np.isinf(value)).sum())
+    readings = Readings.of_columns(plant.sensors, converted, nan_is_bad=True)
     if repeats := count - len(readings):
         notices.append(
             f"{label}: {repeats} readings repeat a sensor and time; the first is kept. If the "

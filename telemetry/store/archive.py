@@ -59,6 +59,18 @@ class Archive:
             "AND time_us >= ? AND time_us < ? LIMIT ?",
             *(_us(start_s), _us(end_s), limit),
         )
+        return self._as_readings(names, rows)
+
+    def with_earlier(self, start_s: float, end_s: float, count: int) -> Readings:
+        """Those from `start_s` up to `end_s`, and each sensor's last `count` before them."""
+        rows, of = [], "SELECT * FROM readings WHERE series = ? AND time_us < ?"
+        for series in self._series.values():
+            rows += self._ask(f"{of} ORDER BY time_us DESC LIMIT ?", series, _us(start_s), count)
+            rows += self._ask(f"{of} AND time_us >= ?", series, _us(end_s), _us(start_s))
+        return self._as_readings(list(self._series), rows)
+
+    def _as_readings(self, names: list[str], rows: list[Any]) -> Readings:
+        ids = np.array([self._series[name] for name in names], np.int64)
         series, time_us, value, quality = np.array(rows, np.float64).reshape(-1, 4).T
         order = np.argsort(ids)
         places = order[np.searchsorted(ids[order], series)]

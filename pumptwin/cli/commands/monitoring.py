@@ -141,6 +141,7 @@ def calibrate(
 def _show_calibration(result: "Calibration", out: Path | None, *, as_json: bool) -> None:
     from pumptwin.engine.wording import listed
     from pumptwin.telemetry.calibration.misses import described
+    from pumptwin.telemetry.screening.spacing import ON_CHANGE
 
     changes = result.changes
     if as_json:
@@ -148,6 +149,8 @@ def _show_calibration(result: "Calibration", out: Path | None, *, as_json: bool)
         found |= {"notices": result.notices}
         output.print_json({"file": out, **found, "misses": [k._asdict() for k in result.misses]})
         return
+    first = [each for each in result.notices if each.startswith(ON_CHANGE)]
+    output.notices(first)
     if result.findings:
         numbered = (f"  {k}. {each}" for k, each in enumerate(result.findings, 1))
         output.say("What differs from the plant file:", *numbered, "")
@@ -168,7 +171,7 @@ def _show_calibration(result: "Calibration", out: Path | None, *, as_json: bool)
     if result.misses:
         worst = listed(map(described, result.misses[:3]), "and")
         output.say("", f"Replayed on these readings, it most misses {worst}.")
-    output.notices(result.notices)
+    output.notices(each for each in result.notices if each not in first)
     if out is not None:
         output.say("", f"Wrote {out}. Give it as PLANT to monitor, replay or simulate.")
 

@@ -9,7 +9,7 @@ from servers import InfluxDB
 from pumptwin import InputError
 from pumptwin.telemetry.influx.lines import line, series, tag_value
 from pumptwin.telemetry.influx.server import Influx, InfluxError
-from pumptwin.telemetry.readings import Sample
+from pumptwin.telemetry.readings import BAD, GOOD, Sample
 from pumptwin.telemetry.sinks.influx import Points
 from pumptwin.telemetry.sources import influx
 from pumptwin.telemetry.sources.recorded import read_readings
@@ -112,4 +112,20 @@ def test_a_reading_that_was_stored_as_doubtful_does_not_come_back_as_good(databa
     ]
     with Influx(database.url, "doubts") as server:
         assert server.write(list(Points(made).readings(samples))) == []
-    assert read_readings(made, database.url, bucket="doubts")[0].value.tolist() == [1.5]
+    readings, _ = read_readings(made, database.url, bucket="doubts")
+    assert (readings.value[0], readings.quality.tolist()) == (1.5, [GOOD, BAD, BAD])
+
+
+def test_what_holds_from_before_the_start_is_carried_in(database):
+    made = plant({"held": {"on_change": True}, "failed": {"on_change": True}, "polled": {}})
+    samples = [
+        Sample(k, START_US + t, float(t), GOOD, True) for k in made.sensors for t in range(9)
+    ]
+    samples += [Sample("failed", START_US + 9, 0.0, BAD, True)]
+    samples += [Sample("polled", START_US + 86400 * 10**6, 1.0, GOOD, True)]
+    with Influx(database.url, "holds") as server:
+        assert server.write(list(Points(made).readings(samples))) == []
+    readings, _ = read_readings(made, database.url, bucket="holds", start="2026-06-02")
+    assert readings.time_s.tolist() == [START_S + 86400] * 3
+    assert readings.quality.tolist() == [GOOD, BAD, GOOD]
+    assert readings.value[[0, 2]].tolist() == [8, 1]
