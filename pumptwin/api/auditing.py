@@ -154,6 +154,8 @@ def _write(result: Audit, folder: Path) -> None:
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    if "risks" in row:
+        row = row | {"risks": [each["message"] for each in row["risks"]]}
     found = {k: "|".join(v) if isinstance(v, list) else v for k, v in row.items() if k != "quality"}
     return found | {
         f"{key}_{name}": each

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pumptwin.engine.quantities import DAY_S
-from pumptwin.engine.wording import counted
+from pumptwin.engine.wording import counted, listed
 from pumptwin.report import figures
 from pumptwin.report.display import pretty
 from pumptwin.report.page import Page, shown
@@ -17,7 +17,9 @@ from pumptwin.telemetry.audit.actions import AHEAD_DAYS
 from pumptwin.telemetry.audit.audit import Audit
 from pumptwin.telemetry.audit.degradations import Key
 from pumptwin.telemetry.audit.figures import Z90
+from pumptwin.telemetry.audit.meters import banks
 from pumptwin.telemetry.audit.trends import Trend
+from pumptwin.telemetry.estimation.topology import PlantGraph
 from pumptwin.telemetry.phrases import percent, rounded
 
 MOST_FINDINGS, MOST_PLOTS = 5, 8
@@ -47,12 +49,22 @@ _LABELS = {
     "injectivity_m3h_per_bar": "Injectivity (m³/h per bar)",
 }
 _OPTIONAL = ("inflow_m3", "outflow_m3", "stored_m3", "metered_use_m3")
+_REVERSED = {"unmetered_m3": "Unmetered inflow (m³)", "night_flow_m3h": "Night inflow (m³/h)"}
+"""What a use below zero is."""
+_SUMS = (
+    *("hours", "starts", "volume_m3", "energy_kwh", "energy_cost", "cost", "inflow_m3"),
+    *("hours_outside_preferred_region", "hours_short_of_npsh", "outflow_m3", "metered_use_m3"),
+    "unmetered_m3",
+)
+"""The figures that grow with the length of their period."""
+_NONE = "cannot be told from none"
+_STAGES = "Water that is lifted in stages counts at each, in the volume and in the kWh per m³."
 _SECTIONS = {
     "pumps": ("Pump", ""),
     "zones": (
         "Zone",
         "A zone lies between flow meters, pumps and sources, and is named after its first tank or "
-        "consumer. A negative use is an inflow that no meter counts. Night is from 02:00 to 05:00.",
+        "consumer. An unmetered inflow is net of any use. Night is from 02:00 to 05:00.",
     ),
     "wells": ("Well", ""),
     "permits": ("Permit", ""),
@@ -69,13 +81,16 @@ def write_audit_report(result: Audit, path: Path) -> Path:
     reasons = list(findings(summary))
     page.verdict(
         headline(summary),
-        good=not summary["actions"] and bool(summary["conditions"]),
+        good=not (summary["actions"] or summary["urgent"]) and bool(summary["conditions"]),
         reasons=reasons,
     )
     if result.plant.pumps:
         page.table(_rows(summary, summary["totals"], last.get("totals")), "All pumps together")
+        if len(banks(PlantGraph(result.plant))) > 1:
+            page.text(_STAGES)
     for notice in summary["notices"]:
-        page.notice(notice)
+        if notice not in result.source_notices:
+            page.notice(notice)
     if summary["actions"]:
         page.section(
             "Actions",
@@ -84,7 +99,10 @@ def write_audit_report(result: Audit, path: Path) -> Path:
             "element's limit is the size at which its alarm is severe, unless the plant file "
             "gives a limit under [repairs].",
         )
-        page.table(_action_row(each, summary["currency"]) for each in summary["actions"])
+        table = pd.DataFrame(_action_row(each, summary["currency"]) for each in summary["actions"])
+        page.table(table.loc[:, (table != "–").any()])
+        for each in summary["urgent"][MOST_FINDINGS:]:
+            page.notice(f"Urgent: {each}")
     if summary["repairs"]:
         page.section("Repairs", "Falls in the condition, with the energy used before and after.")
         page.table(_repair_row(each, summary["currency"]) for each in summary["repairs"])
@@ -99,6 +117,9 @@ def write_audit_report(result: Audit, path: Path) -> Path:
                 for k, row in enumerate(_rows(summary, each, before.get(name)))
             )
             _plots(page, result, subject)
+    page.section("Notes")
+    for notice in result.source_notices:
+        page.notice(notice)
     page.text(
         "± gives a 90 % interval. A measured figure was counted by meters, and an estimated one "
         "rests on the model. Covered is the share of the period that has readings for it."
@@ -127,8 +148,12 @@ def headline(summary: Mapping[str, Any]) -> str:
         if count
         else "Nothing was found to put right."
     )
+    if pressing := sum(bool(each["risks"]) for each in summary["actions"]):
+        todo = todo[:-1] + (", urgently." if pressing == count else f", {pressing} urgently.")
     if summary["too_little_seen"]:
         todo = "Too little was seen to judge the plant's condition."
+    elif summary["urgent"] and not count:
+        todo = "The plant needs attention."
     elif not (count or summary["conditions"]):
         todo = "The readings do not show the plant's condition."
     if totals.get("energy_kwh") is None:
@@ -138,9 +163,20 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 
 def findings(summary: Mapping[str, Any]) -> Iterator[str]:
-    """In plain words, the most valuable first."""
+    """In plain words, what is urgent first, and then the most valuable."""
+    yield from (f"Urgent: {each}" for each in summary["urgent"][:MOST_FINDINGS])
+    if more := len(summary["urgent"][MOST_FINDINGS:]):
+        yield f"Urgent: {more} more, under Actions."
     for action in summary["actions"][:MOST_FINDINGS]:
         yield _advice(action, summary)
+    if summary["baseline"]:
+        yield _from_the_baseline(summary["baseline"])
+    last, energy_kwh = summary["previous"], summary["totals"].get("energy_kwh")
+    if _unequal(summary) and energy_kwh and (before_kwh := last["totals"]["energy_kwh"]):
+        yield (
+            f"The pumps used {_about(energy_kwh / summary['days'])} kWh a day, against "
+            f"{_about(before_kwh / last['days'])} over {period_of(last)}."
+        )
     now = summary["totals"].get("energy_kwh_per_m3")
     if now and (before := (summary["previous"] or {}).get("totals", {}).get("energy_kwh_per_m3")):
         change = 100 * (now / before - 1)
@@ -149,7 +185,7 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"Each cubic metre took {way} in the period before."
     for each in summary["repairs"][-MOST_FINDINGS:]:
         sizes = " to ".join(rounded(each[key], 2) for key in ("size_before", "size_after"))
-        sizes += f" {pretty(each['unit'])}"
+        sizes += f" {_unit(each)}"
         kwh, money = each["energy_kwh_per_year"], each["saving_per_year"]
         worth = _money(money, summary) if money is not None else kwh and f"{_about(kwh)} kWh"
         sure = kwh and kwh > (each["quality"]["energy_kwh_per_year"]["uncertainty"] or 0.0)
@@ -170,13 +206,45 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
                 yield f"{name} ran {what} for {_about(each[key])} hours."
 
 
+def _from_the_baseline(baseline: Mapping[str, Any]) -> str:
+    text = (
+        f"Savings are measured from the calibration, which ended on {baseline['end']}, so faults "
+        "that were already there are not counted."
+    )
+    says = {"head_loss": "{} loses {} % more head than drawn"}
+    says["pump_wear"] = "{} gives {} % less head than its curve"
+    found = [
+        says[k["kind"]].format(k["element"], _about(k["percent"], 2))
+        for k in baseline["differences"]
+    ]
+    return f"{text} It takes as normal that {listed(found, 'and', limit=3)}." if found else text
+
+
+def _unequal(summary: Mapping[str, Any]) -> bool:
+    """Whether the two periods differ in length, by more than a change of the clocks in a week."""
+    last = summary["previous"]
+    return bool(last) and abs(summary["days"] / last["days"] - 1) > 0.01
+
+
+def _unit(sized: Mapping[str, Any]) -> str:
+    """A loss has its flow beside it."""
+    flow_m3h = sized["at_flow_m3h"]
+    return pretty(sized["unit"]) + f" at {_about(flow_m3h)} m³/h" * bool(flow_m3h)
+
+
+def _unsure(action: Mapping[str, Any]) -> bool:
+    """Whether the interval of its saving of money includes zero."""
+    return abs(action["saving_per_year"] or 0.0) < (action["saving_uncertainty"] or 0.0)
+
+
 def _advice(action: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
     cause = action["cause"][0].upper() + action["cause"][1:]
-    size = f" ({rounded(action['size'], 2)} {pretty(action['unit'])})" if action["size"] else ""
+    size = f" ({rounded(action['size'], 2)} {_unit(action)})" if action["size"] else ""
+    money = None if _unsure(action) else action["saving_per_year"]
     gains = [
         text
         for value, text in (
-            (action["saving_per_year"], _money(action["saving_per_year"] or 0.0, summary, 2)),
+            (money, _money(money or 0.0, summary, 2)),
             (action["energy_kwh_per_year"], f"{_about(action['energy_kwh_per_year'], 2)} kWh"),
             (action["water_m3_per_year"], f"{_about(action['water_m3_per_year'], 2)} m³ of water"),
         )
@@ -188,7 +256,9 @@ def _advice(action: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
         if gains
         else f"{cause}{size}"
     )
-    if (years := action["payback_years"]) is not None:
+    if _unsure(action):
+        text += f"; its saving of money {_NONE}"
+    elif (years := action["payback_years"]) is not None:
         wait = counted(max(round(12 * years), 1), "month") if years < 2 else f"{years:.0f} years"
         text += f", and pays for itself in {wait}"
     other = f" Check first: it could also be {action['could_be']}." if action["could_be"] else ""
@@ -210,14 +280,12 @@ def _ranged(value: float | None, spread: float | None) -> str:
     return f"{shown(value, decimals)} ± {shown(spread, decimals)}"
 
 
-def _cell(figures_: Mapping[str, Any], key: str) -> str:
+def _cell(figures_: Mapping[str, Any], key: str, sign: float = 1.0) -> str:
     scale = 100 if "%" in _LABELS.get(key, "") else 1
     value, spread = figures_.get(key), figures_["quality"].get(key, {}).get("uncertainty")
-    return (
-        _ranged(None if value is None else scale * float(value), spread and scale * spread)
-        if key != "starts" or spread
-        else shown(value and int(value))
-    )
+    if key == "starts" and value is not None:
+        return shown(round(value)) + f" ± {shown(round(spread or 0))}" * bool(round(spread or 0))
+    return _ranged(None if value is None else sign * scale * value, spread and scale * spread)
 
 
 def _rows(
@@ -228,18 +296,32 @@ def _rows(
         if unused or (key == "energy_cost" and now[key] == now["cost"]):
             continue
         currency = f" ({summary['currency']})" * bool(summary["currency"] and "cost" in key)
-        row = {"Figure": _LABELS[key] + currency, "This period": _cell(now, key)}
+        sign = -1.0 if key in _REVERSED and (now[key] or 0.0) < 0 else 1.0
+        label = (_REVERSED if sign < 0 else _LABELS)[key] + currency
+        row = {"Figure": label, "This period": _cell(now, key, sign)}
         row["Basis"], row["Covered"] = _source(now, key)
         if before:
-            row["The period before"] = _cell(before, key)
+            row[period_of(summary["previous"])] = _cell(before, key, sign)
             row["Basis before"], row["Covered before"] = _source(before, key)
-            both = (
-                now[key] is not None
-                and before.get(key)
-                and abs(before[key]) > (before["quality"][key]["uncertainty"] or 0.0)
+            row["Change, per day" if _unequal(summary) else "Change"] = _change(
+                summary, now, before, key
             )
-            row["Change"] = f"{100 * (now[key] / before[key] - 1):+z.0f} %" if both else "–"
         yield row
+
+
+def _change(
+    summary: Mapping[str, Any], now: Mapping[str, Any], before: Mapping[str, Any], key: str
+) -> str:
+    """In percent, where that means something. A tank's gain is itself a change."""
+    spread = before["quality"][key]["uncertainty"] or 0.0
+    if key == "stored_m3" or now[key] is None or abs(before[key] or 0.0) <= spread:
+        return "–"
+    ratio = now[key] / before[key]
+    if key in _SUMS and _unequal(summary):
+        if key == "cost" and now.get("energy_cost", now[key]) != now[key]:
+            return "–"  # A demand charge does not go by the day.
+        ratio *= summary["previous"]["days"] / summary["days"]
+    return f"{100 * (ratio - 1):+z.0f} %" if ratio >= 0 else "–"
 
 
 def _source(figures_: Mapping[str, Any], key: str) -> tuple[str, str]:
@@ -256,18 +338,17 @@ def _action_row(action: Mapping[str, Any], currency: str) -> dict[str, object]:
         )
 
     size = _ranged(action["size"], action["size_uncertainty"])
+    saving = _ranged(action["saving_per_year"], action["saving_uncertainty"])
     return {
         "Rank": shown(action["rank"]),
         "Cause": action["cause"] + (f", or {action['could_be']}" if action["could_be"] else ""),
         "Since": action["began"] + " or earlier" * action["began_or_earlier"],
-        "Size": f"{size} {pretty(action['unit'])}",
-        f"{currency or 'Saving'} a year": _ranged(
-            action["saving_per_year"], action["saving_uncertainty"]
-        ),
+        "Size": f"{size} {_unit(action)}",
+        f"{currency or 'Saving'} a year": _NONE if _unsure(action) else saving,
         "kWh a year": ranged("energy_kwh_per_year"),
         "m³ a year": ranged("water_m3_per_year"),
         "Capacity (m³/h)": ranged("capacity_m3h"),
-        "Payback (years)": shown(action["payback_years"], 1),
+        "Payback (years)": shown(None if _unsure(action) else action["payback_years"], 1),
     }
 
 
@@ -278,7 +359,7 @@ def _repair_row(repair: Mapping[str, Any], currency: str) -> dict[str, object]:
         "Cause": repair["cause"],
         "Grew from": repair["cycle_began"],
         "Put right": f"{repair['earliest']} to {repair['latest']}",
-        "Size": f"{sizes} {pretty(repair['unit'])}",
+        "Size": f"{sizes} {_unit(repair)}",
         "kWh per m³": "–" if repair["energy_kwh_per_year"] is None else energies,
         "kWh a year": _cell(repair, "energy_kwh_per_year"),
         f"{currency or 'Saving'} a year": _cell(repair, "saving_per_year"),
@@ -339,7 +420,8 @@ def _history(result: Audit, key: Key) -> figures.Figure:
         for k, each in enumerate(mended)
     ]
     limit = wear.limit(key, history[-1].unit)
-    layout = figures.axes("", pretty(history[-1].unit)) | {"height": 250, "shapes": shapes}
+    unit = _unit({"unit": history[-1].unit, "at_flow_m3h": wear.flow_m3h(key)})
+    layout = figures.axes("", unit) | {"height": 250, "shapes": shapes}
     near = limit < 2 * max(high[-1], sizes.max())
     return {"data": data, "layout": layout | {"limits": {"limit": limit} if near else {}}}
 

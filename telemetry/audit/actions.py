@@ -11,11 +11,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pumptwin.engine.errors import PumptwinError
-from pumptwin.engine.quantities import DAY_S
+from pumptwin.engine.quantities import DAY_S, HOUR_S
 from pumptwin.engine.wording import listed
+from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.audit.degradations import Degradation, Key, Scale, degradations, scales
 from pumptwin.telemetry.audit.figures import Z90, plain
 from pumptwin.telemetry.audit.pumps import is_priced
+from pumptwin.telemetry.audit.risks import risks
 from pumptwin.telemetry.audit.savings import YEAR_S, Saving, Savings
 from pumptwin.telemetry.audit.trends import Trend
 from pumptwin.telemetry.model.audit_tables import Repair
@@ -34,7 +36,7 @@ ACTION_KEYS = (
     *("size", "size_uncertainty", "unit", "saving_per_year", "energy_kwh_per_year"),
     *("water_m3_per_year", "capacity_m3h", "basis", "relative_uncertainty", "saving_uncertainty"),
     *("repair_cost", "payback_years", "in_90_days_low", "in_90_days_high", "limit"),
-    *("limit_earliest", "limit_likely", "limit_latest", "outlook"),
+    *("limit_earliest", "limit_likely", "limit_latest", "outlook", "at_flow_m3h", "risks"),
 )
 
 Histories = dict[Key, list[Condition]]
@@ -48,11 +50,23 @@ class Wear:
     snapshot: Snapshot
     faults: list[Degradation]
     scales: dict[Key, Scale]
+    ragging: Sequence[Alarm] = ()
 
     @classmethod
     def of(cls, monitor: Monitor) -> Self:
         faults = list(degradations(monitor.tracker))
-        return cls(monitor.plant, monitor.snapshot(), faults, scales(monitor.tracker))
+        alarms = (monitor.tracker.book.active(f"ragging:{id_}") for id_ in monitor.plant.pumps)
+        ragging = [each for each in alarms if each]
+        return cls(monitor.plant, monitor.snapshot(), faults, scales(monitor.tracker), ragging)
+
+    def flow_m3h(self, key: Key) -> float | None:
+        """At which a loss has its size."""
+        flow_m3s = self.scales[key].flow_m3s if key in self.scales else None
+        return plain(flow_m3s and flow_m3s * HOUR_S)
+
+    def growing(self, key: Key) -> bool:
+        """Whether it is a known fault that clearly grows."""
+        return any(k.growing for k in self.faults if (k.kind, k.element) == key)
 
     def repair(self, key: Key) -> Repair | None:
         """What the plant file says of putting it right."""
@@ -137,6 +151,8 @@ def _action(
     doubt = fault.sd / fault.size if fault.size else 0.0
     error = math.hypot(doubt, MODEL_ERROR, MODEL_ERROR * bool(fault.rivals), (scale - 1) / 4)
     cost = repair.cost if (repair := wear.repair(key)) else None
+    history = past.get(key, []) if fault.size else []
+    growth = history[-1].rate_per_day / fault.size if history and fault.size else 0.0
     return {
         "rank": None,
         "kind": fault.kind,
@@ -162,8 +178,16 @@ def _action(
         ),
         "repair_cost": cost,
         "payback_years": plain(cost / money) if cost is not None and money and money > 0 else None,
-        **outlook(wear, key, past.get(key, []) if fault.size else []),
+        **outlook(wear, key, history),
+        "at_flow_m3h": wear.flow_m3h(key) if fault.size else None,
+        "risks": list(risks(*saving.margins, fault.name, growth * fault.growing)) if saving else [],
     }
+
+
+def urgent(wear: Wear, actions: Iterable[dict[str, Any]]) -> list[str]:
+    """What should not wait for its turn by saving, in words."""
+    found = [risk["message"] for action in actions for risk in action["risks"]]
+    return found + [f"{each.message} {each.check}" for each in wear.ragging]
 
 
 def outlook(wear: Wear, key: Key, history: Sequence[Condition]) -> dict[str, Any]:
@@ -183,9 +207,11 @@ def outlook(wear: Wear, key: Key, history: Sequence[Condition]) -> dict[str, Any
     named = f"its limit of {rounded(limit)} {unit}"
     if trend.size >= limit:
         return found | {"outlook": f"It is past {named}."}
-    if not trend.tells:
+    if not (trend.tells or wear.growing(key)):
         return found | {"outlook": f"The trend does not tell when it will reach {named}."}
     first, likely, last = map(wear.date, trend.reaches_s(limit))
+    if not trend.tells:  # The growth is too new to say more than how soon it could be.
+        likely = last = None
     if first is None:
         words = f"It should not reach {named} within three years."
     elif last is None:
@@ -196,6 +222,8 @@ def outlook(wear: Wear, key: Key, history: Sequence[Condition]) -> dict[str, Any
         )
     else:
         words = f"It should reach {named} between {first} and {last}."
+    if trend.tells:
+        words = f"It has been growing by {rounded(trend.rate, 2)} {unit} a day. {words}"
     return found | dict(zip(dates, (first, likely, last), strict=True)) | {"outlook": words}
 
 

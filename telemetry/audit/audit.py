@@ -1,5 +1,6 @@
 """A period's accounts beside the last one's, and the actions at its end."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -22,7 +23,9 @@ from pumptwin.telemetry.audit.actions import (
     histories,
     outlook,
     rank,
+    urgent,
 )
+from pumptwin.telemetry.audit.baseline import baseline_end_s, differences
 from pumptwin.telemetry.audit.figures import Z90, Calendar, Period, as_json, plain
 from pumptwin.telemetry.audit.meters import Meters, metered_measures
 from pumptwin.telemetry.audit.pumps import Pumps, added, is_priced, pump_measures
@@ -35,7 +38,6 @@ from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.outputs import Condition
 from pumptwin.telemetry.phrases import percent, span
 from pumptwin.telemetry.readings import Readings
-from pumptwin.telemetry.sources.recorded import epoch_s
 
 FORMAT = 1
 """The version of the summary's keys."""
@@ -74,6 +76,8 @@ class Audit:
     """By injector."""
     wear: Wear
     histories: Histories
+    source_notices: Sequence[str] = ()
+    """Those of the notices that are about the files, not the plant."""
 
     @property
     def pumps(self) -> dict[str, dict[str, Any]]:
@@ -96,13 +100,29 @@ def period_before(start_s: float, end_s: float, timezone: str) -> float:
     return (start - max(end - start, timedelta())).timestamp()
 
 
+def days_before(
+    readings: Readings, start_s: float, end_s: float, usual_s: float, timezone: str
+) -> list[float]:
+    """The period before, less the whole days at its ends that have no reading; empty if all."""
+    since_s = period_before(start_s, end_s, timezone)
+    times_s = readings.between(since_s, start_s).time_s
+    if not len(times_s) or times_s[0] >= start_s - usual_s > since_s:
+        return []
+    start, first, last = (
+        datetime.fromtimestamp(each, ZoneInfo(timezone)) for each in (start_s, *times_s[[0, -1]])
+    )
+    day = timedelta(days=1)
+    back = math.ceil((start - first) / day), math.ceil((start - last) / day) - 1
+    return [max((start - days * day).timestamp(), since_s) for days in back]
+
+
 def watched_from(plant: Plant, since_s: float, end_s: float) -> float:
     """The first reading that accounts from `since_s` need: faults are followed from the baseline.
 
     A monitor that starts among faults which are already there may take them for others.
     A fortnight is the least, so that a week is left after outages.
     """
-    healthy_s = plant.baseline and epoch_s(plant, "baseline.end", plant.baseline.end)
+    healthy_s = baseline_end_s(plant)
     return min(since_s, end_s - 2 * RECENT_S, max(healthy_s or -np.inf, end_s - HORIZON_S))
 
 
@@ -120,12 +140,10 @@ def audit(
     plant, signals = monitor.plant, Signals(monitor.tracker.twin, readings)
     first_s, last_s = readings.time_s[[0, -1]].tolist()
     start_s, end_s = start_s or first_s, end_s or max(last_s, first_s + plant.monitor.step_s)
-    bounds_s = [start_s, end_s]
-    if first_s < start_s - signals.usual_s:
-        bounds_s.append(period_before(start_s, end_s, plant.run.timezone))
+    before_s = days_before(readings, start_s, end_s, signals.usual_s, plant.run.timezone)
     mapping = signals.twin.model.mapping
     measures = *metered_measures(mapping), *pump_measures(plant), *zone_measures(mapping)
-    trace = Trace(signals, bounds_s, {*measures, *wells.well_measures(plant)})
+    trace = Trace(signals, [start_s, end_s, *before_s], {*measures, *wells.well_measures(plant)})
     monitor.observer = trace
     alarms, conditions = replay(monitor, readings, record, progress)
     seen_s = signals.heard_s(first_s, last_s + signals.usual_s)
@@ -138,8 +156,8 @@ def audit(
     actions, notices = rank(wear, past, recent, first_s) if enough else ([], [])
     mended = repairs.found_repairs(wear, past, [*alarms, *record.alarms])
     figures = accounts.of(period)
-    before = Period(accounts.calendar, bounds_s[2], start_s) if bounds_s[2:] else None
-    previous = accounts.of(before) if before else None
+    previous = accounts.of(Period(accounts.calendar, *before_s)) if before_s else None
+    calibration = {"end": wear.date(baseline_end_s(plant)), "differences": differences(plant)}
     missing = *_missing(plant, figures, previous), *_unseen(seen_s, first_s, past, alarms)
     summary = {
         "format": FORMAT,
@@ -148,6 +166,8 @@ def audit(
         **figures,
         "days_seen": plain(seen_s / DAY_S),
         "too_little_seen": not enough,
+        "baseline": calibration if plant.baseline else None,
+        "urgent": urgent(wear, actions),
         "actions": actions,
         "repairs": [
             repairs.described(wear, key, past[key][0].unit, each)
@@ -159,7 +179,7 @@ def audit(
         "notices": [*record.notices, *missing, *notices],
     }
     hall = {name: each.hall(period) for name, each in accounts.injectors.items()}
-    return Audit(plant, summary, accounts.daily(), hall, wear, past)
+    return Audit(plant, summary, accounts.daily(), hall, wear, past, record.notices)
 
 
 def replay(
@@ -184,6 +204,7 @@ def _condition(wear: Wear, history: list[Condition]) -> dict[str, Any]:
     last = history[-1]
     now = {"size": plain(last.size), "size_uncertainty": plain(Z90 * last.sd), "unit": last.unit}
     key = last.kind, last.element
+    now["at_flow_m3h"] = wear.flow_m3h(key)
     return {"kind": last.kind, "element": last.element, **now, **outlook(wear, key, history)}
 
 
@@ -211,6 +232,7 @@ class _Accounts:
         return {
             "start": datetime.fromtimestamp(round(period.start_s), zone).isoformat(),
             "end": datetime.fromtimestamp(round(period.end_s), zone).isoformat(),
+            "days": plain(period.duration_s / DAY_S),
             "coverage": plain(float(heard_s / period.duration_s)),
             "totals": as_json(self.pumps.totals(pumps, period)),
         } | {

@@ -1,13 +1,15 @@
 """The monitor's known faults, as changes that a repair would undo."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pumptwin.engine.plant import KINDS
+from pumptwin.telemetry.diagnosis.causes import size_kind
 from pumptwin.telemetry.diagnosis.faults import DiscreteFault, Fault, label
 from pumptwin.telemetry.diagnosis.tracker import Tracker
+from pumptwin.telemetry.model.plant import Plant
 
 REPAIRABLE = ("head_loss", "leak", "pump_wear", "well_loss")
 _OF_DISCRETE = {"no delivery": "head_factor", "backflow": "check_valve", "shut": "extra_loss"}
@@ -34,6 +36,10 @@ class Degradation(NamedTuple):
     settings: dict[tuple[str, str], tuple[float, float | None]]
     """By the network's name and key: the healthy value, and the present one. That is None where
     the monitor's last step has it."""
+    growing: bool = False
+    """Whether its alarm would say so."""
+    extra_power: float = 0.0
+    """The share of further power that a worn pump draws at the same flow."""
 
 
 class Scale(NamedTuple):
@@ -44,6 +50,8 @@ class Scale(NamedTuple):
     """The size that matters."""
     severe: float
     """That from which its alarm is severe."""
+    flow_m3s: float | None = None
+    """For a loss, which goes with its square: the flow at which its sizes are given."""
 
 
 def scales(tracker: Tracker) -> dict[Key, Scale]:
@@ -56,7 +64,9 @@ def scales(tracker: Tracker) -> dict[Key, Scale]:
             amount = tracker.messages.amount(each, 0.0, float(flow_m3s), float(healthy_m))
             least = float(least * amount.per_unit)
             name = _name(each.what, *each.place)
-            found[each.kind, each.place[1]] = Scale(name, least, max(amount.serious, 2 * least))
+            at_m3s = float(flow_m3s) if size_kind(each) == "loss" else None
+            severe = max(amount.serious, 2 * least)
+            found[each.kind, each.place[1]] = Scale(name, least, severe, at_m3s)
     return found
 
 
@@ -86,7 +96,22 @@ def _of(fault: Fault, own: list[str], tracker: Tracker) -> Degradation:
     amount = tracker.messages.amount(parameter, fault.size, flow_m3s, 0.0)
     sizes = float(fault.size * amount.per_unit), float(fault.sigma * amount.per_unit)
     lost_m3s = float(fault.size) if what == "leak" else 0.0
-    return Degradation(*head, *sizes, amount.unit, fault.began_s, lost_m3s, settings)
+    growing = bool(fault.rate > 3 * fault.rate_sd > 0)
+    power = float(tracker.messages.extra_power(fault.mode, tracker.known)[1])
+    return Degradation(
+        *head, *sizes, amount.unit, fault.began_s, lost_m3s, settings, growing, power
+    )
+
+
+def drawing_more(plant: Plant, faults: Iterable[Degradation]) -> dict[str, dict[str, Any]]:
+    """Changes to the file's `pumps`, by which the worn ones draw their extra power."""
+    return {
+        k.element: {
+            "motor_efficiency": plant.pumps[k.element].motor_efficiency / (1 + k.extra_power)
+        }
+        for k in faults
+        if k.extra_power
+    }
 
 
 def _name(what: str, table: str, element: str) -> str:

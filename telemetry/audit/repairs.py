@@ -28,7 +28,7 @@ REPAIR_FIGURES = (*_GAINS, "water_m3_per_year")
 """Each has its `quality`."""
 REPAIR_KEYS = (
     *("kind", "element", "cause", "cycle_began", "earliest", "latest"),
-    *("size_before", "size_after", "unit", *REPAIR_FIGURES),
+    *("size_before", "size_after", "unit", *REPAIR_FIGURES, "at_flow_m3h"),
 )
 
 
@@ -57,6 +57,7 @@ def described(wear: Wear, key: Key, unit: str, mending: Mending) -> dict[str, An
         "size_before": plain(mending.before),
         "size_after": plain(mending.after),
         "unit": unit,
+        "at_flow_m3h": wear.flow_m3h(key),
     }
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from pumptwin.engine.errors import SolveError
 from pumptwin.engine.quantities import DAY_S, HOUR_S
 from pumptwin.sim.simulation import Simulation
-from pumptwin.telemetry.audit.degradations import Degradation
+from pumptwin.telemetry.audit.degradations import Degradation, drawing_more
 from pumptwin.telemetry.audit.meters import banks
+from pumptwin.telemetry.audit.risks import Margins, clear_of_limits_m, margins
 from pumptwin.telemetry.estimation.topology import PlantGraph
 from pumptwin.telemetry.forecast.hot_start import InitialState
 from pumptwin.telemetry.model.plant import Plant
@@ -32,6 +33,7 @@ class Outcome(NamedTuple):
     """What reached consumers and receiving reservoirs, or stayed in the tanks."""
     capacities_m3h: list[float]
     """What each bank of pumps gives with every pump on."""
+    margins: Margins
 
 
 class Saving(NamedTuple):
@@ -44,6 +46,8 @@ class Saving(NamedTuple):
     capacity_m3h: float | None
     timing_sd: float
     """Of `cost`, from the hours to which the repair moves the pumps' runs."""
+    margins: tuple[Margins, Margins]
+    """As it is, and once repaired."""
 
 
 class Savings:
@@ -71,6 +75,7 @@ class Savings:
             TIMING
             * now.energy_cost
             * bool(self._plant.tariff.periods or self._plant.tariff.pattern),
+            (now.margins, mended.margins),
         )
 
     def _outcome(self, mended: Degradation | None) -> Outcome:
@@ -85,6 +90,7 @@ class Savings:
             summary["demand_cost"] * YEAR_S / MONTH_S,
             float(summary["circulated_m3"] or useful_m3) / years,
             self._capacities_m3h(mended),
+            margins(run, years),
         )
 
     def _capacities_m3h(self, mended: Degradation | None) -> list[float]:
@@ -103,7 +109,14 @@ class Savings:
     def _start(self, mended: Degradation | None, duration_s: float) -> Simulation:
         """Demand strays as it has been seen to, and alike in every run. One that repeats exactly
         would lock a tank's cycle to the tariff's, by a luck that the real plant does not have."""
-        sim = self._state.resume(self._plant, duration_s, 1.0, member=0, step_s=DAY_S)
+        plant = self._plant
+        if worn_pumps := drawing_more(plant, (k for k in self._faults if k is not mended)):
+            pumps = {k: plant.pumps[k].model_copy(update=keys) for k, keys in worn_pumps.items()}
+            plant = plant.model_copy(update={"pumps": plant.pumps | pumps})
+        sim = self._state.resume(plant, duration_s, 1.0, member=0, step_s=DAY_S)
+        for name, tank in plant.tanks.items():
+            level_m = clear_of_limits_m(tank, self._state.level_m(name))
+            sim.network.set(f"node/{name}", "level", level_m)
         for fault in self._faults:
             for (name, key), (healthy, now) in fault.settings.items():
                 worn = self._state.seen.get(name, key) if now is None else now

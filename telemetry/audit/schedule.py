@@ -11,6 +11,7 @@ from pumptwin.engine.plant import KINDS
 from pumptwin.engine.quantities import HOUR_S, WEEK_S
 from pumptwin.sim.patterns import start_of, steps_of
 from pumptwin.telemetry.audit.actions import Wear
+from pumptwin.telemetry.audit.degradations import drawing_more
 from pumptwin.telemetry.estimation.demand import SLOTS, slot_at
 from pumptwin.telemetry.forecast.hot_start import InitialState
 from pumptwin.telemetry.model.plant import Plant
@@ -30,6 +31,8 @@ def as_measured(plant: Plant, wear: Wear, duration_s: float) -> tuple[Document, 
     for name in plant.pumps.keys() - staged:
         running = state.seen.get(f"link/{name}", "open")
         document["pumps"][name] = {"status": "open" if running else "closed"}
+    for name, keys in drawing_more(plant, wear.faults).items():
+        document["pumps"][name] = document["pumps"].get(name, {}) | keys
     _keep_in_time(document, plant, state.time)
     events = [*_settings(wear, state), *_demands(wear, state.time, duration_s)]
     events += [

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pumptwin.engine.quantities import DAY_S
 from pumptwin.telemetry.audit.figures import Z90
@@ -14,6 +15,8 @@ HORIZON_DAYS = 1095
 """No date is given further ahead than this."""
 TREND_DAYS, LEAST_DAYS = 180.0, 10.0
 """A trend is fitted to at most the first of these spans, and to no less than the second."""
+LATELY_DAYS, LEAST_RISES = 7, 3
+"""The monitor's rate is checked against the last so many daily changes, and no fewer than these."""
 WALK_DAYS = 30.0
 """The strength of the random walk is taken from changes over this span."""
 SLOPE_SD = 0.5
@@ -71,11 +74,20 @@ def _last_jump(days: Floats, sizes: Floats, sds: Floats, least: float) -> float:
     if len(days) < 3:
         return -np.inf
     changes, spans = np.diff(sizes), np.diff(days)
-    odd = np.abs(changes - np.median(changes / spans) * spans)
+    # Against the days around it, or every day of a ramp that follows a calm would be one.
+    around = sliding_window_view(np.pad(changes / spans, LATELY_DAYS // 2, "reflect"), LATELY_DAYS)
+    odd = np.abs(changes - np.median(around, axis=1) * spans)
     sudden = odd > np.maximum(least / 2, 4 * np.minimum(sds[1:], sds[:-1])) * np.sqrt(
         np.ceil(spans)
     )
     return float(days[1:][sudden][-1]) if sudden.any() else -np.inf
+
+
+def _borne_out(days: Floats, sizes: Floats, rate: float, sd: float) -> bool:
+    """Whether the last days each rose, mostly at half this rate or more, and beyond their noise."""
+    rates = np.diff(sizes) / np.diff(days)
+    rising = len(rates) >= LEAST_RISES and rates[-LEAST_RISES:].min() > 0
+    return bool(rising and np.median(rates) > rate / 2 and rate * -days[0] > 3 * np.sqrt(2) * sd)
 
 
 class Trend:
@@ -83,6 +95,9 @@ class Trend:
 
     After h days the size has the variance  sd^2 + q h + (se^2 + (SLOPE_SD rate)^2) h^2.  The walk's
     strength q comes from the line's own misses, and `se` is what the walk makes of the rate.
+
+    A line lags behind a growth that is new or quickens. So the monitor's present rate replaces a
+    slower line if the last week bears it out, and lies within the band in any case.
     """
 
     def __init__(self, history: Sequence[Condition], least: float) -> None:
@@ -93,9 +108,14 @@ class Trend:
         kept = days >= max(-TREND_DAYS, _last_jump(days, sizes, sds, least))
         days, sizes = days[kept], sizes[kept]
         span = max(float(-days[0]), 1.0)
-        self.rate = 0.0
+        self.rate, self.present_rate = 0.0, max(history[-1].rate_per_day, 0.0)
         if span >= LEAST_DAYS and len(days) > 2:
             self.rate = float(np.polyfit(days, sizes, 1)[0])
+        lately = days[-LATELY_DAYS - 1 :], sizes[-LATELY_DAYS - 1 :]
+        faster = self.present_rate > self.rate and _borne_out(*lately, self.present_rate, self.sd)
+        if faster:
+            self.rate, (days, sizes) = self.present_rate, lately
+            span = max(float(-days[0]), 1.0)
         lag, left = min(WALK_DAYS, span / 3), sizes - self.rate * days
         changes = (left - np.interp(days - lag, days, left))[days - lag >= days[0]]
         least_walk = (YEARLY_MOVE * least / Z90) ** 2 / 365
@@ -113,7 +133,9 @@ class Trend:
         rate_sd = np.hypot(min(self.rate_sd, np.sqrt(self._walk / 90)), SLOPE_SD * rate)
         spread = Z90 * np.sqrt(self.sd**2 + self._walk * days + (rate_sd * days) ** 2)
         middle = self.size + rate * days
-        return middle - spread, middle, middle + spread
+        present, error = self.size + self.present_rate * days, Z90 * self.sd
+        low = np.minimum(middle - spread, present - error)
+        return low, middle, np.maximum(middle + spread, present + error)
 
     def reaches_s(self, limit: float) -> list[float | None]:
         """The earliest, likeliest and latest time; None for one beyond the horizon."""

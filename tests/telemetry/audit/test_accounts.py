@@ -25,6 +25,12 @@ def mornings():
     return pd.DataFrame({"W": 25 * on, "FT1": 150 * on, "RUN": on}, HOURS)
 
 
+def read(folder):
+    """The report's words."""
+    body = (folder / "report.html").read_text().partition("<main>")[2].partition("</main>")[0]
+    return " ".join(re.sub("<[^>]*>", " ", body).split())
+
+
 def test_metered_figures_are_sums_and_the_period_before_stands_beside_them():
     made = plant(POWER, tariff=NIGHTS | {"standing_charge": 3, "demand_charge": 2})
     summary = pumptwin.audit(made, mornings(), start="2026-06-03", end="2026-06-05").summary
@@ -38,10 +44,34 @@ def test_metered_figures_are_sums_and_the_period_before_stands_beside_them():
 
 
 def test_the_period_before_shows_its_own_basis_and_coverage(tmp_path):
-    result = pumptwin.audit(plant(POWER), mornings()[24:], tmp_path, start="2026-06-03")
-    words = " ".join(re.sub("<[^>]*>", " ", (tmp_path / "report.html").read_text()).split())
-    assert re.search(r"Energy \(kWh\) [^a-z]+ measured 100 % [^a-z]+ estimated 50 %", words)
-    assert any("50 % of the period before" in each for each in result.summary["notices"])
+    period = {"start": "2026-06-03", "end": "2026-06-05"}
+    result = pumptwin.audit(plant(POWER), mornings()[12:], tmp_path, **period)
+    assert re.search(
+        r"Energy \(kWh\) [^a-z]+ measured 100 % [^a-z]+ estimated 75 %", read(tmp_path)
+    )
+    assert any("75 % of the period before" in each for each in result.summary["notices"])
+    assert re.search(r"Starts 2 measured 100 % \d ± \d estimated", read(tmp_path))
+
+
+def test_the_period_before_has_only_days_with_readings_and_is_compared_per_day(tmp_path):
+    readings = mornings()
+    readings.iloc[6:12] = 0.0
+    period = {"start": "2026-06-02", "end": "2026-06-05"}
+    last = pumptwin.audit(plant(POWER), readings, tmp_path, **period).summary["previous"]
+    assert (last["start"][:10], last["days"], last["coverage"]) == ("2026-06-01", 1, 1)
+    assert last["totals"]["energy_kwh"] == pytest.approx(6 * 25)
+    assert "300 kWh a day, against 150 over 1 Jun 2026" in read(tmp_path)
+    assert re.search(r"Energy \(kWh\) 900 [^V]*? 150[^V]*?% \+100 % kWh per", read(tmp_path))
+    early = pd.concat([mornings()[:24].shift(-3, "D"), mornings()[24:]])
+    last = pumptwin.audit(plant(POWER), early, start="2026-06-02", end="2026-06-07").summary
+    assert (last["previous"]["start"][:10], last["previous"]["days"]) == ("2026-05-29", 1)
+
+
+def test_a_note_about_the_file_is_kept_off_the_first_page(tmp_path):
+    mornings().assign(stray=1.0).rename_axis("time").to_csv(tmp_path / "log.csv")
+    result = pumptwin.audit(plant(POWER), tmp_path / "log.csv", tmp_path)
+    assert any("log.csv" in each for each in result.summary["notices"])
+    assert read(tmp_path).index("log.csv") > read(tmp_path).index("Hours run")
 
 
 @pytest.mark.parametrize(

@@ -82,13 +82,33 @@ def test_a_repair_is_dated_and_shows_its_gain(works, tmp_path):
     assert [each["element"] for each in result.actions] == ["main"]
 
 
-def history(sizes):
-    return [Condition(86400.0 * k, "", "", size, 0.05, "m", 0.0) for k, size in enumerate(sizes)]
+def history(sizes, rate=0.0):
+    return [Condition(86400.0 * k, "", "", size, 0.05, "m", rate) for k, size in enumerate(sizes)]
+
+
+@pytest.mark.parametrize(("calm", "ramp"), [(5, 5), (25, 18), (150, 10)])
+@pytest.mark.parametrize("rate", [0.1, 0.4, 3.0])
+def test_a_ramp_after_a_calm_goes_on_at_its_own_rate(calm, ramp, rate):
+    sizes = np.r_[np.zeros(calm), rate * np.arange(1, ramp + 1)]
+    trend = Trend(history(sizes, rate), 0.5)
+    low, middle, high = np.ravel(trend.band(np.array([90.0])))
+    assert trend.tells
+    assert low < middle == pytest.approx(rate * (ramp + 90)) and middle < high
+    first_s, likely_s, last_s = trend.reaches_s(sizes[-1] + 9.5 * rate)
+    assert first_s < likely_s == trend.time_s + 10 * 86400 < last_s
+
+
+@pytest.mark.parametrize(
+    ("sizes", "rate"), [([0.0] * 30 + [0.3], 0.3), ([*np.linspace(0, 6, 30), 6, 6, 6, 6], 0.0)]
+)
+def test_a_rate_that_has_just_changed_is_within_the_band(sizes, rate):
+    low, _, high = np.ravel(Trend(history(sizes, rate), 0.5).band(np.array([90.0])))
+    assert low < sizes[-1] + 90 * rate < high
 
 
 def test_a_steady_growth_dates_its_limit_and_noise_does_not():
     noise = np.random.default_rng(0).normal(0, 0.05, 100)
-    growing = Trend(history(0.02 * np.arange(100) + noise), 0.5)
+    growing = Trend(history(0.02 * np.arange(100) + noise, 0.02), 0.5)
     first_s, likely_s, last_s = growing.reaches_s(3.0)
     assert growing.tells
     assert first_s < 150 * 86400 < (last_s or np.inf)
