@@ -86,6 +86,11 @@ def subject(channel: Channel) -> str:
     return f"{of or 'fluid'} {words}" if words else channel.element
 
 
+def converts(channel: Channel) -> bool:
+    """Whether it reads in percent of its span a quantity for which the plant has a unit."""
+    return channel.of_span and not channel.signal and _KIND_OF.get(channel.quantity) in _USUAL
+
+
 def pretty(unit: str) -> str:
     """A unit as it is printed.
 

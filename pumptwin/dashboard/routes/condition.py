@@ -11,14 +11,17 @@ from pumptwin.engine.errors import PumptwinError
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.engine.quantities import DAY_S
 from pumptwin.report.display import pretty
+from pumptwin.report.page import typeset
 from pumptwin.report.studies.tables import schedule as lines_of
 from pumptwin.sim.studies.scheduling.limits import Constraints
 from pumptwin.sim.studies.scheduling.optimum import Search
 from pumptwin.sim.studies.workers import Workers
-from pumptwin.telemetry.audit.actions import Wear, histories, outlook, rank
+from pumptwin.telemetry.audit.actions import Wear, histories, outlook, rank, urgent
+from pumptwin.telemetry.audit.audit import LEAST_SEEN_S
 from pumptwin.telemetry.audit.figures import Z90
 from pumptwin.telemetry.audit.repairs import described, found_repairs
 from pumptwin.telemetry.audit.schedule import as_measured
+from pumptwin.telemetry.phrases import span
 
 router = APIRouter()
 
@@ -42,6 +45,8 @@ class Asset(ApiModel):
     unit: str
     limit: float | None
     outlook: str
+    at_flow_m3h: float | None = None
+    """The flow at which a loss has that size and limit."""
     named: bool
     """False if it is estimated as if it alone had changed, so that others may show the same."""
 
@@ -53,6 +58,9 @@ class Overview(ApiModel):
     actions: list[dict[str, Any]]
     repairs: list[dict[str, Any]]
     notices: list[str]
+    urgent: list[str] = []
+    too_little_seen: bool = False
+    """Then nothing is ranked."""
 
 
 class AssetHistory(ApiModel):
@@ -148,7 +156,12 @@ def schedule(context: Context) -> Advice:
 def _overview(context: AppContext) -> Overview:
     archive, wear = context.service.archive, context.service.inspect(Wear.of)
     past = {k: each for k, each in histories(archive.conditions()).items() if k in wear.scales}
-    actions, notices = rank(wear, past)
+    first_s = min(
+        [*archive.next_times(0.0), *(k[0].time_s for k in past.values())], default=math.inf
+    )
+    enough = (wear.snapshot.time_s or 0.0) - first_s >= LEAST_SEEN_S
+    early = f"It takes {span(LEAST_SEEN_S)} of readings to tell a fault from a meter's error."
+    actions, notices = rank(wear, past, None, first_s) if enough else ([], [early])
     mended = found_repairs(wear, past, archive.alarms(None, -1))
     named = [*((k["kind"], k["element"]) for k in actions), *(key for key, _ in mended)]
     moved = sorted(
@@ -165,10 +178,18 @@ def _overview(context: AppContext) -> Overview:
             unit=pretty(last.unit),
             limit=number(wear.limit(key, last.unit)),
             outlook=outlook(wear, key, past[key])["outlook"],
+            at_flow_m3h=wear.flow_m3h(key),
             named=key in named,
         )
         for key in dict.fromkeys([*named, *moved])
         for last in past.get(key, [])[-1:]
     ]
     repairs = [described(wear, key, past[key][0].unit, each) for key, each in mended]
-    return Overview(assets=assets, actions=actions, repairs=repairs, notices=notices)
+    return Overview(
+        assets=assets,
+        actions=actions,
+        repairs=repairs,
+        notices=notices,
+        urgent=list(map(typeset, urgent(wear, actions))),
+        too_little_seen=not enough,
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from fastapi import APIRouter
 
 from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, Source, number
+from pumptwin.dashboard.routes.live import running
 from pumptwin.dashboard.routes.plant import description
 from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.report.display import drawdown_limits_m
@@ -17,7 +18,7 @@ COUNTED_H = 24
 
 
 class PumpNow(ApiModel):
-    """A pump. The duty is the model's, and null while the pump is stopped."""
+    """A pump. The duty is the model's, and null unless it ran in the last step and still does."""
 
     id: str
     state: str
@@ -82,7 +83,8 @@ def equipment(context: Context) -> Equipment:
 def _equipment(context: AppContext) -> Equipment:
     estimate = context.estimate()
     counts = context.recent("counts", lambda: _counts(context), fresh_s=60.0)
-    pumps = [_pump(context, estimate, name) for name in context.plant.pumps]
+    on = running(context, estimate)
+    pumps = [_pump(context, estimate, name, on.get(f"link/{name}")) for name in context.plant.pumps]
     for pump in pumps:
         pump.starts, pump.hours = counts.get(pump.id, (None, None))
     wells = [
@@ -128,14 +130,16 @@ def _gauge_errors_m(estimate: Estimate) -> dict[str, float]:
     return errors
 
 
-def _pump(context: AppContext, estimate: Estimate, name: str) -> PumpNow:
+def _pump(context: AppContext, estimate: Estimate, name: str, on: bool | None) -> PumpNow:
     def read(quantity: str) -> float:
         return estimate.read(f"link/{name}", quantity)
 
     snapshot, pump = estimate.snapshot, context.plant.pumps[name]
     monitored = snapshot.elements.get(("pumps", name), "not monitored") != "not monitored"
     monitored &= not estimate.stale
-    if not read("running") > 0.5:
+    if on and read("running") <= 0.5:  # It has started since the last step.
+        return PumpNow(id=name, state="running", running=True, monitored=monitored)
+    if not (on and read("running") > 0.5):
         out = snapshot.logged.get(name, {}).get("out_of_service")
         state = "out of service" if out else "unknown" if math.isnan(read("running")) else "stopped"
         return PumpNow(id=name, state=state, running=False, monitored=monitored)

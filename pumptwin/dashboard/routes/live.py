@@ -8,6 +8,7 @@ from fastapi import APIRouter, Response
 from pumptwin.dashboard.context import ApiModel, AppContext, Context, Estimate, Source, number
 from pumptwin.dashboard.routes.alarms import Alarm, calling
 from pumptwin.dashboard.routes.entries import InForce, entries
+from pumptwin.report.display import converts
 from pumptwin.report.layout import key
 from pumptwin.report.page import typeset
 from pumptwin.telemetry.model.channels import Channel
@@ -37,6 +38,8 @@ class SensorNow(ApiModel):
     time: str | None = None
     age_s: float | None = None
     value: float | None = None
+    converted: float | None = None
+    """A `value` in percent of the span, in the sensor's `converted_unit`."""
     rate: float | None = None
     """Of a counter, per hour, over the last step. Its prediction is one of this rate."""
     predicted: float | None = None
@@ -74,10 +77,16 @@ def state(context: Context) -> Response:
     return Response(text, media_type="application/json")
 
 
-def _state(context: AppContext) -> State:
-    estimate, latest = context.estimate(), context.service.latest()
-    snapshot, fresh = estimate.snapshot, context.service.freshness()
-    sensors = {
+def running(context: AppContext, estimate: Estimate) -> dict[str, bool]:
+    """By key in the drawing, as the overview shows it."""
+    elements = _elements(context, estimate, _sensors(context, estimate))
+    return {name: bool(each["running"]) for name, each in elements.items() if "running" in each}
+
+
+def _sensors(context: AppContext, estimate: Estimate) -> dict[str, SensorNow]:
+    snapshot, latest = estimate.snapshot, context.service.latest()
+    fresh = context.service.freshness()
+    return {
         name: _sensor(
             context,
             fresh,
@@ -88,6 +97,11 @@ def _state(context: AppContext) -> State:
         )
         for name, channel in context.plant.channels.items()
     }
+
+
+def _state(context: AppContext) -> State:
+    estimate, fresh = context.estimate(), context.service.freshness()
+    snapshot, sensors = estimate.snapshot, _sensors(context, estimate)
     return State(
         edition=context.edition,
         time=context.time(context.service.now_s()),
@@ -127,6 +141,9 @@ def _sensor(
     value = number(channel.from_si(value_si))
     now = SensorNow(state=state, role=role, time=context.time(time_s), value=value)
     now.standing, now.age_s = standing, round(fresh.age_s(time_s))
+    if converts(channel):
+        height_si = channel.height_si * (channel.quantity == "level")
+        now.converted = context.shown(channel.quantity, value_si + height_si)
     if state != "ok" or not judged or not step or step.predicted is None or step.measured is None:
         return now
     if channel.counts:

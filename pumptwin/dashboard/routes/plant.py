@@ -10,7 +10,7 @@ from pumptwin.engine import units
 from pumptwin.engine.network.bench import PumpCurves, curves_of
 from pumptwin.engine.schema import Quantity
 from pumptwin.report import layout
-from pumptwin.report.display import pretty, subject
+from pumptwin.report.display import converts, pretty, subject
 from pumptwin.report.figures import numbers
 from pumptwin.sim.model.stations import Station
 from pumptwin.telemetry.model.channels import Channel
@@ -35,6 +35,8 @@ class SensorDescription(ApiModel):
     decimals: int | None
     """As many as its accuracy warrants."""
     limits: dict[str, float | None]
+    converted_unit: str | None = None
+    """If it reads in percent of its span: the plant's unit for its quantity."""
 
 
 class Curves(ApiModel):
@@ -117,6 +119,7 @@ def _sensor(context: AppContext, channel: Channel) -> SensorDescription:
         keys=layout.sensor_keys(context.plant, channel.id),
         decimals=min(max(-math.floor(math.log10(accuracy) + 1e-9), 0), 6) if accuracy else None,
         limits={k: number(channel.from_si(v)) for k, v in limits.items() if v is not None},
+        converted_unit=context.display.unit(channel.quantity) if converts(channel) else None,
     )
 
 

@@ -15,6 +15,7 @@ import { flag, link, patch, route } from "./widgets.js";
 
 const POLL_MS = 2000;
 const PATIENCE_MS = 10_000;
+const SLOW_MS = 1500;
 const TICK_MS = 1000;
 
 // A view is a function of (root, plant, id). It gives `update(state)`, for each new state, and may
@@ -30,7 +31,7 @@ const VIEWS = {
 };
 
 const part = (id) => document.getElementById(id);
-let plant, answer, state, view, name, timer, heard, trouble;
+let plant, answer, state, view, name, timer, heard, asked, trouble;
 
 function open() {
   if (!plant) return;
@@ -86,8 +87,10 @@ function frame() {
   patch(part("tabs"), Object.entries(VIEWS).map(([key, [label]]) =>
     html("a", { href: route(key), "aria-current": key === name && "page" }, label,
       key === "alarms" && state.alarms.length > 0 && html("span", { class: `count ${calling.length ? level(calling[0]) : ""}` }, state.alarms.length))));
+  // An answer that is slow may yet come, but until then nothing is known to be well.
+  const lost = state.lost || (asked && Date.now() - asked > SLOW_MS);
   patch(part("status"),
-    parts(state).filter(({ always, level }) => always || level === "warning" || level === "alarm")
+    parts({ ...state, lost }).filter(({ always, level }) => always || level === "warning" || level === "alarm")
       .map(({ name, level, text }) => link("service", null, flag(level, `${name} ${text}`))),
     html("time", { title: `The newest readings, in ${plant.timezone}` }, state.time ? when(state.time) : "No readings yet"),
     signedIn());
@@ -110,6 +113,7 @@ function banner([first, ...others]) {
 
 async function poll() {
   clearTimeout(timer);
+  asked ??= Date.now();
   try {
     const fresh = await get("api/state", {}, PATIENCE_MS);
     // A restarted monitor may have an edited plant.
@@ -122,6 +126,7 @@ async function poll() {
   } catch (error) {
     trouble = reason(error);
   }
+  asked = null;
   clearTimeout(timer);
   timer = setTimeout(poll, document.hidden ? 5 * POLL_MS : POLL_MS);
   if (plant && !view) open();

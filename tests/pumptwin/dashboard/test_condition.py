@@ -102,6 +102,14 @@ def test_the_view_ranks_the_fault_and_draws_its_history(api):
         assert "EUR a year" in page.inner_text("main")
 
 
+def test_the_view_ranks_nothing_from_under_two_days(worn, tmp_path):
+    plant, readings = worn
+    with client_of(plant, tmp_path, readings.between(0, readings.time_s[0] + 40 * 3600)) as api:
+        assert "main" in [each["element"] for each in api.get("/api/alarms").json()]
+        overview = api.get("/api/condition").json()
+    assert (overview["actions"], overview["too_little_seen"]) == ([], True)
+
+
 def test_a_schedule_starts_from_the_worn_plant(worn, api, tmp_path):
     plant, readings = worn
     truth = pumptwin.simulate(town(**CHANGES, events={"e": THROTTLED}), duration="120 h")

@@ -10,6 +10,7 @@ from watched import HOSTILE, HOUR_S, START_S, THROTTLED, readings_of, town, watc
 from pumptwin.dashboard.server import serve
 from pumptwin.telemetry.emulation.broker import built_in_broker
 from pumptwin.telemetry.emulation.publisher import publish
+from pumptwin.telemetry.readings import Reading, Readings
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -89,6 +90,21 @@ def test_the_page_says_when_the_service_is_gone_and_recovers_by_itself(browser, 
                 expect(page.get_by_role("alert")).to_be_empty()
 
 
+def test_a_pump_that_stopped_after_the_last_step_is_stopped_in_every_view(browser, tmp_path):
+    gauge = {"unit": "% of span", "range": ["0 m", "8 m"]}
+    plant = town(pumps={"P1": {"npsh_allowance": "9 m"}}, sensors={"LT": gauge})
+    readings = readings_of(plant, hours=3)
+    stop = Readings.of([Reading(readings.time_s[-1] + 20, "XS", 0.0)])
+    with watching(plant, tmp_path, readings) as service, serve(service) as url:
+        service.preload(stop)
+        with visit(browser, url) as page:
+            expect(page.get_by_text("P1 short of NPSH in its last run")).to_be_visible()
+            level_m = readings.frame()["LT"].dropna().iloc[-1]
+            expect(page.get_by_role("row", name="LT")).to_contain_text(f"{level_m:.2f} m")
+            page.get_by_role("link", name="Equipment", exact=True).click()
+            expect(page.get_by_role("row", name="P1")).to_contain_text("Stopped")
+
+
 def test_while_the_service_hangs_ages_go_on_and_nothing_is_claimed(browser, tmp_path, readings):
     with (
         watching(town(), tmp_path, readings.between(0, START_S + HOUR_S)) as service,
@@ -102,6 +118,7 @@ def test_while_the_service_hangs_ages_go_on_and_nothing_is_claimed(browser, tmp_
             page.route("**/api/state", lambda route: held.append(route))
         page.clock.set_fixed_time(datetime.now(UTC) + timedelta(hours=3))
         expect(page.get_by_role("row", name="LT")).to_contain_text("3 h")
+        expect(page.locator("header")).to_contain_text("Data unknown")
         page.route("**/api/state", lambda route: route.abort())
         held[0].abort()
         expect(page.get_by_role("alert")).to_contain_text("What you see is 3 h old")

@@ -10,11 +10,19 @@ import { scheduleCard } from "./schedule.js";
 
 const MAX_FIGURES = 12;
 
-export function warnings(forecast, most = 12) {
+const WHILE_RUNNING = ["cavitation", "overload", "relief", "no_flow", "low_flow"];
+
+// A forecast's "now" is the model's last step, and a pump may have stopped since.
+function worded({ element, event, message }, { elements }) {
+  const stopped = WHILE_RUNNING.includes(event) && elements[`link/${element}`]?.running === false;
+  return stopped ? message.replace(/ now$/, " in its last run") : message;
+}
+
+export function warnings(forecast, state, most = 12) {
   const all = forecast.warnings;
   if (!all.length) return html("p", {}, flag("ok", `No trouble foreseen before ${when(forecast.time.at(-1))}`));
   return html("ul", { class: "list plain" },
-    all.slice(0, most).map(({ message }) => html("li", {}, flag("warning", message))),
+    all.slice(0, most).map((each) => html("li", {}, flag("warning", worded(each, state)))),
     all.length > most && html("li", { class: "quiet" }, `and ${all.length - most} more`));
 }
 
@@ -88,7 +96,7 @@ export function ahead(root, plant) {
     if (!base) return patch(verdict, known ? empty(future ? `${sentence(future.problem)}.` : "Simulating from the measured state…") : html("p", {}, source(latest.model)));
     patch(verdict,
       other && html("p", { class: "notice" }, html("strong", {}, "Tried: "), `${trial.tried.join("; ") || "no change"}, for ${hours.value} hours.`),
-      other ? html("div", { class: "pair" }, [["As things stand", base], ["What if", other]].map(([name, each]) => html("div", {}, html("h3", {}, name), warnings(each)))) : warnings(base),
+      other ? html("div", { class: "pair" }, [["As things stand", base], ["What if", other]].map(([name, each]) => html("div", {}, html("h3", {}, name), warnings(each, latest)))) : warnings(base, latest),
       totals(plant, base, other),
       other && borrowed(base, other),
       html("p", { class: "quiet" }, `${origin(base, latest)}, with the levels, pump states and faults known then.`,

@@ -10,7 +10,7 @@ const SPANS = [[36600, "All"], [731, "2 years"], [366, "1 year"], [92, "3 months
 const MOST_ASSETS = 50;
 
 const keyOf = ({ kind, element }) => `${kind}:${element}`;
-const unitOf = ({ unit }) => unit.replace("m3", "m³");
+const unitOf = ({ unit, at_flow_m3h: flow }) => unit.replace("m3", "m³") + (flow ? ` at ${number(flow)} m³/h` : "");
 const ranged = (value, spread) => (!value ? "–" : spread ? [value, spread].map((each) => number(each, decimalsOf(spread))).join(" ± ") : number(value));
 
 export function condition(root, plant, id) {
@@ -44,22 +44,26 @@ export function condition(root, plant, id) {
   return { load, every: 60_000 };
 }
 
-function actions(plant, { actions: all, assets, notices }) {
+function actions(plant, { actions: all, assets, notices, urgent, too_little_seen: early }) {
   const notes = notices.map((text) => html("p", { class: "notice" }, text));
+  const first = urgent.map((text) => html("p", {}, flag("warning", `Urgent: ${text}`)));
+  if (!all.length && (early || first.length)) return [first, early && empty("Nothing is ranked yet."), notes];
   if (!all.length) return [assets.length ? html("p", {}, flag("ok", "Nothing was found to put right")) : empty("No condition is known yet. It is found once a day."), notes];
   const heads = [`${plant.currency || "Saving"} a year`, "kWh a year", "m³ a year", "Capacity (m³/h)", "Payback (years)"];
   const gains = ["energy_kwh_per_year", "water_m3_per_year", "capacity_m3h"];
+  const unsure = (each) => Math.abs(each.saving_per_year) < each.saving_uncertainty;
   return [
+    first,
     table([numeric("Rank"), "Cause", numeric("Size"), ...heads.map(numeric), { name: "Outlook", kind: "prose" }], all.map((each) => [
       number(each.rank, 0),
       [link("condition", keyOf(each), sentence(each.cause)), each.could_be && `, or ${each.could_be}`],
       `${ranged(each.size, each.size_uncertainty)} ${unitOf(each)}`,
-      ranged(each.saving_per_year, each.saving_uncertainty),
+      unsure(each) ? "cannot be told from none" : ranged(each.saving_per_year, each.saving_uncertainty),
       ...gains.map((key) => ranged(each[key], Math.abs(each[key]) * each.relative_uncertainty)),
-      number(each.payback_years, 1),
+      number(unsure(each) ? null : each.payback_years, 1),
       each.outlook,
     ])),
-    html("p", { class: "quiet" }, "Each repair is simulated alone, under the plant's own controls and tariff. ± gives a 90 % interval, and savings that cannot be told apart share a rank."),
+    html("p", { class: "quiet" }, "Each repair is simulated alone, under the plant's own controls and tariff, and measured from the baseline. ± gives a 90 % interval, and savings that cannot be told apart share a rank."),
     notes,
   ];
 }
@@ -68,7 +72,7 @@ function listing(assets) {
   if (!assets.length) return empty("None can be seen yet.");
   return [
     table(["Degradation", numeric("Size"), numeric("Limit"), "As of"], assets.slice(0, MOST_ASSETS).map((each) => [
-      link("condition", keyOf(each), sentence(each.cause)), `${ranged(each.size, each.uncertainty)} ${each.unit}`, `${number(each.limit)} ${each.unit}`, each.time.slice(0, 10),
+      link("condition", keyOf(each), sentence(each.cause)), `${ranged(each.size, each.uncertainty)} ${unitOf(each)}`, `${number(each.limit)} ${each.unit}`, each.time.slice(0, 10),
     ])),
     assets.length > MOST_ASSETS && html("p", { class: "quiet" }, `The ${MOST_ASSETS} of ${assets.length} that have moved furthest.`),
   ];
@@ -84,5 +88,5 @@ function drawing(asset, { time, size, low, high }, repairs) {
     { name: "Size", x: time, y: size, mode: time.length < 40 ? "lines+markers" : "lines", line: { color: COLOURS[0] } },
   ];
   const limits = asset.limit < 2 * Math.max(...high) ? { limit: asset.limit } : {};
-  return { data, layout: { height: 300, showlegend: true, hovermode: "x unified", shapes, limits, yaxis: { title: { text: asset.unit }, rangemode: "tozero" } } };
+  return { data, layout: { height: 300, showlegend: true, hovermode: "x unified", shapes, limits, yaxis: { title: { text: unitOf(asset) }, rangemode: "tozero" } } };
 }

@@ -21,7 +21,7 @@ export function equipment(root, plant, id) {
     patch(origin, source(found.model));
     const alarmsAt = (...keys) => state.alarms.filter((alarm) => alarm.keys.some((key) => keys.includes(key)))
       .map((alarm) => html("div", {}, link("alarms", alarm.id, flag(level(alarm), title(alarm)))));
-    const wishes = [(pump) => pump.id === id, (pump) => alarmsAt(`link/${pump.id}`).length, (pump) => pump.id === first, (pump) => pump.running && plant.curves[pump.id], () => true];
+    const wishes = [(pump) => pump.id === id, (pump) => alarmsAt(`link/${pump.id}`).length, (pump) => pump.id === first, (pump) => pump.flow != null && plant.curves[pump.id], () => true];
     const chosen = wishes.map((wish) => found.pumps.find(wish)).find(Boolean);
     first ??= chosen?.id;
     patch(pumps, chosen ? pumpTable(found, chosen, units, alarmsAt) : empty("This plant has no pumps."));
@@ -33,7 +33,7 @@ export function equipment(root, plant, id) {
     curves.hidden = !curve;
     if (!curve) return;
     patch(heading, html("div", { class: "heading" }, html("h2", {}, `${chosen.id} on its curves`),
-      html("span", { class: "quiet" }, chosen.running ? `At ${number(chosen.speed_percent, 0)} % speed` : `${sentence(chosen.state)}: the curves are at rated speed`)));
+      html("span", { class: "quiet" }, chosen.flow != null ? `At ${number(chosen.speed_percent, 0)} % speed` : `${sentence(chosen.state)}: the curves are at rated speed`)));
     npsh.hidden = !curve.npsh_required;
     await plot(head, headFigure(curve, chosen, units));
     if (curve.npsh_required) await plot(npsh, npshFigure(curve, chosen, units));
@@ -88,7 +88,7 @@ function stretchTable(stretches, units, alarmsAt) {
 
 // By the affinity laws, flow goes with speed and head with its square.
 function scaled(curve, pump) {
-  const speed = pump.running ? pump.speed_percent / 100 : 1;
+  const speed = pump.flow != null ? pump.speed_percent / 100 : 1;
   const times = (values, factor) => values.map((value) => (value == null ? null : value * factor));
   return { speed, flow: times(curve.flow, speed), squared: (values) => times(values, speed ** 2) };
 }
@@ -111,7 +111,7 @@ function headFigure(curve, pump, units) {
     const [x0, x1] = curve.preferred_flows.map((value) => value * speed);
     layout.shapes = [{ type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor: GREY, opacity: 0.12, line: { width: 0 }, layer: "below", name: "Preferred region", showlegend: true }];
   }
-  if (pump.running) data.push(dot("Duty now", pump.flow, pump.head));
+  if (pump.flow != null) data.push(dot("Duty now", pump.flow, pump.head));
   return { data, layout };
 }
 

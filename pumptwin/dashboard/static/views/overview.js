@@ -46,7 +46,7 @@ export function overview(root, plant) {
     if (latest.model.standing !== "estimated") patch(coming, html("p", {}, source(latest.model)));
     else if (!future) patch(coming, empty("Simulating from the measured state…"));
     else if (!future.forecast) patch(coming, empty(`${sentence(future.problem)}.`));
-    else patch(coming, warnings(future.forecast, 4), sparks(future.forecast), html("p", { class: "quiet more" }, origin(future.forecast, latest)));
+    else patch(coming, warnings(future.forecast, latest, 4), sparks(future.forecast), html("p", { class: "quiet more" }, origin(future.forecast, latest)));
   }
 
   async function load() {
@@ -95,10 +95,11 @@ function states(plant, state, sensorsAt) {
     const off = model.running === false;
     const drawn = sensors.filter(({ quantity }, k) => DRAWN.includes(quantity) && quantity !== sensors[k - 1]?.quantity);
     const notes = drawn.slice(0, 2).map((sensor) => {
-      const { value, state: condition, standing } = state.sensors[sensor.id];
+      const { value, converted, state: condition, standing } = state.sensors[sensor.id];
+      const text = converted == null ? reading(sensor, value) : amount(converted, sensor.converted_unit);
       if (value == null) return { text: "no data", style: "estimate" };
-      if (condition === "ok") return { text: reading(sensor, value) };
-      return { text: standing === "old" ? `(${reading(sensor, value)})` : `${reading(sensor, value)}?`, style: "stale" };
+      if (condition === "ok") return { text };
+      return { text: standing === "old" ? `(${text})` : `${text}?`, style: "stale" };
     });
     const estimated = { tank: "level", well: "drawdown", pump: "flow" }[kind];
     if (!notes.length && model[estimated] != null && (small || kind === "tank")) {
@@ -151,7 +152,8 @@ function sensorTable(plant, state, sought) {
     const rated = { ...sensor, unit: sensor.compared_unit, decimals: now.rate == null ? sensor.decimals : null };
     return [
       link("trends", sensor.id),
-      [html("span", { class: now.state !== "ok" && "old" }, reading(sensor, now.value)), now.rate != null && html("div", {}, reading(rated, now.rate))],
+      [html("span", { class: now.state !== "ok" && "old" }, reading(sensor, now.value)), now.rate != null && html("div", {}, reading(rated, now.rate)),
+        now.converted != null && html("div", { class: now.state !== "ok" && "old" }, amount(now.converted, sensor.converted_unit))],
       html("span", { class: now.standing === "old" ? "old" : "quiet" }, now.age_s == null ? "–" : span(now.age_s)),
       html("span", { class: "quiet" }, reading(rated, now.predicted)),
       now.state === "ok" ? deviation(now) : flag("unknown", now.state),
