@@ -53,6 +53,11 @@ class Run:
         return max(self.last, self.before_last) - self.first
 
 
+def _misses(fit: Fit) -> bool:
+    """Whether a step's chi-square is well beyond chance."""
+    return fit.chi_square > 2 * len(fit.residual) + 9
+
+
 def _runs(name: str) -> Leaf:
     return Leaf(
         lambda self: [astuple(each) for each in getattr(self, name)],
@@ -135,7 +140,8 @@ class Ragging:
     def judge(self, frame: Frame, fit: Fit) -> bool:
         """True if a pump has been found to rag, so that the step must be fitted again."""
         now_s, rags, runs = frame.step.end_s, self._rags, self._runs
-        if not len(fit.residual):
+        quiet = not (_misses(fit) or fit.faults or runs.open)
+        if not len(fit.residual) or (quiet and rags.any_until_s <= now_s):
             return False
         young = [each for each in self._known.sized() if now_s - each.began_s < 2 * RUN_S]
         watched = rags.any_until_s > now_s or any(each.loss >= RAGGED for each in runs.open)
@@ -155,7 +161,7 @@ class Ragging:
 
     def _suggests_rags(self, fit: Fit, young: list[Fault]) -> bool:
         """Whether a pump seems short of head, were the young faults not there."""
-        if not self._wear or not (young or fit.chi_square > 2 * len(fit.residual) + 9):
+        if not self._wear or not (young or _misses(fit)):
             return False
         linear, modes = fit.linear, [each.parameter for each in young]
         miss = fit.residual + linear.jacobian[:, modes] @ [fit.faults[k] for k in modes]

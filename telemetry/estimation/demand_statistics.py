@@ -31,12 +31,13 @@ class DemandStatistics:
 
     def record(self, time_s: float, inputs: Floats, sizes: Floats) -> None:
         """Take a solved step: the inputs of its point, and the sizes of its parameters."""
-        elapsed_s = abs(time_s - self.sums[0])
+        elapsed_s = abs(time_s - self.sums.item(0))
         if self._nodes and elapsed_s >= EVERY_S:
             a, e = self._actual_and_expected(time_s, inputs, sizes)
             self.sums *= math.exp(-elapsed_s / MEMORY_S)
             self.sums[0] = time_s
-            self.sums[1:] += np.nan_to_num(np.concatenate([a, e, a * a, a * e, e * e]))
+            terms = np.concatenate([a, e, a * a, a * e, e * e])
+            self.sums[1:] += np.where(np.isfinite(terms), terms, 0.0)
 
     def found(self, time_s: float, inputs: Floats, sizes: Floats) -> dict[str, DemandRatio]:
         """By node, given the last solved step."""

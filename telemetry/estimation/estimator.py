@@ -25,7 +25,7 @@ SWITCH_GAIN = 8.0
 """The fall in chi-square for which an unreported switch is taken to have moved."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Fit:
     """A step, explained as far as the unknowns can."""
 
@@ -106,7 +106,7 @@ class Estimator:
     def fit(self, frame: Frame, faults: dict[int, float]) -> Fit | None:
         """Estimate the unknowns, given the known faults' usual sizes. None if no solve succeeds."""
         fit = self._fit(frame, faults)
-        unknown = np.flatnonzero(frame.unknown).tolist()
+        unknown = frame.unknown.nonzero()[0].tolist()
         for _ in unknown:
             if fit is None or fit.chi_square < SWITCH_GAIN + 0.5 * len(fit.residual):
                 break

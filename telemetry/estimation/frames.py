@@ -27,7 +27,7 @@ from pumptwin.telemetry.screening.wet_wells import Draw
 _ON_ABOVE = {"running": 0.01, "speed": 0.1, "position": 0.03, "flow": 0.04}
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Frame:
     """One step, ready to be solved."""
 
@@ -47,15 +47,15 @@ class Frame:
     """The zones beside a tank that may have shut. The rows that depend on that are NaN."""
     switched: Flags
     """The zones in which a switch has moved since the step before, or within a mean."""
-    wash: tuple[int, float] | None = None
-    """A wash by loss that this step shows: its filter's place in `LossWashes`, and its end."""
-    readings: Floats | None = None
+    readings: Floats
     """The corrected readings, with any that were withheld."""
-    volumes: Floats | None = None
+    volumes: Floats
     """What each tank holds; NaN where the next step's balance cannot begin from it."""
-    states: Floats | None = None
+    states: Floats
     """The switches as the point has them: a share for a mean over a part-run, and the state
     after a start for a wet well's draw. Otherwise, 1 for each that was on at all."""
+    wash: tuple[int, float] | None = None
+    """A wash by loss that this step shows: its filter's place in `LossWashes`, and its end."""
 
 
 class BoundaryConditions:
@@ -154,7 +154,7 @@ class BoundaryConditions:
         )
         frame = Frame(
             step, point, measured, on, unknown, zones[UNSETTLED], self._last[2], zones[AT_LIMIT],
-            zones[MOVED], None, readings, volumes, states,
+            zones[MOVED], readings, volumes, states,
         )  # fmt: skip
         if self.rags.any_until_s > step.end_s:
             self._allow_for_rags(frame, isolated=isolated)
@@ -191,7 +191,7 @@ class BoundaryConditions:
     def flip(self, frame: Frame, switches: list[int]) -> Frame:
         """The frame with some switches the other way."""
         point, on, measured = frame.point, frame.on.copy(), frame.measured.copy()
-        states = self._states(frame).copy()
+        states = frame.states.copy()
         for k in switches:
             states[k] = on[k] = on[k] == 0
             point = point.with_input(self._switch_columns[k], on[k])
@@ -224,7 +224,7 @@ class BoundaryConditions:
         unsettled[[zones[place] for place in self.model.washes.places(frame.wash[0])]] = True
         measured = np.where(self.row_zones @ unsettled, np.nan, frame.measured)
         moving = self.row_zones[len(self._predicted) :] @ unsettled
-        volumes = None if frame.volumes is None else np.where(moving, np.nan, frame.volumes)
+        volumes = np.where(moving, np.nan, frame.volumes)
         return replace(frame, measured=measured, unsettled=unsettled, volumes=volumes)
 
     def beside_events(self, frame: Frame) -> Floats:
@@ -238,13 +238,13 @@ class BoundaryConditions:
         """A frame's point without the faults that were written into its inputs."""
         inputs = frame.point.inputs.copy()
         inputs[self._faulty] = self.model.design[self._faulty]
-        inputs[self._switch_columns] = self._states(frame)
+        inputs[self._switch_columns] = frame.states
         return replace(frame.point, inputs=inputs)
 
     def remember(self, frame: Frame, solution: Solution | None) -> None:
         """Make this step the one before the next."""
         step, model, inputs = frame.step, self.model, frame.point.inputs.copy()
-        values = self.corrected(step.values) if frame.readings is None else frame.readings
+        values = frame.readings
         until_s = (
             math.nan if self._time_s is None else step.first_s + model.plant.monitor.settling_s
         )
@@ -252,7 +252,7 @@ class BoundaryConditions:
         framing.keep_inputs(self._switches, frame.on, *before, until_s, inputs, self._settled_s)
         self._last = last = np.empty(self._last.shape)
         last.fill(np.nan)
-        if solution is not None and frame.volumes is not None:
+        if solution is not None:
             last[0], last[1] = step.time_s, frame.volumes
             last[2] = solution.rows[len(self._predicted) :]
             for tank in self._wet_wells.values():
@@ -301,7 +301,6 @@ class BoundaryConditions:
 
     def _leave_out(self, frame: Frame, rows: Flags) -> None:
         """A balance that is unsure in this step is so in the next too, which begins from it."""
-        assert frame.volumes is not None
         frame.measured[rows] = frame.volumes[rows[len(self._predicted) :]] = np.nan
 
     def _without_flows(self, frame: Frame, sensors: list[int]) -> None:
@@ -346,12 +345,9 @@ class BoundaryConditions:
         inputs[gauge.column] = (draw.level_m - self.shifts[gauge.sensor]) / self.gains[gauge.sensor]
         frame.measured[len(self._predicted) + tank] = draw.inflow_m3s
 
-    def _states(self, frame: Frame) -> Floats:
-        return np.ceil(frame.on) if frame.states is None else frame.states
-
     def _shares(self, frame: Frame) -> Floats:
         """For each switch, the share of its solved flow that it passed in the step."""
-        return np.where(self._states(frame) == frame.on, np.ceil(frame.on), frame.on)
+        return np.where(frame.states == frame.on, np.ceil(frame.on), frame.on)
 
     def _zones_in_change(self, step: Step) -> list[int]:
         """Where an event or a wash may have begun or ended, as far back as a balance reaches."""

@@ -30,7 +30,7 @@ MISPLACED = 0.25
 """The share of a known leak that may be at each junction next to it."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class InputPoint:
     """All that a solve depends on, before any parameter."""
 

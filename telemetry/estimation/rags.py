@@ -88,4 +88,6 @@ class Rags:
 
     def note_stops(self, on: Floats, time_s: float) -> None:
         """Take the switches of a step that has ended."""
-        self.stopped_s[on[self.switches] == 0] = time_s
+        for k, switch in enumerate(self.switches.tolist()):
+            if not on.item(switch):
+                self.stopped_s[k] = time_s

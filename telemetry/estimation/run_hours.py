@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from pumptwin.telemetry.codec import Floats, Leaf, pack, unpack
-from pumptwin.telemetry.estimation.measurement_model import InputPoint, Model
+from pumptwin.telemetry.estimation.measurement_model import Model
 
 _PASSES = 3
 """Putting one pair of units in order can disorder another, but each time by half as much."""
@@ -24,7 +24,9 @@ class RunHours:
         self._model, plant = model, model.plant
         self.hours = np.zeros(len(plant.pumps))
         self._step_h, self._pumps = plant.monitor.step_s / 3600, list(plant.pumps)
-        self._columns = [each.column for each in model.mapping.switches[: len(plant.pumps)]]
+        self._columns = np.array(
+            [k.column for k in model.mapping.switches[: len(plant.pumps)]], int
+        )
         self._rotas = [
             [list(map(self._pumps.index, u)) for u in each.units if not set(u) & set(each.standby)]
             for each in plant.stations.values()
@@ -35,11 +37,11 @@ class RunHours:
         """Take saved hours, unless pumps have since been added or removed."""
         self.hours = hours if len(hours) == len(self.hours) else self.hours
 
-    def record(self, last: InputPoint | None, switches: Floats) -> None:
-        """Take the last step's point, and the share of this step that each switch was on."""
+    def record(self, last: Floats | None, switches: Floats) -> None:
+        """Take the last step's inputs, and the share of this step that each switch was on."""
         on, logged = switches[: len(self._pumps)], self._model.logged
-        before = (last.inputs[self._columns] if last else on) > 0
-        for rota in self._rotas if before.tobytes() != (on > 0).tobytes() else ():
+        before = (on if last is None else last.take(self._columns)) > 0
+        for rota in self._rotas if self._rotas and before.tobytes() != (on > 0).tobytes() else ():
             out = {
                 k for k, id_ in enumerate(self._pumps) if "out_of_service" in logged.get(id_, ())
             }

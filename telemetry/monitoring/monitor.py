@@ -96,6 +96,7 @@ class Monitor:
             c.element if not c.targets or c.targets[0][0] == "pumps" else "" for c in channels
         ]
         self._pump_of = np.array([pumps.get(each, -1) for each in owners], int)
+        self._idle = np.zeros(len(self._twin.model.mapping.switches) + 1, bool)  # last: no pump
         self._last_fit: Fit | None = None
         self.observer: Callable[[Frame, Fit | None], None] | None = None
         """Called with each step once it is judged."""
@@ -197,7 +198,7 @@ class Monitor:
             unsettled = np.ones_like(frame.unsettled)
             frame = replace(frame, measured=frame.measured * np.nan, unsettled=unsettled)
         fit = tracker.fit(frame)
-        if fit is not None and (frozen := self._flatline.find(fit)).any():
+        if fit is not None and np.count_nonzero(frozen := self._flatline.find(fit)):
             step = replace(step, values=np.where(frozen, np.nan, step.values))
             frame = twin.boundary.frame_of(step)
             fit = tracker.fit(frame)
@@ -207,13 +208,14 @@ class Monitor:
         self._merge_failed(step.end_s)
         if fit is not None:
             self._last_fit = fit = tracker.judge(frame, fit)
-            self._cavitation.judge(fit, twin.boundary.corrected(step.values), tracker.faults)
+            self._cavitation.judge(fit, frame.readings, tracker.faults)
         self._views.record(step, fit)
         self._coverage.record(frame, fit)
         if self.observer:
             self.observer(frame, fit)
         twin.accept(frame, fit)
-        idle = np.append((fit.frame if fit else frame).on < 1, False)[self._pump_of]
+        np.less((fit.frame if fit else frame).on, 1, out=self._idle[:-1])
+        idle = self._idle[self._pump_of]
         judge_sensors(self._screen, self._book, step.end_s, idle)
         judge_limits(self._screen, self._book, step.end_s, idle)
 

@@ -74,7 +74,7 @@ class Views:
         found = self._healthy(fit), linear.used, linear.band, self._predicted
         fitting.compare(step.values, *found, boundary.gains, boundary.shifts, self._last)
         self._gathered.append((step.first_s, self._last))
-        self.run_hours.record(self._point, fit.frame.on)
+        self.run_hours.record(self._solved[0] if self._solved else None, fit.frame.on)
         point = fit.frame.point
         self._time_s, self._solved = step.end_s, [point.inputs, point.given, point.history]
         self._parameters[0] = fit.sizes
