@@ -352,10 +352,11 @@ class Isolation:
     ) -> tuple[np.ndarray, Floats]:
         """The causes that could best take its place, itself first, and their sizes."""
         causes, course = self.causes, self.levels[fault] / fault.scale
-        columns = self.smoother.slopes.take(causes.parameters, axis=1)
-        columns *= course[self.smoother.block_of, None]
-        scores = without.weighted @ columns
-        information = np.einsum("ij,ij->j", without.precision @ columns, columns)
+        since = slice(self.smoother.edges[np.argmax(np.abs(course) > 1e-6)], None)
+        columns = self.smoother.slopes[since].take(causes.parameters, axis=1)
+        columns *= course[self.smoother.block_of[since], None]
+        scores = without.weighted[since] @ columns
+        information = np.einsum("ij,ij->j", without.precision[since, since] @ columns, columns)
         information = np.maximum(information, 0.0) + causes.precisions
         sizes = scores / information
         merits = sizes * scores - causes.penalties(sizes * course[np.abs(course).argmax()])

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -99,6 +100,7 @@ class Estimator:
         self.usual: Floats = state[: len(self.sizes)] * self._solved
         """Where the solves have the parameters that are no faults, demand's terms aside."""
         self._known: _Known | None = None
+        self._fixed = WeakKeyDictionary[Linearization, Floats]()
 
     def loaded(self) -> None:
         self.expect(self.expected)
@@ -164,7 +166,7 @@ class Estimator:
         model, point, districts = self.model, frame.point, self.districts
         known = self._known_faults(faults)
         state = known.state.copy()
-        usual, sizes, stretch, _, better, change = state
+        usual, sizes, stretch, better, change = state
         slot, demands = 0, _NOTHING
         if districts.terms:
             slot, levels = districts.slot(frame.step.time_s), districts.levels(point.inputs)
@@ -191,7 +193,8 @@ class Estimator:
                 limits, at = limits.copy(), linear.free.searchsorted(known.parameters)
                 limits[:, at] = np.clip(limits[:, at], *known.limits)
             out, rows = np.empty((4, len(linear.noise))), solution.rows
-            matrices = linear.used, linear.jacobian, linear.gain, linear.free
+            fixed = self._fixed_effects(linear)
+            matrices = linear.used, linear.free_jacobian, linear.gain, linear.free, fixed
             settled = fitting.estimate(
                 measured, rows, *matrices, state, limits, linear.straight, out
             )
@@ -207,13 +210,20 @@ class Estimator:
         rest = out[3], out[0], chi_square, out[2], slot, demands
         return Fit(frame, Solution(rows, *solution[1:]), better, found, linear, *rest)
 
+    def _fixed_effects(self, linear: Linearization) -> Floats:
+        """On the rows, of what no step estimates: as `fitting.estimate` takes them."""
+        if linear not in self._fixed:
+            sizes = np.array([self.usual, self.expected[: len(self.sizes)] * self._by_slopes])
+            sizes[0, linear.free] = 0.0
+            self._fixed[linear] = sizes @ linear.jacobian.T
+        return self._fixed[linear]
+
     def _known_faults(self, faults: dict[int, float]) -> _Known:
         if self._known is None or self._known.sizes != faults:
             parameters, given = np.array(list(faults), int), np.array(list(faults.values()))
-            state = np.zeros((6, len(self.sizes)))
+            state = np.zeros((5, len(self.sizes)))
             state[0], state[2] = self.usual, 1.0
             state[0, parameters] += given
-            state[3] = self.expected[: len(self.sizes)] * self._by_slopes
             # A fault may shrink to nothing, but not turn into its opposite.
             least = np.where(given > 0, 0.0, self.model.least_sizes[parameters]) - given
             limits = np.minimum(least, 0.0), np.where(given > 0, np.inf, -given)

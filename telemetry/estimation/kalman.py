@@ -20,6 +20,8 @@ from pumptwin.telemetry.estimation.variances import DRIFT_S, SEASON_S, Variances
 
 FAINT = 0.02
 """A drift that moves no block by this share of its noise is left out."""
+_IN_CACHE = 96
+"""So many columns of the observations stay in a processor's cache."""
 
 
 class DivergenceError(ArithmeticError):
@@ -158,7 +160,9 @@ class Smoother:
                 places[self.edges[k] : self.edges[k + 1]] = first + np.arange(len(block.data))
         found = before._lasting[places][:, places] if before else np.empty((len(places),) * 2)
         new = np.flatnonzero(places < 0)
-        found[new] = self._times_prior(self.slopes[new]) @ self.slopes.T
+        unsure = np.flatnonzero(self._prior_sd)
+        rows = self._times_prior(self.slopes[new]).take(unsure, axis=1)
+        found[new] = rows @ self.slopes.take(unsure, axis=1).T
         found[:, new] = found[new].T
         return np.ascontiguousarray(found)
 
@@ -197,16 +201,21 @@ class Posterior:
     def evidence(self, parameters: Indices) -> Evidence:
         """Of each parameter alone."""
         smoother, edges = self.smoother, self.smoother.edges
-        slopes = smoother.slopes.take(parameters, axis=1)
         count = len(edges) - 1
-        information = np.empty((count, count, len(parameters)))
-        for k in range(count):
-            own, later = slice(edges[k], edges[k + 1]), slice(edges[k], None)
-            products = self.precision[later, own] @ slopes[own]
-            products *= slopes[later]
-            sums = smoother.members[k:, later] @ products
-            information[k, k:], information[k:, k] = sums, sums
-        scores = ((smoother.members * self.weighted) @ slopes).T
+        scores, information = (
+            np.empty((len(parameters), count)),
+            np.empty((count, count, len(parameters))),
+        )
+        for first in range(0, len(parameters), _IN_CACHE):
+            some = slice(first, first + _IN_CACHE)
+            slopes = smoother.slopes.take(parameters[some], axis=1)
+            for k in range(count):
+                own, later = slice(edges[k], edges[k + 1]), slice(edges[k], None)
+                products = self.precision[later, own] @ slopes[own]
+                products *= slopes[later]
+                sums = smoother.members[k:, later] @ products
+                information[k, k:, some], information[k:, k, some] = sums, sums
+            scores[some] = ((smoother.members * self.weighted) @ slopes).T
         return Evidence(scores, np.ascontiguousarray(information.transpose(2, 0, 1)))
 
     def step_since(self, time_s: float) -> tuple[Floats, Floats]:

@@ -87,7 +87,7 @@ class Linearization:
         self.limits = FURTHEST * np.array([-self.free_sigmas, self.free_sigmas])
         least = np.where(model.estimated, model.least_sizes, -np.inf)  # faults have their own
         self.limits[0] = np.maximum(self.limits[0], least[self.free])
-        self.free_jacobian = self.jacobian[:, self.free]
+        self.free_jacobian = self.jacobian.take(self.free, axis=1)
 
     @cached_property
     def noise_covariance(self) -> Floats:

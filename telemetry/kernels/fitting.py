@@ -54,6 +54,7 @@ def estimate(
     jacobian: Any,
     gain: Any,
     free: Any,
+    fixed: Any,
     state: Any,
     limits: Any,
     straight: Any,
@@ -61,36 +62,43 @@ def estimate(
 ) -> bool:
     """One Gauss-Newton step for the free parameters. True if it needs no further solve.
 
-    The rows of `state` are each parameter's usual size, the size that was solved with, its
-    stretch, the size that acts by its slope alone, and, to be filled, its new size and its change.
+    `jacobian` has their columns alone. The rows of `fixed` are the effect of the others' usual
+    sizes, and that of the sizes which act by their slopes alone. Those of `state` are each
+    parameter's usual size, the size that was solved with, its stretch and, to be filled, its new
+    size and its change.
     Those of `limits` are the least and the greatest change of each free one. Those of `out` get
     the residual at the usual sizes, the change of the rows, the residual with all parameters at
     zero, and the measured values.
     """
-    usual, sizes, stretch, by_slope = state[0], state[1], state[2], state[3]
+    usual, sizes, stretch = state[0], state[1], state[2]
+    moved, expected = np.empty(len(free)), np.empty(len(free))
+    for place in range(len(free)):
+        k = free[place]
+        moved[place], expected[place] = (sizes[k] - usual[k]) * stretch[k], usual[k] * stretch[k]
     at = 0
     for row in range(len(rows)):
         if used[row]:
-            explained = total = unsolved = 0.0
-            for k in free:
-                explained += jacobian[at, k] * (sizes[k] - usual[k]) * stretch[k]
-            for k in range(len(usual)):
-                total += jacobian[at, k] * usual[k] * stretch[k]
-                unsolved += jacobian[at, k] * by_slope[k]
+            explained, total = 0.0, fixed[0, at]
+            for place in range(len(free)):
+                explained += jacobian[at, place] * moved[place]
+                total += jacobian[at, place] * expected[place]
             miss = measured[row] - rows[row] + explained
-            out[0, at], out[1, at] = miss - unsolved, -explained
+            out[0, at], out[1, at] = miss - fixed[1, at], -explained
             out[2, at], out[3, at] = miss + total, measured[row]
             at += 1
     for k in range(len(usual)):
-        state[4, k], state[5, k] = usual[k], 0.0
+        state[3, k], state[4, k] = usual[k], 0.0
     for place in range(len(free)):
         k, change = free[place], 0.0
         for row in range(at):
             change += gain[place, row] * out[0, row]
         change = min(max(change, limits[0, place]), limits[1, place])
-        state[4, k], state[5, k] = usual[k] + change / stretch[k], change
-        for row in range(at):
-            out[1, row] += jacobian[row, k] * change
+        state[3, k], state[4, k], moved[place] = usual[k] + change / stretch[k], change, change
+    for row in range(at):
+        total = 0.0
+        for place in range(len(free)):
+            total += jacobian[row, place] * moved[place]
+        out[1, row] += total
     settled = True
     for row in range(at):
         settled = settled and abs(out[1, row]) < straight[row]
