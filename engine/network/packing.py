@@ -150,9 +150,8 @@ def _connect(
     first = np.array(builder.ends[0] + [a for a, _ in more], np.uint32)
     second = np.array(builder.ends[1] + [b for _, b in more], np.uint32)
     factor, entries = analyse(nodes, first, second)
-    ends = np.empty((5, links), np.uint32)
+    ends = np.empty((3, links), np.uint32)
     ends[at.FROM], ends[at.TO], ends[at.ENTRY] = first[:links], second[:links], entries[:links]
-    ends[at.FROM_ROW : at.TO_ROW + 1] = factor.position[ends[: at.TO + 1]]
     store_at = np.full(nodes, -1)
     store_at[stores["node"]] = np.arange(len(stores))
     touching = store_at[ends[: at.TO + 1]]

@@ -103,10 +103,11 @@ def prepare(net: Arrays) -> None:
     _prepare_valves(net)
     _prepare_draws(net)
     for k in range(link.shape[1]):
-        low = max(link[at.LOW, k], 0.0) if link[at.ONE_WAY, k] != 0.0 else link[at.LOW, k]
+        low, high = link[at.LOW, k], link[at.HIGH, k]
+        low = max(low, 0.0) if link[at.ONE_WAY, k] != 0.0 else low
         shut = link[at.OPEN, k] * link[at.AVAILABLE, k] == 0.0
         link[at.FLOOR, k] = 0.0 if shut else low
-        link[at.CEILING, k] = 0.0 if shut else link[at.HIGH, k]
+        link[at.CEILING, k] = 0.0 if shut else high
     prepare_tanks(net)
 
 

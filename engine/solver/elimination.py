@@ -18,15 +18,15 @@ SHORT_COLUMN = 48
 def factorise(factor: Factor, x: Floats) -> None:
     """Turn the entries into multipliers, and the conductances to known heads into 1 / pivot.
 
-    On the way it does the first half of a solve of `x`, in place and by row of the matrix. Most
-    columns have three entries or fewer, and take half the time when written out.
+    On the way it does the first half of a solve of `x`, in place. Most columns
+    have three entries or fewer, and take half the time when written out.
     """
     start, row, target = factor.start, factor.row, factor.target
     weight, known = factor.weights, factor.weights[len(row) :]
     one, two = np.uint64(1), np.uint64(2)  # Unsigned indices need no check for wrapping round.
     update = stop = np.uint64(0)
-    for k in range(len(known)):
-        first, stop = stop, np.uint64(start[k + 1])
+    for place in range(len(known)):
+        k, first, stop = factor.node[place], stop, np.uint64(start[place + 1])
         own, given, size = known[k], x[k], stop - first
         if size == two:
             near, far = weight[first], weight[first + one]
@@ -66,7 +66,7 @@ def factorise(factor: Factor, x: Floats) -> None:
                         weight[target[update]] += share * weight[b]
                         update += one
                 else:
-                    at = np.uint64(start[row[a]])
+                    at = np.uint64(start[factor.position[row[a]]])
                     for b in range(a + one, stop):
                         while row[at] != row[b]:
                             at += one
@@ -108,3 +108,13 @@ def backward_along(factor: Factor, rows: Indices, entries: Indices, x: Floats) -
     for back in range(len(entries)):
         e = entries[len(entries) - 1 - back]
         x[factor.column[e]] += factor.weights[e] * x[factor.row[e]]
+
+
+@compiled
+def entry_of(position: Indices, start: Indices, row: Indices, first: int, second: int) -> int:
+    """The entry that joins two nodes, which must have one."""
+    ahead = position[first] < position[second]
+    at = int(np.int64(start[position[first if ahead else second]]))
+    while row[at] != (second if ahead else first):
+        at += 1
+    return at

@@ -6,8 +6,6 @@ nodes. That small dense system needs only the rows of the factor above the valve
 
 from typing import Any
 
-import numpy as np
-
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.elimination import backward_along, forward_along
@@ -35,17 +33,14 @@ def _reach(net: Arrays) -> tuple[Indices, Indices]:
 
 
 @compiled
-def _mark_from(factor: Factor, k: int) -> bool:
-    """Mark a row, and all that it updates. True if that is new."""
-    marked = factor.reach[3:]
+def _mark_from(factor: Factor, n: int) -> bool:
+    """Mark a node's row, and all that it updates. True if that is new."""
+    marked, k = factor.reach[3:], factor.position[n]
     new = marked[k] == 0
     while not marked[k]:
         marked[k] = 1
-        k = (
-            int(np.int64(factor.row[factor.start[k]]))
-            if factor.start[k] < factor.start[k + 1]
-            else k
-        )
+        if factor.start[k] < factor.start[k + 1]:
+            k = factor.position[factor.row[factor.start[k]]]
     return bool(new)
 
 
@@ -56,8 +51,8 @@ def _mark(net: Arrays, count: int) -> bool:
     for i in range(count):
         valve = net.valves[net.topology.holding[i]]
         pump = valve["follows"] if valve["kind"] == at.RECYCLING else valve["link"]
-        new |= _mark_from(factor, factor.position[valve["node"]])
-        for side in range(at.FROM_ROW, at.TO_ROW + 1):
+        new |= _mark_from(factor, valve["node"])
+        for side in range(2):
             new |= _mark_from(factor, ends[side, valve["link"]])
             new |= _mark_from(factor, ends[side, pump])
     return new
@@ -75,7 +70,7 @@ def _find_reach(net: Arrays, count: int) -> None:
     _mark(net, count)
     for k in range(size):
         if reach[3 + k]:
-            reach[3 + size + reach[1]] = k
+            reach[3 + size + reach[1]] = factor.node[k]
             reach[1] += 1
             for e in range(factor.start[k], factor.start[k + 1]):
                 reach[3 + 2 * size + reach[2]] = e
@@ -84,8 +79,8 @@ def _find_reach(net: Arrays, count: int) -> None:
 
 @compiled
 def _add_flow(net: Arrays, i: int, x: Floats, more: float) -> None:
-    x[net.topology.ends[at.FROM_ROW, _link(net, i)]] -= more
-    x[net.topology.ends[at.TO_ROW, _link(net, i)]] += more
+    x[net.topology.ends[at.FROM, _link(net, i)]] -= more
+    x[net.topology.ends[at.TO, _link(net, i)]] += more
 
 
 @compiled
@@ -93,7 +88,7 @@ def _pump_excess(net: Arrays, valve: Any, x: Floats, whole: bool) -> float:
     """The change in the flow of a recycle's pump; if `whole`, how far it ends above its least."""
     link, ends, k = net.link, net.topology.ends, valve["follows"]
     conductance = link[at.CONDUCTANCE, k] * (link[at.STATE, k] == at.FREE)
-    change = conductance * (x[ends[at.FROM_ROW, k]] - x[ends[at.TO_ROW, k]])
+    change = conductance * (x[ends[at.FROM, k]] - x[ends[at.TO, k]])
     left = link[at.FLOW, k] - conductance * link[at.RESIDUAL, k] - valve["set_point"]
     return float(change + left * whole)
 
@@ -105,7 +100,7 @@ def _fill_column(net: Arrays, x: Floats, count: int, j: int) -> None:
     backward_along(net.factor, rows, entries, x)
     for i in range(count):
         valve = net.valves[topology.holding[i]]
-        excess = KNOWN * x[net.factor.position[valve["node"]]]
+        excess = KNOWN * x[valve["node"]]
         if valve["kind"] == at.RECYCLING:
             excess = _pump_excess(net, valve, x, j == count)
         topology.dense[i, j] = -excess if valve["kind"] == at.SUSTAINING else excess

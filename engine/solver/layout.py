@@ -91,8 +91,8 @@ HAZEN_WILLIAMS, DARCY, QUADRATIC, POWER, OUTLET, TABLE, PUMP, BREAKER, MUD, FLOA
 # What an outlet's flow counts as, in its VARIANT.
 MEETS_DEMAND, DELIVERS, LEAKS = 0.0, 1.0, 2.0
 
-# Rows of `ends`: a link's nodes, their rows in the matrix, and its entry there.
-FROM, TO, FROM_ROW, TO_ROW, ENTRY = range(5)
+# Rows of `ends`: a link's nodes, and its entry in the matrix.
+FROM, TO, ENTRY = range(3)
 
 # Rows of `at_store`, the results of reservoirs, tanks and wells.
 LEVEL, NET_INFLOW, SPILL, STORE_ROWS = range(4)
@@ -178,14 +178,14 @@ ZONE = records("root anchored pinned neighbours pumped", "demand supply entering
 class Factor(NamedTuple):
     """The symbolic factorisation of the nodal matrix, and room for its numbers."""
 
-    position: Indices  # Each node's row.
-    node: Indices  # Each row's node.
+    node: Indices  # In the order of their elimination, which is that of the columns.
+    position: Indices  # Each node's place in that order.
     start: Indices  # Each column's first entry.
-    row: Indices
+    row: Indices  # Each entry's two nodes. A column's rows are in order of position.
     column: Indices
     target: Indices  # The entry that each update of a short column goes to.
-    weights: Floats  # The entries, then each row's conductance to known heads.
-    vectors: Floats  # Right-hand sides and solutions.
+    weights: Floats  # The entries, then each node's conductance to known heads.
+    vectors: Floats  # Right-hand sides and solutions, by node.
     reach: Indices  # What the flows of the valves that hold a head reach; see `holding.py`.
 
 

@@ -64,26 +64,26 @@ def linearise(net: Arrays) -> tuple[int, float, float]:
 def assemble(net: Arrays) -> None:
     """Fill the matrix, and the first vector with each node's imbalance."""
     node, link, factor, ends = net.node, net.link, net.factor, net.topology.ends
-    weights, position, rhs = factor.weights, factor.position, factor.vectors[0]
+    weights, rhs = factor.weights, factor.vectors[0]
     known, head = weights[len(factor.row) :], node[at.TRIAL_HEAD]
     for e in range(len(weights)):
         weights[e] = 0.0
-    for r in range(len(position)):
-        rhs[r] = -node[at.DRAW, factor.node[r]] * node[at.SHARE, factor.node[r]]
+    for n in range(len(rhs)):
+        rhs[n] = -node[at.DRAW, n] * node[at.SHARE, n]
     for k in range(link.shape[1]):
         conductance = link[at.CONDUCTANCE, k]
         flow = link[at.FLOW, k] - conductance * link[at.RESIDUAL, k]
         weights[ends[at.ENTRY, k]] += conductance if link[at.STATE, k] == at.FREE else 0.0
-        rhs[ends[at.FROM_ROW, k]] -= flow
-        rhs[ends[at.TO_ROW, k]] += flow
-    known[position[at.GROUND]] = KNOWN
+        rhs[ends[at.FROM, k]] -= flow
+        rhs[ends[at.TO, k]] += flow
+    known[at.GROUND] = KNOWN
     for v in net.topology.holds:
         if link[at.STATE, net.valves[v]["link"]] == at.HOLDING:
-            known[position[net.valves[v]["node"]]] = KNOWN
+            known[net.valves[v]["node"]] = KNOWN
     wells, response = net.settings[0]["wells"], net.aquifer.response
     for s in range(len(net.stores)):
         store, i = net.stores[s], s - (len(net.stores) - wells)
-        row = position[store["node"]]
+        row = store["node"]
         if i >= 0 and net.settings[0]["step"] > 0.0:
             for j in range(wells):
                 known[row] += response[i, j]
@@ -101,18 +101,18 @@ def assemble(net: Arrays) -> None:
     zones = net.topology.zones
     for z in range(net.topology.bounded[1] * net.settings[0]["floating"]):
         if zones[z]["root"] == z and not zones[z]["anchored"]:
-            known[position[zones[z]["pinned"]]] = KNOWN
+            known[zones[z]["pinned"]] = KNOWN
 
 
 @compiled
 def apply_corrections(net: Arrays, share: float) -> bool:
     """Move heads and flows by a share of Newton's step. True if mass is then conserved."""
     link, ends, x = net.link, net.topology.ends, net.factor.vectors[0]
-    head, position, change = net.node[at.TRIAL_HEAD], net.factor.position, link[at.LAST_CHANGE]
-    x[position[at.GROUND]] = 0.0
+    head, change = net.node[at.TRIAL_HEAD], link[at.LAST_CHANGE]
+    x[at.GROUND] = 0.0
     for n in range(len(head)):
-        head[n] += share * x[position[n]]
-    first, second, moved = ends[at.FROM_ROW], ends[at.TO_ROW], link[at.WANTED]
+        head[n] += share * x[n]
+    first, second, moved = ends[at.FROM], ends[at.TO], link[at.WANTED]
     for k in range(len(change)):
         moved[k], change[k] = x[first[k]], x[second[k]]
     # Rounding in a large correction, times a large conductance, is a flow from nowhere.

@@ -22,7 +22,7 @@ LEAST_CAPACITY = 1e-6
 
 @compiled
 def evaluate(net: Arrays, first_pass: bool) -> None:
-    """Fill the rows LOSS and SLOPE of the free links, without minor losses.
+    """Fill the rows LOSS and SLOPE of the free links at least, without minor losses.
 
     The first pass of a solve mostly finds the pipes as the last solve left them.
     """
@@ -34,7 +34,10 @@ def evaluate(net: Arrays, first_pass: bool) -> None:
                 _hazen_williams(link, first, stop)
             continue
         for k in range(np.uint64(first), np.uint64(stop)):
-            if link[at.STATE, k] == at.FREE:
+            # Valves, gates and weirs are the most common of the rest, and are spared the table.
+            if law == at.QUADRATIC and link[at.BEND, k] == 0.0:
+                link[at.LOSS, k], link[at.SLOPE, k] = _quadratic(link, k, link[at.FLOW, k])
+            elif link[at.STATE, k] == at.FREE:
                 link[at.LOSS, k], link[at.SLOPE, k] = _loss(net, law, k, link[at.FLOW, k])
 
 
@@ -66,9 +69,13 @@ def _has_moved(link: Floats, first: int, stop: int) -> bool:
 
 @compiled
 def _loss(net: Arrays, law: int, k: int, flow: float) -> tuple[float, float]:
-    """Valves, gates and weirs are the most common of the rest, and are spared the table."""
-    loss, slope = _quadratic(net.link, k, flow) if law == at.QUADRATIC else _law(net, law, k, flow)
-    return (loss, slope) if net.link[at.BEND, k] == 0.0 else _bent(net, k, flow, loss, slope)
+    link = net.link
+    loss, slope = _law(net, law, k, flow)
+    if link[at.BEND, k] == 0.0:
+        return loss, slope
+    minor = (link[at.MINOR, k] + link[at.EXTRA_LOSS, k]) * abs(flow)
+    part, share = curve_at(net.curves, int(link[at.BEND, k]) - 1, loss + minor * flow)
+    return part - minor * flow, share * (slope + 2.0 * minor) - 2.0 * minor
 
 
 @compiled
@@ -76,14 +83,6 @@ def _quadratic(link: Floats, k: int, flow: float) -> tuple[float, float]:
     """h = RESISTANCE Q^2 + SCALE Q"""
     chord = link[at.RESISTANCE, k] * link[at.FACTOR, k] * (abs(flow) + _TRICKLE_M3S)
     return (chord + link[at.SCALE, k]) * flow, 2.0 * chord + link[at.SCALE, k]
-
-
-@compiled
-def _bent(net: Arrays, k: int, flow: float, loss: float, slope: float) -> tuple[float, float]:
-    link = net.link
-    minor = (link[at.MINOR, k] + link[at.EXTRA_LOSS, k]) * abs(flow)
-    part, share = curve_at(net.curves, int(link[at.BEND, k]) - 1, loss + minor * flow)
-    return part - minor * flow, share * (slope + 2.0 * minor) - 2.0 * minor
 
 
 @compiled
@@ -95,6 +94,8 @@ def _law(net: Arrays, law: int, k: int, flow: float) -> tuple[float, float]:
     if law == at.DARCY:  # h = f RESISTANCE Q^2; Re = SCALE Q / viscosity; SHAPE is roughness / D.
         factor, elasticity = darcy(variant, scale * size / net.settings[0]["viscosity"], shape)
         return factor * resistance * size * flow, factor * resistance * size * (2.0 + elasticity)
+    if law == at.QUADRATIC:
+        return _quadratic(link, k, flow)
     if law == at.UNCONFINED:  # Quadratic, for the well VARIANT in a saturated thickness SHAPE.
         loss, slope = thinning_loss(net, variant, shape)
         own, own_slope = _quadratic(link, k, flow)

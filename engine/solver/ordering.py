@@ -3,7 +3,7 @@
 import numpy as np
 
 from pumptwin.engine.jit import compiled, kernel
-from pumptwin.engine.solver.elimination import SHORT_COLUMN
+from pumptwin.engine.solver.elimination import SHORT_COLUMN, entry_of
 from pumptwin.engine.solver.layout import Factor, Indices
 
 
@@ -129,34 +129,31 @@ def _join(pool: Indices, work: np.ndarray, n: int, gone: int, stamp: int, used: 
 
 @kernel
 def _index(factor: Factor, first: Indices, second: Indices, entries: Indices) -> None:
-    """Renumber and sort each column, then find the entry of every update and of every pair."""
+    """Sort each column, then find the entry of every update and of every pair."""
     position, start, row = factor.position, factor.start, factor.row
-    for k in range(len(position)):
-        factor.node[position[k]] = k
+    for n in range(len(position)):
+        k = position[n]
+        factor.node[k] = n
         for e in range(start[k], start[k + 1]):
-            value, at = position[row[e]], np.int64(e)
-            while at > start[k] and row[at - 1] > value:
+            other, at = row[e], np.int64(e)
+            while at > start[k] and position[row[at - 1]] > position[other]:
                 row[at] = row[at - 1]
                 at -= 1
-            row[at], factor.column[e] = value, k
+            row[at], factor.column[e] = other, n
     updates = 0
     for k in range(len(position)):
         if start[k + 1] - start[k] <= SHORT_COLUMN:
             for a in range(np.int64(start[k]), np.int64(start[k + 1])):
-                at = np.int64(start[row[a]])
+                at = np.int64(start[position[row[a]]])
                 for b in range(a + 1, np.int64(start[k + 1])):
                     while row[at] != row[b]:
                         at += 1
                     factor.target[updates] = at
                     updates += 1
     for k in range(len(first)):
-        i, j = position[first[k]], position[second[k]]
         if first[k] == second[k]:
-            entries[k] = len(row) + position[0]
+            entries[k] = len(row)
         elif first[k] == 0 or second[k] == 0:
-            entries[k] = len(row) + position[max(first[k], second[k])]
+            entries[k] = len(row) + max(first[k], second[k])
         else:
-            at = np.int64(start[min(i, j)])
-            while row[at] != max(i, j):
-                at += 1
-            entries[k] = at
+            entries[k] = entry_of(position, start, row, first[k], second[k])

@@ -11,6 +11,7 @@ import math
 from pumptwin.engine.jit import compiled
 from pumptwin.engine.solver import layout as at
 from pumptwin.engine.solver.conditions import is_drawn, pushes
+from pumptwin.engine.solver.elimination import entry_of
 from pumptwin.engine.solver.layout import STILL_M3S, Arrays
 from pumptwin.engine.solver.losses import loss_at
 from pumptwin.engine.solver.zones import is_flow
@@ -55,12 +56,10 @@ def _hang(net: Arrays, k: int) -> None:
     for side in range(2):
         n = _end(net, k, side, net.link[at.DIRECTION, k])
         moved |= n != ends[side, k]
-        ends[side, k], ends[at.FROM_ROW + side, k] = n, factor.position[n]
+        ends[side, k] = n
     if moved:
-        entry = int(factor.start[min(ends[at.FROM_ROW, k], ends[at.TO_ROW, k])])
-        while factor.row[entry] != max(ends[at.FROM_ROW, k], ends[at.TO_ROW, k]):
-            entry += 1
-        ends[at.ENTRY, k] = entry
+        first, second = ends[at.FROM, k], ends[at.TO, k]
+        ends[at.ENTRY, k] = entry_of(factor.position, factor.start, factor.row, first, second)
 
 
 @compiled

@@ -67,8 +67,7 @@ def note_extremes(sim: RunState) -> None:
             kept.most[first:stop],
         )
         for i in range(len(now)):
-            least[i] = now[i] if now[i] < least[i] else least[i]
-            most[i] = now[i] if now[i] > most[i] else most[i]
+            least[i], most[i] = min(least[i], now[i]), max(most[i], now[i])  # NaN is passed over.
     if clock["time"] < clock["end"] or clock["end"] == 0.0:
         clock["peak_power"] = max(clock["peak_power"], total_power(sim))
 

@@ -91,7 +91,7 @@ def _follow_trends(sim: RunState, step_s: float) -> None:
     flow, trends = sim.net.link[at.FLOW], sim.kept.trends
     for k in range(len(flow)):
         start, change = trends[0, k], step_s * trends[1, k]
-        flow[k] = start + change if abs(change) < _MOST_TREND * abs(start) else flow[k]
+        flow[k] += start + change - flow[k] if abs(change) < _MOST_TREND * abs(start) else 0.0
 
 
 @compiled
