@@ -173,3 +173,8 @@ def pack_patterns(
         pumps=np.array(speeds, np.uint32).reshape(-1, 2),
         zone=zone,
     )
+
+
+def longest_period_s(patterns: Patterns) -> float:
+    """Of those that repeat; zero if none does."""
+    return max((s for s in patterns.table["period"].tolist() if s < math.inf), default=0.0)

@@ -20,7 +20,7 @@ from pumptwin.sim.kernel import layout as run
 from pumptwin.sim.kernel.advance import advance
 from pumptwin.sim.model.operated import controlled_links
 from pumptwin.sim.model.plant import OperatedPlant
-from pumptwin.sim.patterns import pack_patterns, start_of
+from pumptwin.sim.patterns import longest_period_s, pack_patterns, start_of
 from pumptwin.sim.results import Run
 from pumptwin.sim.results.abstraction import Meter
 from pumptwin.sim.results.gauges import Gauges
@@ -98,7 +98,11 @@ class Simulation:
             now["rule_step"] = settings.rule_step_s or max(settings.hydraulic_step_s // 10, 1)
         record = settings.record if record is None else record
         step_s, fluid = step_s or settings.step_s, bool(plant.fluid_events)
-        kept = open_accumulators(self.network, self.duration_s, step_s, record, fluid=fluid)
+        period_s = 0.0 if stepping.adaptive else longest_period_s(patterns)
+        cycle = round(period_s / settings.pattern_step_s) if period_s < self.duration_s else 0
+        kept = open_accumulators(
+            self.network, self.duration_s, step_s, record, fluid=fluid, cycle=cycle
+        )
         self._kernel: Callable[[run.RunState, float], int] | None = None
         self._control_watches: dict[int, int] = {}
         self._watches, self.event_log = WatchList(self.network, clock), EventLog(self.network)
@@ -128,7 +132,7 @@ class Simulation:
         is started again. The results of a run since then are overwritten."""
         self.plant, (self._watches, self.event_log) = snapshot.plant, snapshot.put_back()
         self.env, self._waiting = simpy.Environment(float(self._clock["time"])), {}
-        for index in np.flatnonzero(self._watches.arrays.table["roles"] & run.WAKES).tolist():
+        for index in (self._watches.arrays.table["roles"] & run.WAKES).nonzero()[0].tolist():
             self._watches.remove(index)
 
     def gauges(self, names: Sequence[str], quantity: str) -> Gauges:
@@ -327,14 +331,14 @@ class Simulation:
             outcome = self._advance(env.peek())
             if outcome == run.FINISHED:
                 return
-            on = self._watches.arrays.table["on"].tolist() if outcome == run.WOKEN else None
-            fired = [watch for index, watch in self._waiting.items() if on[index]] if on else []
+            is_on, woken = self._watches.arrays.table["on"].item, outcome == run.WOKEN
+            fired = [watch for i, watch in self._waiting.items() if is_on(i)] if woken else []
             time_s = float(self._clock["time"])
             wakings = (wakings + 1) * (time_s == env.now)
             # Land exactly on the kernel's time, which a sum of floats might miss.
             yield env.timeout(_delay(env.now, time_s))
             for watch in fired:
-                if not watch.triggered and watch in self._waiting.values():
+                if not watch.triggered and self._waiting.get(watch._index) is watch:
                     watch.cancel()
                     watch.succeed()
 

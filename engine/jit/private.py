@@ -108,7 +108,8 @@ def unchecked(function: F) -> F:
 
     Finding the types of a run's arrays takes longer than a step of a small plant.
     """
-    versions = list(cast(Any, function).overloads.values())
+    # Its own `values` would hash each key, a long tuple of types.
+    versions = list(dict[Any, Any].values(cast(Any, function).overloads))
     return cast(F, versions[0].entry_point) if len(versions) == 1 else function
 
 

@@ -20,6 +20,7 @@ from pumptwin.sim.kernel.controls import (
 from pumptwin.sim.kernel.layout import RunState
 from pumptwin.sim.kernel.patterns import SAME_TIME_S, follow_patterns, follow_speeds
 from pumptwin.sim.kernel.regulation import solve_regulated
+from pumptwin.sim.kernel.repeats import guess_flows, note_change
 from pumptwin.sim.kernel.rules import NO_FLOW_M3S, apply_rules, next_check
 
 # EPANET's 0.0005 ft.
@@ -28,23 +29,31 @@ _CONTROL_ROUNDS = 10
 # A tank this close to its lowest level is empty, so that two cannot empty by turns without end.
 _EMPTY_M = 1e-4
 _FASTEST_ROUNDED_MS = 0.005
+# A solve from afar ends well inside its tolerance. One from a close guess is held to this share.
+_GUESSED_TOLERANCE = 0.1
 
 
 @compiled
 def settle(sim: RunState) -> bool:
     """Apply patterns and then controls, and solve."""
     net, clock = sim.net, sim.clock[0]
-    follow_patterns(sim)
+    repeats = follow_patterns(sim) and len(sim.kept.changes) > 0 and clock["time"] > 0.0
     follow_speeds(sim, True)
     apply_controls(sim, 1.0)
     mark_limits(net, _EMPTY_M, 1e-9, 0.0)
     # Wells look a step ahead: drawdown that lagged a step would make their flows flip.
     net.settings[0]["step"] = min(clock["hydraulic_step"], clock["end"])
+    tolerance = net.settings[0]["flow_tolerance"]
+    if repeats and guess_flows(sim):
+        net.settings[0]["flow_tolerance"] = _GUESSED_TOLERANCE * tolerance
     for _ in range(_CONTROL_ROUNDS):
         if not solve_regulated(sim):
             return False
         if not apply_head_controls(sim, _HEAD_TOLERANCE_M):
             break
+    net.settings[0]["flow_tolerance"] = tolerance
+    if repeats:
+        note_change(sim)
     return True
 
 

@@ -99,6 +99,7 @@ class Accumulators(NamedTuple):
     volumes: Floats  # Per store: the volume, the level that it gave, and a trial volume.
     through: Floats  # Per store: the sum of its links' flows.
     trends: Floats  # Per link: its flow at the start of the step, and its change in a second.
+    changes: Floats  # For each step of the patterns, a row for `repeats.py`.
 
 
 class RunState(NamedTuple):

@@ -230,7 +230,7 @@ class Run:
         names = np.fromiter(elements, object, len(elements))
         indices = np.fromiter(elements.values(), int, len(elements))
         columns = columns_of(self._kept, self._network.slot((table, row, indices)))
-        if len(columns) and columns[0] >= 0 and (np.diff(columns) == 1).all():
+        if len(columns) and columns[0] >= 0 and (columns[1:] == columns[:-1] + 1).all():
             values = self._rows[:, columns[0] : columns[-1] + 1]
         else:
             values, names = self._rows[:, columns[columns >= 0]], names[columns >= 0]

@@ -1,6 +1,7 @@
 """Totals, extremes and records of one quantity for many elements, as plain arrays."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -77,19 +78,24 @@ class Gauges:
 
     def recorded(self, rows: NDArray[np.intp]) -> Floats:
         """Some of the recorded rows, with a column for each gauge. None may be a pressure."""
-        raw = self._kept.rows[rows[:, None], columns_of(self._kept, self._slots)]
+        raw = self._kept.rows[rows[:, None], self._columns]
         return np.asarray(raw * self._weights + self._offsets)
+
+    @cached_property
+    def _columns(self) -> NDArray[np.intp]:
+        return columns_of(self._kept, self._slots)
 
     def _extreme(self, same: Floats, opposite: Floats) -> Floats:
         raw = np.where(self._weights > 0, same[self._places], opposite[self._places])
         found = np.asarray(raw * self._weights + self._offsets)
-        found[self._by_weight] *= self._network.density_ratio()
+        if (ratio := self._network.density_ratio()) != 1:
+            found[self._by_weight] *= ratio
         return found
 
 
 def columns_of(kept: Accumulators, slots: NDArray[np.intp] | Sequence[int]) -> NDArray[np.intp]:
     """The column of each slot in the recorded rows, or -1."""
     spans = kept.spans.astype(int)
-    shifts = spans[:, 1] - np.cumsum(spans[:, 1] - spans[:, 0])
-    edge = np.searchsorted(spans.ravel(), slots, "right")
+    shifts = spans[:, 1] - (spans[:, 1] - spans[:, 0]).cumsum()
+    edge = spans.ravel().searchsorted(slots, "right")
     return np.where(edge % 2, slots - shifts[(edge - 1) // 2], -1)

@@ -13,20 +13,29 @@ from pumptwin.sim.memory import check_room
 
 # In larger networks, unmet demand and leaks are kept only as totals.
 _FEW_NODES = 500
+# Flows that are kept as first guesses: 16 MB.
+_MOST_CHANGES = 2_000_000
 
 
 def open_accumulators(
-    network: Network, duration_s: float, step_s: float, record: Sequence[str] | None, *, fluid: bool
+    network: Network,
+    duration_s: float,
+    step_s: float,
+    record: Sequence[str] | None,
+    *,
+    fluid: bool,
+    cycle: int,
 ) -> Accumulators:
-    """With `fluid`, its properties are recorded too."""
+    """With `fluid`, its properties are recorded too. The patterns repeat after `cycle` steps."""
     arrays = network.arrays
+    links = arrays.link.shape[1]
     count = math.ceil(duration_s / step_s - 1e-9)
     times = np.arange(count + 2, dtype=float) * step_s
     times[count:] = duration_s, math.inf
     spans = _spans(network, record, fluid)
     width = int((spans[:, 1] - spans[:, 0]).sum())
     check_room(8 * width * count)
-    kept, stores = len(arrays.results) - arrays.link.shape[1], len(arrays.stores)
+    kept, stores = len(arrays.results) - links, len(arrays.stores)
     volumes = np.zeros((3, stores))
     volumes[1] = math.nan
     return Accumulators(
@@ -39,7 +48,8 @@ def open_accumulators(
         most=np.full(kept, -math.inf),
         volumes=volumes,
         through=np.zeros(stores),
-        trends=np.zeros((2, arrays.link.shape[1])),
+        trends=np.zeros((2, links)),
+        changes=np.zeros((cycle if cycle * links <= _MOST_CHANGES else 0, links + 1)),
     )
 
 

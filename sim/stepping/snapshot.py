@@ -24,7 +24,9 @@ class Snapshot:
         self.plant, self._watches, self._log = plant, watches.copy(), log.copy()
         values = state.net.values
         own = [each for each in _arrays(state) if each.size and not np.shares_memory(each, values)]
-        self._saved = [(array, array.copy()) for array in (values, *own)]
+        # As bytes, for numpy copies records a field at a time.
+        plain = [each.view(np.uint8) if each.dtype.names else each for each in (values, *own)]
+        self._saved = [(array, array.copy()) for array in plain]
 
     def put_back(self) -> tuple[WatchList, EventLog]:
         """Write the arrays back, and give the watches and the log that go with them."""

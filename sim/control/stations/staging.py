@@ -1,6 +1,7 @@
 """How many units a station calls for: by a level or another quantity, or by speed."""
 
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from pumptwin.sim.control.stations.units import Unit
 from pumptwin.sim.control.stations.waiter import OPPOSITE, ConditionWaiter
@@ -68,8 +69,9 @@ class Stages:
 
     def _look_ahead(self) -> None:
         stops, starts = self._turns
-        self._next = [(k, False) for k in stops if k in self._latched][:1]
-        self._next += [(k, True) for k in starts if k not in self._latched][:1]
+        is_on = self._latched.__contains__
+        firsts = next(filter(is_on, stops), None), next(filterfalse(is_on, starts), None)
+        self._next = [(k, bool(starting)) for starting, k in enumerate(firsts) if k is not None]
         self.called = max(self._latched, default=-1) + 1
 
 

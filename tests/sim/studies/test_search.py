@@ -3,6 +3,7 @@ from lifts import AREA_M2, DAY, FLOW_M3H, NIGHT, POWER_KW, direct, lift, staged
 
 import pumptwin
 from pumptwin.engine.files.plant.writer import write_document
+from pumptwin.sim.studies.scheduling.trials import Trials
 
 # The pump must run 8 h. The tank can take all that the 6 h of night bring.
 CHEAPEST = POWER_KW * (6 * NIGHT + 2 * DAY)
@@ -164,3 +165,18 @@ def test_a_plant_with_nothing_to_choose_is_refused():
         optimize("mud-circuit", duration="5 min")
     with pytest.raises(pumptwin.InputError, match="no pump fills"):
         optimize(direct(), by="levels")
+
+
+def test_tanks_that_need_more_runs_get_them_within_a_few_descents(reference, monkeypatch):
+    """Seven pumps and six tanks, which start nearly full. Changes at random need 10,000 trials."""
+    call = Trials.__call__
+
+    def until_within_limits(trials, points):
+        if trials.count > 4000 or (trials.best and not trials.best.penalty):
+            raise KeyboardInterrupt
+        return call(trials, points)
+
+    monkeypatch.setattr(Trials, "__call__", until_within_limits)
+    plant = reference / "networks" / "Richmond_skeleton.inp"
+    result = optimize(plant, by="timetable", max_starts=3, budget="1 h")
+    assert result.summary["broken"] == []
