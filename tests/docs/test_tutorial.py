@@ -8,11 +8,14 @@ import sys
 import urllib.request
 from pathlib import Path
 
+import pytest
 from servers import Mosquitto, free_port, wait_for
+
+import pumptwin
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-OFFLINE, _, LIVE = PAGE.partition("## 5. Watch it live")
+OFFLINE, _, LIVE = PAGE.partition("## 8. Go live")
 
 
 def blocks(text):
@@ -25,21 +28,29 @@ def shows(printed, excerpt):
     return re.search(".*".join(parts), " ".join(printed.split()))
 
 
-def test_the_steps_lead_to_the_alarm_from_a_file_and_live(command, tmp_path, monkeypatch):
+def test_the_steps_find_both_faults_from_a_file_and_live(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     printed = ""
+    files = iter(re.findall(r"(?:Add this to the end of|Save this as) `(.+?)`", OFFLINE))
     for language, text in blocks(OFFLINE):
         if language == "sh":
             outcomes = [command(*shlex.split(line)[1:]) for line in text.splitlines()]
             assert not any(each.code for each in outcomes), outcomes
             printed = "".join(each.out for each in outcomes)
         elif language == "toml":
-            Path(re.search(r"Save this as `(.+?)`", OFFLINE)[1]).write_text(text)
+            with Path(next(files)).open("a") as file:
+                file.write(f"\n{text}")
+        elif language == "csv":
+            Path("sample.csv").write_text(text)
         else:
             assert shows(printed, text), printed
     assert all(Path(name).exists() for name in re.findall(r"`(\w+/report.html)`", OFFLINE))
-    assert len(Path("replayed/alarms.csv").read_text("utf-8").splitlines()) == 2
+    assert len(Path("replayed/alarms.csv").read_text("utf-8").splitlines()) == 3
+    sample = pumptwin.replay("station.toml", "sample.csv")
+    assert dict(sample.residuals.groupby("sensor")["measured"].first()) == pytest.approx(
+        {"PT1": 4.41, "JT1": 24.2}
+    )
 
     with Mosquitto(tmp_path / "broker") as broker, Path("log").open("w") as log:
         port = free_port()
@@ -55,11 +66,12 @@ def test_the_steps_lead_to_the_alarm_from_a_file_and_live(command, tmp_path, mon
             try:
                 wait_for(lambda: logged("The dashboard is at"), "the monitor")
                 assert command(*play[1:]).code == 0
-                wait_for(lambda: logged("head_loss"), "the alarm")
+                wait_for(lambda: logged("head_loss") and logged("pump_wear"), "the alarms")
                 with urllib.request.urlopen(f"http://127.0.0.1:{port}/api/alarms") as answer:
                     alarms = json.load(answer)
             finally:
                 monitor.terminate()
-    assert [(each["kind"], each["element"]) for each in alarms] == [("head_loss", "main")]
+    found = sorted((each["kind"], each["element"]) for each in alarms)
+    assert found == [("head_loss", "main"), ("pump_wear", "P1")]
     assert monitor.returncode == 0
     assert Path("pumptwin-data").is_dir()
