@@ -94,7 +94,8 @@ def structure_notices(residual_set: ResidualSet) -> list[str]:
 def own_alarms(replayed: Replay) -> list[str]:
     """A notice, if the model finds faults in the readings that it takes as healthy."""
     zone, raised = replayed.plant.run.timezone, dict[str, str]()
-    alarms = [each for each in replayed.records if each.kind != "limit"]
+    # A sensor that fails outright has no size, and says nothing of the model.
+    alarms = [k for k in replayed.records if k.kind != "limit" and (k.kind != "sensor" or k.size)]
     for alarm in alarms:
         cause = f"{alarm.kind} at {alarm.element}"
         raised.setdefault(cause, f"{cause} from {moment(alarm.began_s or alarm.raised_s, zone)}")
