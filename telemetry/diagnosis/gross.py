@@ -11,7 +11,7 @@ from pumptwin.telemetry.estimation.frames import Frame
 PATIENCE = 12
 """In steps: how long a fault is fresh, and an unexplained state waits for a new try or to clear."""
 RIVALS_TRIED = 4
-YOUNG_S = 3 * DAY_S
+UNPROVEN_S = 3 * DAY_S
 """An older fault has been seen in the plant's usual states, and no one step renames it."""
 
 
@@ -46,7 +46,7 @@ class GrossChanges:
     def by_rival(self, frame: Frame, fit: Fit) -> Fit | None:
         """A fault that seems to change with the state may be another of its candidates."""
         for fault in self._set.faults:
-            if frame.step.end_s - fault.began_s > YOUNG_S:
+            if frame.step.end_s - fault.began_s > UNPROVEN_S:
                 continue
             if not fault.rivals or 0.7 < fit.faults[fault.parameter] / (fault.size or 1) < 1.4:
                 continue
@@ -80,7 +80,7 @@ class GrossChanges:
             size = best.sizes[mode] if isinstance(mode, int) else 1.0
             # It may be a young fault that was misnamed, and shows its nature only now.
             added, fresh_s = self.added(best), now_s - PATIENCE * self._set.step_s
-            young = [each for each in self._set.faults if now_s - each.began_s < YOUNG_S]
+            young = [each for each in self._set.faults if now_s - each.began_s < UNPROVEN_S]
             misnamed = [each for each in young if added in each.candidates[1:]]
             misnamed += [
                 each

@@ -16,7 +16,7 @@ OUTLIER = 3.0
 """A step further than this from both its prediction and the step before has a Student-t weight."""
 GROSS = 1.5
 """Past this many times the threshold, slopes cannot be trusted, and full solves are tried."""
-ALIKE = 0.9
+SUSPECT = 0.9
 """A cause could have made a miss if it has this share of the best one's evidence."""
 SIZE_ERROR = 0.07
 """From one step to the next, a known fault's size may seem to change by this share."""
@@ -132,7 +132,7 @@ class StepTest:
                 old.steps = 0  # It has swung round, as a tank's balance does after a spike.
             elif again.max() < OUTLIER:
                 old = None
-            self._suspects = np.sign(scores) * information * (lengths > ALIKE * worst)
+            self._suspects = np.sign(scores) * information * (lengths > SUSPECT * worst)
             since_s, steps = (old.since_s, old.steps) if old else (now_s - self._step_s, 0)
             self.excursion = Excursion(since_s, now_s, steps + 1, worst > GROSS * self._threshold)
         elif old and (scores * np.sign(self._suspects)).max() > OUTLIER:

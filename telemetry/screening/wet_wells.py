@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pumptwin.engine.elements.tanks import volume_curve
+from pumptwin.engine.model.nodes import Junction, Tank
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.screening.accumulators import JUMP
@@ -67,21 +68,26 @@ def wet_wells(plant: Plant) -> list[WetWell]:
                     ]
         return found, nodes
 
+    def is_metered_feed(id_: str) -> bool:
+        negative = id_ in plant.junctions and _takes_in(plant.junctions[id_])
+        kinds = ("inflow", "demand") if negative else ("inflow",)
+        return any(("junctions", id_, each) in sensors for each in kinds)
+
     def well(tank: str) -> Iterator[WetWell]:
         gauge = sensors.get(("tanks", tank, "level"), -1)
         period_s = list(plant.sensors.values())[gauge].period_s or 0.0 if gauge >= 0 else np.inf
         if period_s > SLOWEST_S or ("tanks", tank, "inflow") in sensors:
             return
         pumps, outlets = dict[str, int](), dict[str, float]()
-        fed = bool(plant.tanks[tank].inflow_m3s)
+        fed = _takes_in(plant.tanks[tank])
         for id_ in at_node[tank]:
             zone, nodes = reach(tank, id_, past_pumps=True)
             metered = any((links[k][0], k, "flow") in sensors for k in zone)
-            if metered or any(("junctions", k, "inflow") in sensors for k in nodes):
+            if metered or any(map(is_metered_feed, nodes)):
                 return
             suction, nodes = reach(tank, id_, past_pumps=False)
             if not (own := [k for k in suction if k in plant.pumps]):
-                fed |= any(plant.junctions[k].inflow_m3s for k in nodes if k in plant.junctions)
+                fed |= any(_takes_in(plant.junctions[k]) for k in nodes if k in plant.junctions)
                 continue
             shared = any(k not in plant.junctions or plant.junctions[k].demand_m3s for k in nodes)
             if shared or any(plant.pumps[k].from_ not in (tank, *nodes) for k in own):
@@ -93,6 +99,11 @@ def wet_wells(plant: Plant) -> list[WetWell]:
             yield WetWell(tank, gauge, pumps, outlets)
 
     return [found for tank in plant.tanks for found in well(tank)]
+
+
+def _takes_in(node: Junction | Tank) -> bool:
+    """EPANET's files give an inflow as a negative demand."""
+    return bool(node.inflow_m3s) or node.demand_m3s + sum(k.flow_m3s for k in node.demands) < 0
 
 
 class FillAndDraw:

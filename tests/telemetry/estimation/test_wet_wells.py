@@ -80,6 +80,18 @@ def test_a_station_without_a_meter_calibrates_and_shows_its_worn_pump():
     assert (last.kind, last.element, last.active) == ("pump_wear", "P1", True)
 
 
+def test_an_inflow_that_is_given_as_a_negative_demand_is_one_too():
+    sewer = {"from": "inlet", "to": "wetwell", "length": "20 m", "diameter": "400 mm"}
+    plant = lift(
+        tanks={"wetwell": {"inflow": "0 L/s"}},
+        junctions={"inlet": {"elevation": "10 m", "demand": "-12 L/s", "pattern": "dwf"}},
+        pipes={"sewer": sewer | {"roughness": "1 mm"}},
+    )
+    fitted = pumptwin.calibrate(plant, FILE, end="2026-07-08").plant
+    (alarm,) = pumptwin.replay(fitted, FILE, start="2026-07-08").records
+    assert (alarm.kind, alarm.element) == ("pump_wear", "P1")
+
+
 def test_a_restart_within_a_run_changes_nothing():
     found, plant = readings("2026-07-06 00:00", "2026-07-06 00:50"), lift()
     whole, first, running = Monitor(plant), Monitor(plant), 3 * 6 * 32
