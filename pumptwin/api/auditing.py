@@ -120,7 +120,7 @@ def monthly_audit(
     plant: Plant, data: Path, out: Path, start: datetime, end: datetime, progress: Progress
 ) -> str:
     """For the service: audit its own folder, and give the findings."""
-    from pumptwin.report.audit import findings, headline
+    from pumptwin.report.audit.words import findings, headline
 
     summary = audit(plant, data, out, start=start, end=end, progress=progress).summary
     return "\n".join([headline(summary), *findings(summary)])

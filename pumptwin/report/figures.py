@@ -89,14 +89,13 @@ def lines(
     frame: pd.DataFrame,
     y_title: str,
     *,
-    x_title: str = "",
     steps: bool = False,
     limits: Mapping[str, float] | None = None,
 ) -> Figure:
     """A line for each column against the index, and a dashed level for each of `limits`."""
     shape = "hv" if steps else "linear"
     data = [line(series, str(name), line={"shape": shape}) for name, series in frame.items()]
-    layout: Figure = axes(x_title, y_title) | {"hovermode": "x unified", "showlegend": True}
+    layout: Figure = axes("", y_title) | {"hovermode": "x unified", "showlegend": True}
     return {"data": data, "layout": layout | {"limits": dict(limits or {})}}
 
 

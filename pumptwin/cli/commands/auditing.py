@@ -55,7 +55,7 @@ def audit(
 ) -> None:
     """What did a period cost, and what should be put right first?"""
     from pumptwin.api import auditing
-    from pumptwin.report.audit import findings, headline, period_of
+    from pumptwin.report.audit.words import findings, headline, period_of
     from pumptwin.report.page import shown
 
     with output.progress("Auditing") as report:

@@ -12,7 +12,7 @@ from watched import HOSTILE
 
 import pumptwin
 from pumptwin.cli import main
-from pumptwin.report.audit import period_of
+from pumptwin.report.audit.words import period_of
 
 HOURS = pd.date_range("2026-06-01", periods=4 * 24 + 1, freq="h", tz="UTC")
 POWER = {"W": {"measures": "P1.power", "unit": "kW"}, "FT1": SENSORS["FT1"], "RUN": SENSORS["RUN"]}

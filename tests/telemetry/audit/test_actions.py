@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pumptwin
-from pumptwin.report.audit import headline
+from pumptwin.report.audit.words import headline
 from pumptwin.telemetry.audit.trends import Trend, mendings
 from pumptwin.telemetry.outputs import Condition
 

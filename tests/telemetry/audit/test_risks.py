@@ -6,7 +6,7 @@ import sewage
 from watched import THROTTLED, readings_of, town
 
 import pumptwin
-from pumptwin.report.audit import findings, headline
+from pumptwin.report.audit.words import findings, headline
 from pumptwin.telemetry.audit.baseline import differences
 from pumptwin.telemetry.audit.risks import Margin, risks
 
