@@ -12,6 +12,7 @@ from pumptwin.sim.model.plant import OperatedPlant
 from pumptwin.telemetry.model.audit_tables import AuditSettings, Repair
 from pumptwin.telemetry.model.channels import Channel, ChannelError
 from pumptwin.telemetry.model.monitor_tables import Baseline, MonitorSettings
+from pumptwin.telemetry.model.resolver import resolve
 from pumptwin.telemetry.model.sensor_faults import SensorFault
 from pumptwin.telemetry.model.sensors import Sensor
 from pumptwin.telemetry.model.sources import Kind, Source
@@ -62,7 +63,7 @@ class Plant(OperatedPlant):
     @cached_property
     def channels(self) -> dict[str, Channel]:
         """Each sensor with its figures in SI."""
-        return {name: Channel.resolve(name, sensor, self) for name, sensor in self.sensors.items()}
+        return {name: resolve(name, sensor, self) for name, sensor in self.sensors.items()}
 
     @property
     def broker(self) -> str | None:
@@ -76,7 +77,7 @@ class Plant(OperatedPlant):
     def channel_faults(self, sensor: Sensor) -> s.Faults:
         """What keeps a sensor from being resolved against this plant."""
         try:
-            Channel.resolve("", sensor, self)
+            resolve("", sensor, self)
         except ChannelError as error:
             yield from error.faults
 

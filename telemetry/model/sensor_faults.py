@@ -7,6 +7,7 @@ from pumptwin.engine import units
 from pumptwin.engine.wording import choose, shown
 from pumptwin.sim.model.timing import Timed
 from pumptwin.telemetry.model.channels import Channel, ChannelError
+from pumptwin.telemetry.model.resolver import resolve
 from pumptwin.telemetry.model.sensors import Amount
 
 
@@ -36,7 +37,7 @@ class SensorFault(Timed):
             yield "size", 'is missing; write it like "0.1 bar" for a drift, or "5 %" for a gain'
         else:
             try:
-                self.size_si(Channel.resolve(self.sensor, plant.sensors[self.sensor], plant))
+                self.size_si(resolve(self.sensor, plant.sensors[self.sensor], plant))
             except ChannelError:
                 pass  # the sensor reports its own faults
             except ValueError as error:
