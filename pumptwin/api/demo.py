@@ -14,10 +14,11 @@ from pumptwin.api.plants import PlantLike, load
 from pumptwin.dashboard.server import listen, serve
 from pumptwin.engine.errors import InputError
 from pumptwin.engine.files.plant.reader import changed
+from pumptwin.engine.quantities import DAY_S, HOUR_S
 from pumptwin.sim.operation import prepare
 from pumptwin.telemetry.calibration.fitting import calibrate
 from pumptwin.telemetry.emulation.broker import built_in_broker
-from pumptwin.telemetry.emulation.demo_faults import DAY_S, HOUR_S, DemoFault, DemoFaults
+from pumptwin.telemetry.emulation.demo_faults import DemoFault, DemoFaults
 from pumptwin.telemetry.emulation.emulator import emulate
 from pumptwin.telemetry.emulation.publisher import publish
 from pumptwin.telemetry.model.plant import Plant

@@ -1,7 +1,6 @@
 """A monitor's data folder as an audit's record. It is only read, and the monitor may be running."""
 
 import sqlite3
-import tomllib
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -11,11 +10,13 @@ from pumptwin.engine.errors import InputError, PlantError
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.telemetry.audit.audit import Record, watched_from
 from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.monitoring.entries import KEYS, enter
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.phrases import span
 from pumptwin.telemetry.screening.holds import EARLIER, carried_in
 from pumptwin.telemetry.screening.spacing import spacing_notices
 from pumptwin.telemetry.store.archive import Archive
+from pumptwin.telemetry.store.renewed import renewed_tables
 from pumptwin.telemetry.store.schema import VERSIONS
 
 
@@ -49,16 +50,14 @@ def read_folder(
     entries = [
         (each["time_s"], partial(_enter, each["action"], each["args"]))
         for each in log
-        if each["action"] in ("position", "outage") and each["time_s"] < end_s
+        if each["action"] in KEYS and each["time_s"] < end_s
     ]
     return plant, Record(readings, notices, conditions, alarms, entries, renewed)
 
 
 def _renewed(plant: Plant, renewal: dict[str, Any] | None) -> tuple[Plant, dict[str, Any]]:
-    baseline = plant.baseline
-    if renewal and renewal["of"] == (f"{baseline.start} {baseline.end}" if baseline else ""):
+    if (changes := renewed_tables(plant, renewal)) is not None:
         with suppress(PlantError):  # The service, too, then keeps to the file's.
-            changes = tomllib.loads(renewal["toml"])
             return changed(plant, changes), changes
     return plant, {}
 
@@ -76,7 +75,4 @@ def _series(plant: Plant, path: Path) -> dict[str, int]:
 
 def _enter(action: str, args: dict[str, Any], monitor: Monitor) -> None:
     with suppress(InputError):  # The element has left the plant since.
-        if action == "position":
-            monitor.log_position(args["element"], args["position"])
-        else:
-            monitor.log_outage(args["element"], args["out"])
+        enter(monitor, action, args)

@@ -8,12 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pumptwin.engine.quantities import HOUR_S
 from pumptwin.telemetry.audit.signals import Signals, Switching
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.estimation.frames import Frame
-
-HOUR_S = 3600.0
 
 
 class Trace:

@@ -9,6 +9,7 @@ from pumptwin.telemetry.codec import Floats, by_id
 from pumptwin.telemetry.diagnosis.faults import Fault
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.measurement_map import PRESSURES
+from pumptwin.telemetry.estimation.measurement_model import Solution
 from pumptwin.telemetry.kernels.checks import SUCTION, suction_margins
 from pumptwin.telemetry.phrases import rounded
 
@@ -83,6 +84,13 @@ class Cavitation:
                 if step.end_s - since[1] >= self.book.patience_s(cause, usual_s, chatter_s):
                     self.book.clear(cause, step.end_s)
                     since[:] = _NEVER
+
+    def margins_m(self, solution: Solution, values: Floats) -> dict[str, float]:
+        """Each pump's, corrected by its suction gauge; NaN where it is not assessed."""
+        margins, count = solution.margins.copy(), len(self.pumps)
+        predicted, on, gauged = solution.true_observations, np.zeros(count), np.empty(count, bool)
+        suction_margins(self._table, values, predicted, on, self._since, margins, gauged)
+        return dict(zip(self.pumps, margins.tolist(), strict=True))
 
     def _sure_margins(self, fit: Fit, faults: Iterable[Fault]) -> Floats:
         """The model's margins without the faults whose place is in doubt.

@@ -10,12 +10,12 @@ import pandas as pd
 
 from pumptwin.engine.files.plant.reader import changed
 from pumptwin.engine.network.network import Network
+from pumptwin.engine.quantities import DAY_S, HOUR_S
 from pumptwin.sim.operation import prepare
 from pumptwin.sim.results import Run
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.outputs import Stretch
 
-HOUR_S, DAY_S = 3600.0, 86400.0
 RESTRICTION_S, STARVING_S = (600.0, 8 * HOUR_S), (1800.0, 4 * HOUR_S)
 """When each fault begins, from the opening, and how long it lasts."""
 WATCHED_S = HOUR_S

@@ -78,7 +78,8 @@ class BoundaryConditions:
         self._speeds = model.imposed_sensors[speeds], model.imposed_columns[speeds]
         self._predicted = np.array(mapping.predicted, int)
         self._switch_columns = np.array([each.column for each in mapping.switches], int)
-        self._signs = self._sign_table()
+        self.signs = self._sign_table()
+        """A row for each switch: the sensors that show its state, and their thresholds."""
         count = max(zones.values(), default=0) + 1
         self.switch_zones = np.array([zones[each.place] for each in mapping.switches], int)
         self._sensor_zones = self._zone_table([c.targets for c in mapping.channels], count)
@@ -397,7 +398,7 @@ class BoundaryConditions:
         """The share of the step that each was on, those that nothing shows, and those reported."""
         count = len(self._switches)
         on, unknown, reported = np.empty(count), np.empty(count, bool), np.empty(count, bool)
-        tables = self._switches, self._signs
+        tables = self._switches, self.signs
         if framing.read_switches(*tables, values, inputs, on, unknown, reported) and not isolated:
             for switch, state in self.level_switches.reached(self._inputs, inputs):
                 on[switch] = state if unknown[switch] else on[switch]

@@ -88,7 +88,7 @@ class Monitor:
         self._cavitation = Cavitation(self._twin, self._book)
         self._ragging = Ragging(self._tracker)
         self._flatline = Flatline(self._screen, self._twin)
-        self._views = Views(self._screen, self._tracker)
+        self._views = Views(self._screen, self._tracker, self._cavitation)
         self._coverage = Coverage(self._screen, self._twin)
         pumps = {id_: k for k, id_ in enumerate(plant.pumps)}
         channels = self._screen.channels

@@ -7,6 +7,7 @@ import numpy as np
 from pumptwin.engine.network.state import NetworkState
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.diagnosis.cavitation import Cavitation
 from pumptwin.telemetry.diagnosis.tracker import Tracker
 from pumptwin.telemetry.estimation.demand_statistics import DemandStatistics
 from pumptwin.telemetry.estimation.estimator import Fit
@@ -14,7 +15,7 @@ from pumptwin.telemetry.estimation.measurement_model import InputPoint
 from pumptwin.telemetry.estimation.run_hours import RunHours
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.kernels import fitting
-from pumptwin.telemetry.monitoring.equipment import npsh_margins_m, running_signs
+from pumptwin.telemetry.monitoring.equipment import running_signs
 from pumptwin.telemetry.outputs import (
     Comparisons,
     DemandRatio,
@@ -47,7 +48,8 @@ class Views:
         "arrays": ["_last", "_parameters", "_statistics.sums", "*_solved"],
     }
 
-    def __init__(self, screen: Screen, tracker: Tracker) -> None:
+    def __init__(self, screen: Screen, tracker: Tracker, cavitation: Cavitation) -> None:
+        self._cavitation = cavitation
         self.screen, self.tracker, self.twin = screen, tracker, tracker.twin
         self.model = model = tracker.model
         self.failed_solves, self._first_excess = 0, 0.0
@@ -101,7 +103,8 @@ class Views:
         model, network, margins_m = self.model, None, {}
         if self._point is not None:
             solution = model.solve(self._point, self._parameters[0])
-            margins_m = npsh_margins_m(self.twin, solution, self._last[0])
+            values = self.twin.boundary.corrected(self._last[0])
+            margins_m = self._cavitation.margins_m(solution, values)
             model.network.drawdown_history = self.twin.boundary.aquifers.history
             network = NetworkState(model.network)
         return Snapshot(

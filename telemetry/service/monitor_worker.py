@@ -5,7 +5,6 @@ import math
 import re
 import threading
 import time
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -28,6 +27,7 @@ from pumptwin.telemetry.sinks.outbox import Outbox
 from pumptwin.telemetry.store.archive import Archive
 from pumptwin.telemetry.store.checkpoints import EVERY_S
 from pumptwin.telemetry.store.history import History
+from pumptwin.telemetry.store.renewed import baseline_key, renewed_tables
 from pumptwin.telemetry.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -49,13 +49,6 @@ def is_own(alarm: Alarm) -> bool:
     return number is not None and int(number[1]) > _OWN_ALARMS_FROM
 
 
-def enter(monitor: Monitor, action: str, args: dict[str, Any]) -> list[Alarm]:
-    """Tell the model of a `position` or an `outage`."""
-    if action == "position":
-        return monitor.log_position(args["element"], args["position"])
-    return monitor.log_outage(args["element"], args["out"])
-
-
 class MonitorWorker(Worker):
     """The monitor's state, its results and what is to be sent are saved in one transaction.
 
@@ -70,7 +63,7 @@ class MonitorWorker(Worker):
     ) -> None:
         super().__init__()
         self._filed, self._history, self._archive = plant, history, archive
-        self._outbox, self._recorder = outbox, recorder
+        self._outbox, self._recorder, self._baseline = outbox, recorder, baseline_key(plant)
         self.lock = threading.RLock()
         """Held while the monitor is in use."""
         self.era = 0
@@ -100,7 +93,7 @@ class MonitorWorker(Worker):
             self.own_alarms = AlarmBook(_OWN_ALARMS_FROM)
             if "own_alarms" in state:
                 load(self.own_alarms, state["own_alarms"])
-            self._fresh_start = state.get("baseline") != self._baseline()
+            self._fresh_start = state.get("baseline") != self._baseline
             """Whether the checkpoints are to be dropped, and a first one made."""
 
     def step(self) -> bool:
@@ -175,7 +168,7 @@ class MonitorWorker(Worker):
         folder = self._history.path.parent
         plant = changed(self._filed, changes)
         monitor = Monitor(plant, self.monitor.state())
-        self._history.save("renewal", {"of": self._baseline(), "toml": to_toml(changes, folder)})
+        self._history.save("renewal", {"of": self._baseline, "toml": to_toml(changes, folder)})
         comment = "The baseline that an operator renewed. The monitor keeps its own copy."
         write_document(folder / "renewed.toml", changes, extends=self._filed, comment=comment)
         self.monitor, self.plant, self._fresh_start = monitor, plant, True
@@ -204,7 +197,7 @@ class MonitorWorker(Worker):
             "monitor": self.monitor.state(),
             "was_live": self._was_live,
             "public_ids": self.public_ids,
-            "baseline": None if self._fresh_start else self._baseline(),
+            "baseline": None if self._fresh_start else self._baseline,
         }
 
     def _begin_checkpoints(self, time_s: float) -> None:
@@ -220,17 +213,12 @@ class MonitorWorker(Worker):
 
     def _renewed(self) -> Plant:
         """The plant with its renewed baseline, unless its file has been calibrated since."""
-        renewal = self._history.state("renewal")
-        if renewal and renewal["of"] == self._baseline():
+        if (tables := renewed_tables(self._filed, self._history.state("renewal"))) is not None:
             try:
-                return changed(self._filed, tomllib.loads(renewal["toml"]))
+                return changed(self._filed, tables)
             except PlantError as error:
                 log.warning("the renewed baseline no longer fits the plant: %s", error.faults[0])
         return self._filed
-
-    def _baseline(self) -> str:
-        baseline = self._filed.baseline
-        return f"{baseline.start} {baseline.end}" if baseline else ""
 
     def _feed(self, readings: Readings, until_s: float) -> None:
         step_s, before_s = self.plant.monitor.step_s, self.judged_s or 0.0

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, fields, replace
 
 from pumptwin.engine.errors import InputError
 from pumptwin.telemetry.alarms.book import Alarm
+from pumptwin.telemetry.monitoring.entries import enter
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.outputs import Comparisons, Update
 from pumptwin.telemetry.service.clock import HOLD_S
-from pumptwin.telemetry.service.monitor_worker import MonitorWorker, enter, is_own
+from pumptwin.telemetry.service.monitor_worker import MonitorWorker, is_own
 from pumptwin.telemetry.service.reconciling import reconcile
 from pumptwin.telemetry.service.spans import Spans
 from pumptwin.telemetry.sinks.outbox import Outbox

@@ -14,12 +14,12 @@ from pumptwin.engine.errors import InputError, PumptwinError
 from pumptwin.engine.wording import choose, shown
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.model.plant import Plant
+from pumptwin.telemetry.monitoring.entries import KEYS, check_entry, enter
 from pumptwin.telemetry.monitoring.monitor import Monitor
 from pumptwin.telemetry.readings import Readings
 from pumptwin.telemetry.service import health
-from pumptwin.telemetry.service.entries import check_entry
 from pumptwin.telemetry.service.freshness import Freshness
-from pumptwin.telemetry.service.monitor_worker import Result, enter
+from pumptwin.telemetry.service.monitor_worker import Result
 from pumptwin.telemetry.service.monthly import Auditor, MonthlyAudit
 from pumptwin.telemetry.service.pipeline import Pipeline
 from pumptwin.telemetry.service.reloading import PlantFile, Reloader
@@ -286,7 +286,7 @@ class Service:
 
     def _apply(self, action: str, note: str, args: dict[str, Any]) -> list[Alarm]:
         monitor, book = self._pipeline.live.monitor, self._pipeline.live.own_alarms
-        if action in ("position", "outage"):
+        if action in KEYS:
             check_entry(monitor, action, args)
             changed = enter(monitor, action, args)
             self._history.checkpoints.add_entry(self._pipeline.live.judged_s or 0.0, action, args)

@@ -9,9 +9,9 @@ from fastapi import APIRouter
 from pumptwin.dashboard.context import ApiModel, AppContext, Context
 from pumptwin.report.display import pretty
 from pumptwin.telemetry.estimation.topology import PlantGraph
+from pumptwin.telemetry.monitoring.entries import KEYS
 from pumptwin.telemetry.phrases import rounded
 from pumptwin.telemetry.readings import BAD
-from pumptwin.telemetry.service.entries import KEYS
 
 router = APIRouter()
 
