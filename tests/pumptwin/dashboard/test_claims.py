@@ -68,6 +68,17 @@ def test_a_failed_poll_leaves_the_last_good_value_with_its_own_age(tmp_path):
     assert (gauge["value"], gauge["standing"], gauge["age_s"]) == (None, "not assessed", None)
 
 
+def test_a_state_that_holds_from_before_the_last_day_counts_as_running(tmp_path):
+    plant = town(sensors={"XS": {"on_change": True}})
+    running = pumptwin.simulate(plant, duration="30 h", step="1 min").series("P1.running")
+    last_day = running.iloc[-24 * 60 :]
+    assert (last_day.iloc[0], last_day.diff().abs().sum()) == (1, 1)  # It stops, and no more.
+    with client_of(plant, tmp_path, readings_of(plant, hours=30)) as api:
+        (pump,) = api.get("/api/equipment").json()["pumps"]
+    assert pump["starts"] == 0
+    assert pump["hours"] == pytest.approx(last_day.sum() / 60, abs=0.05)
+
+
 def test_a_power_meter_s_noise_is_no_start(tmp_path):
     plant = pumptwin.load(Path(__file__).with_name("standby.toml"))
     readings = read_readings(plant, pumptwin.emulate(plant, duration="1 d"))[0]
