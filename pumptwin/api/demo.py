@@ -19,7 +19,7 @@ from pumptwin.sim.operation import prepare
 from pumptwin.telemetry.calibration.fitting import calibrate
 from pumptwin.telemetry.emulation.broker import built_in_broker
 from pumptwin.telemetry.emulation.demo_faults import DemoFault, DemoFaults
-from pumptwin.telemetry.emulation.emulator import emulate
+from pumptwin.telemetry.emulation.emulator import emulate, measured_elements
 from pumptwin.telemetry.emulation.publisher import publish
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.readings import Readings
@@ -80,7 +80,10 @@ class Show:
 
     def __init__(self, plant: Plant, start_s: float) -> None:
         healthy = changed(plant, {"run": {"start": datetime.fromtimestamp(start_s, UTC)}}).planned()
-        run = prepare(healthy, duration_s=HISTORY_S + LONGEST_WAIT_S, step_s=STEP_S).run()
+        # The faults are chosen from the flows and losses everywhere.
+        every = [id_ for k in (*plant.NODE_TABLES, *plant.LINK_TABLES) for id_ in getattr(plant, k)]
+        duration_s = HISTORY_S + LONGEST_WAIT_S
+        run = prepare(healthy, duration_s=duration_s, step_s=STEP_S, record=every).run()
         self.faults, self._start_s = DemoFaults(healthy, run, start_s + HISTORY_S), start_s
         self.history = emulate(healthy, run).between(start_s, self.faults.opening_s)
         self.model = calibrate(healthy, self.history).plant
@@ -88,7 +91,7 @@ class Show:
     def live(self, faults: Sequence[DemoFault | None], days: int) -> Readings:
         """The days after the history, with these faults on each."""
         plant, opening_s = self.faults.faulty(faults, days), self.faults.opening_s
-        measured = sorted({name for c in plant.channels.values() for _, name in c.targets})
+        measured = measured_elements(plant)
         duration_s = opening_s - self._start_s + days * DAY_S
         run = prepare(plant, duration_s=duration_s, step_s=STEP_S, record=measured).run()
         return emulate(plant, run).between(opening_s, math.inf)

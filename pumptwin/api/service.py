@@ -140,15 +140,12 @@ def emulate(
     duration_s = seconds("--duration", duration, plant.run.duration_s)
     if step_s > 0 and duration_s / step_s * len(plant.sensors) > MOST_EMULATED:
         raise InputError(f"that is over {MOST_EMULATED:,} readings; shorten --duration")
-    measured = {name for each in plant.channels.values() for _, name in each.targets}
-    losses = (each for each in plant.channels.values() if each.quantity == "loss")
-    links = [getattr(plant, table)[name] for each in losses for table, name in each.targets]
-    measured |= {end for link in links for end in (link.from_, link.to)}
     stride = 1
     if step_s > 0 and any(each.averaged for each in plant.channels.values()):
         stride = math.ceil(step_s / max(_INTEGRATION_STEP_S, duration_s / _MOST_INTEGRATED))
+    record = emulator.measured_elements(plant)
     run = simulate(
-        plant, duration=f"{duration_s!r} s", step=f"{step_s / stride!r} s", record=sorted(measured)
+        plant, duration=f"{duration_s!r} s", step=f"{step_s / stride!r} s", record=record
     )
     usual = emulator.Errors()
     sizes = {key: noise * getattr(usual, key) for key in ("noise", "bias", "wander")}

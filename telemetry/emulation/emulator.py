@@ -45,6 +45,14 @@ class Errors:
     """The mean length of a gap."""
 
 
+def measured_elements(plant: Plant) -> list[str]:
+    """What a run must `record` for `emulate` to read every sensor."""
+    measured = {name for each in plant.channels.values() for _, name in each.targets}
+    losses = (each for each in plant.channels.values() if each.quantity == "loss")
+    links = [getattr(plant, table)[name] for each in losses for table, name in each.targets]
+    return sorted(measured | {end for link in links for end in (link.from_, link.to)})
+
+
 def emulate(
     plant: Plant, run: "Run", *, seed: int = 0, errors: Errors | None = None, stride: int = 1
 ) -> Readings:

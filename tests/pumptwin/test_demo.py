@@ -56,6 +56,21 @@ def test_both_faults_show_within_the_hour_and_nothing_else_does(name, elements):
     assert {each.element for each in alarms} == elements
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"run": {"record": ["intake"]}},
+        {"sensors": {"ZS": {"measures": "main.running"}}},
+        {"sensors": {"PD": {"measures": "main.loss", "unit": "m"}}, "run": {"record": []}},
+    ],
+)
+def test_every_sensor_is_emulated_whatever_the_plant_would_record(changes):
+    plant = town(**changes)
+    show = Show(plant, START_S)
+    for readings in (show.history, show.live([], 1)):
+        assert {each.sensor for each in readings.rows()} == set(plant.sensors)
+
+
 def test_the_demo_starts_again_in_its_folder_and_needs_the_token(tmp_path, monkeypatch, caplog):
     monkeypatch.setenv("PUMPTWIN_TOKEN", "correct horse")
     monkeypatch.setattr("pumptwin.api.demo.LIVE_DAYS", 1)
