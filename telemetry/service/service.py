@@ -16,7 +16,7 @@ from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.entries import KEYS, check_entry, enter
 from pumptwin.telemetry.monitoring.monitor import Monitor
-from pumptwin.telemetry.readings import Readings
+from pumptwin.telemetry.readings import BAD, Readings
 from pumptwin.telemetry.service import health
 from pumptwin.telemetry.service.freshness import Freshness
 from pumptwin.telemetry.service.monitor_worker import Result
@@ -200,10 +200,18 @@ class Service:
     def series(
         self, sensor: str, start_s: float, end_s: float, points: int = 1000
     ) -> dict[str, Any]:
-        """step_s (0 for readings as they came), and the frames `measured` and `predicted`."""
-        return self._pipeline.archive.series(
-            sensor, start_s, end_s, points, self._pipeline.retention.details_from_s
-        )
+        """step_s (0 for readings as they came), and the frames `measured` and `predicted`.
+
+        A sensor that reports on change begins with the value that still holds from before.
+        """
+        archive, from_s = self._pipeline.archive, self._pipeline.retention.details_from_s
+        found = archive.series(sensor, start_s, end_s, points, from_s)
+        if self.plant.channels[sensor].on_change and start_s <= (self.now_s() or 0.0):
+            last, rows = archive.latest(start_s).get(sensor), found["measured"]
+            if last and last["quality"] != BAD and not (rows["time_s"] <= start_s).any():
+                rows.loc[-1] = [start_s, *[last["value"]] * 3]
+                found["measured"] = rows.sort_index(ignore_index=True)
+        return found
 
     def gaps(self, sensor: str, start_s: float, end_s: float) -> list[tuple[float, float]]:
         """Spans without a usable reading. If a sensor reports on change, those when it was bad."""

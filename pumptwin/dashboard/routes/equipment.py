@@ -11,7 +11,6 @@ from pumptwin.dashboard.routes.live import running
 from pumptwin.dashboard.routes.plant import description
 from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.report.display import drawdown_limits_m
-from pumptwin.telemetry.readings import BAD
 
 router = APIRouter()
 
@@ -171,14 +170,11 @@ def _counts(context: AppContext) -> dict[str, tuple[int, float | None]]:
     """Each pump's starts and hours, from the surest of the sensors by which the monitor tells."""
     signs, end_s, counts = context.estimate().snapshot.signs, context.service.now_s() or 0.0, {}
     start_s = end_s - 3600 * COUNTED_H
-    before = context.service.archive.latest(start_s)
     for pump in context.plant.pumps:
         for sign in signs.get(pump, ()):
             channel = context.plant.channels[sign.sensor]
             rows = context.service.series(channel.id, start_s, end_s, 1500)["measured"]
             times_s, values = rows["time_s"].to_numpy(float), rows["mean"].to_numpy(float)
-            if channel.on_change and (last := before.get(channel.id)) and last["quality"] != BAD:
-                times_s, values = np.r_[start_s, times_s], np.r_[last["value"], values]
             if channel.counts or not len(values):  # A counter's ticks would pass for starts.
                 continue
             on = np.array([sign.shows_on(value) for value in values])

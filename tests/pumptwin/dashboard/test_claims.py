@@ -75,8 +75,19 @@ def test_a_state_that_holds_from_before_the_last_day_counts_as_running(tmp_path)
     assert (last_day.iloc[0], last_day.diff().abs().sum()) == (1, 1)  # It stops, and no more.
     with client_of(plant, tmp_path, readings_of(plant, hours=30)) as api:
         (pump,) = api.get("/api/equipment").json()["pumps"]
+        trend = api.get("/api/trend", params={"sensor": "XS"}).json()
+    assert trend["measured"]["value"] == [1, 0]
+    assert trend["measured"]["time"][0] == trend["start"]
     assert pump["starts"] == 0
     assert pump["hours"] == pytest.approx(last_day.sum() / 60, abs=0.05)
+
+
+def test_a_bad_reading_leaves_nothing_to_hold_into_a_trend(tmp_path):
+    rows = [(0, "XS", 1.0), (60, "XS", float("nan"), BAD), (HOUR_S, "LT", 3.0)]
+    readings = Readings.of(Reading(START_S + after_s, *rest) for after_s, *rest in rows)
+    with client_of(town(sensors={"XS": {"on_change": True}}), tmp_path, readings) as api:
+        trend = api.get("/api/trend", params={"sensor": "XS", "hours": 0.5}).json()
+    assert trend["measured"]["value"] == []
 
 
 def test_a_power_meter_s_noise_is_no_start(tmp_path):
