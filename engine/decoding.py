@@ -25,7 +25,9 @@ def decoded(data: bytes, label: str, encoding: str | None, notes: list[str]) -> 
         except (LookupError, ValueError):
             raise InputError(f"{label}: {encoding!r} is not an encoding; {remedy}") from None
     # Rows of numbers and signs are not prose, so no candidate is dropped for looking untidy.
-    match = from_bytes(data, cp_isolation=_CANDIDATES, threshold=1.0).best()
+    matches = from_bytes(data, cp_isolation=_CANDIDATES, threshold=1.0)
+    # The best comes first, but UTF-8's sequences of bytes do not arise by chance.
+    match = max(matches, key=lambda k: k.encoding == "utf_8" and k.multi_byte_usage, default=None)
     if match is None:
         raise InputError(f"{label}: is not text, so not a table or a plant; if it is, {remedy}")
     text = str(match)

@@ -32,7 +32,7 @@ class Conditions:
     }
 
     def __init__(self, twin: Estimator, causes: Causes, messages: Messages) -> None:
-        self._twin, self._causes, self._messages, model = twin, causes, messages, twin.model
+        self._twin, self._causes, model = twin, causes, twin.model
         self.latest: list[Condition] = []
         """As the last full review found them."""
         self._parameters = [model.parameters[k] for k in causes.parameters]

@@ -10,7 +10,7 @@ from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.diagnosis.causes import Causes
 from pumptwin.telemetry.diagnosis.condition import Conditions
 from pumptwin.telemetry.diagnosis.messages import Messages
-from pumptwin.telemetry.emulation.emulator import Errors, emulate
+from pumptwin.telemetry.emulation.emulator import Errors, emulate, measured_elements
 from pumptwin.telemetry.estimation.baseline import learn_from, recall_baseline
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.filter import Filter
@@ -126,7 +126,8 @@ def _describe(
 
 def _usual_states(twin: Estimator) -> Iterator[Fit]:
     plant = twin.model.plant
-    run = prepare(plant, duration_s=SAMPLES * SAMPLE_S, step_s=SAMPLE_S).run()
+    record = measured_elements(plant)
+    run = prepare(plant, duration_s=SAMPLES * SAMPLE_S, step_s=SAMPLE_S, record=record).run()
     table = emulate(plant, run, errors=_EXACT).frame().ffill().iloc[1:]
     for time, values in zip(table.index, table.to_numpy(), strict=True):
         fit = twin.fit_snapshot(time.timestamp(), values)

@@ -1,5 +1,6 @@
 """A fault in an operator's words: what, how much, since when, what it costs, what to check."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,7 +9,7 @@ from pumptwin.engine import units
 from pumptwin.engine.elements.kind import FaultKind
 from pumptwin.engine.plant import KINDS
 from pumptwin.engine.wording import listed
-from pumptwin.telemetry.alarms.book import Finding, Kind, Severity
+from pumptwin.telemetry.alarms.book import Finding, Kind
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.diagnosis.faults import DiscreteFault, Fault
 from pumptwin.telemetry.diagnosis.hypothesis_search import Hypothesis
@@ -54,6 +55,17 @@ class Amount(NamedTuple):
     serious: float
     """The size, in `unit`, from which the alarm is severe."""
     share: str = ""
+
+
+class _Told(NamedTuple):
+    """What an alarm says of its fault, before and after its onset."""
+
+    what: str
+    more: str
+    serious: bool
+    fields: Mapping[str, object]
+    moved: Floats
+    """How clearly it shows in each row."""
 
 
 class Messages:
@@ -107,57 +119,21 @@ class Messages:
 
     def finding(self, fault: Fault, fit: Fit, known: Hypothesis, usual_m3s: float) -> Finding:
         """What the alarm of a fault says now. The flow is that at which its condition is given."""
-        kind, what, table, element = fault.candidates[0]
-        model, point = self.model, fit.frame.point
-        sizes = np.where(model.estimated, fit.sizes, self.twin.usual)
+        kind, _, _, element = fault.candidates[0]
+        sizes = np.where(self.model.estimated, fit.sizes, self.twin.usual)
         sizes[list(known.sizes)] += list(known.sizes.values())
         if isinstance(fault.mode, int) and not fault.samples:
-            fault.samples = self._last_at_work(fault.mode, point, sizes)
-        model.solve(point, sizes)
-        fields: dict[str, float | str | None] = {}
-        trend = ""
-        severity: Severity = "low" if kind == "sensor" else "medium"
+            fault.samples = self._last_at_work(fault.mode, fit.frame.point, sizes)
+        self.model.solve(fit.frame.point, sizes)
         if isinstance(fault.mode, DiscreteFault):
-            says = self._sentence(_declared(what, table), table, element)
-            text = says.format(element)
-            severity = "low" if kind == "sensor" else "high"
-            if what == "backflow":
-                flow = abs(model.read(("pumps", element), "flow"))
-                fields["wasted_m3_per_day"] = _figure(86400 * flow)
-            place = fault.mode.table, fault.mode.id
-            zone = model.mapping.topology.zones_at(place)
-            rows = [
-                bool(zone & model.mapping.topology.zones_at(k[0])) + (place in k)
-                for k in model.row_places
-            ]
-            moved = np.array(rows, float) * fit.linear.used
+            told = self._of_discrete(fault.mode, fault.candidates[0], fit)
         else:
-            parameter = model.parameters[fault.mode]
+            parameter = self.model.parameters[fault.mode]
             fault.samples = fault.samples or [self.sample(parameter, sizes[fault.mode])]
-            flow, head_m = _at_work(np.array(fault.samples), usual_m3s)
-            amount = self.amount(parameter, fault.size, flow, head_m)
-            size, sd = abs(fault.size) * amount.per_unit, fault.sigma * amount.per_unit
-            text = amount.phrase.replace(
-                "{}", f"{rounded(size)} ± {rounded(sd, 1)} {amount.unit}".strip()
-            )
-            if _kind_of(parameter).size == "loss":
-                trend = self._at_flows(abs(fault.size), flow, usual_m3s)
-            if (power := self.extra_power(fault.mode, known)[1]) > 0:
-                trend += f" It also draws {rounded(100 * power, 2)} % more power."
-            if abs(fault.rate) > 3 * fault.rate_sd > 0:
-                way = "grows" if fault.rate * fault.size > 0 else "falls"
-                daily = rounded(abs(fault.rate) * amount.per_unit, 2)
-                trend += f" It {way} by {daily} {amount.unit}".rstrip() + " a day."
-            severity = "high" if size >= amount.serious else severity
-            fields = {"size": _figure(size), "uncertainty": _figure(sd), "unit": amount.unit}
-            fields |= self._waste(parameter, fault)
-            moved = np.zeros(len(fit.linear.used))
-            moved[fit.linear.used] = np.abs(fit.linear.jacobian[:, fault.mode])
-            moved = fault.effects if fault.effects.any() else moved  # It may be idle just now.
-            moved = moved / self.twin.noise_model.noise(self._usual_rows)
+            told = self._of_sized(fault, fit, known, usual_m3s)
         clock, exact = self.plant.run.timezone, not fault.course.gradual
         since = onset(fault.began_s, fit.frame.step.end_s, clock, exact=exact)
-        text += f"{' again' * fault.again}, since {since}.{trend}"
+        text = f"{told.what}{' again' * fault.again}, since {since}.{told.more}"
         if len(fault.candidates) > 1:
             names = dict.fromkeys(_words(each)[0] for each in fault.candidates)
             text += f" It could be {listed(names, limit=4)}."
@@ -167,13 +143,49 @@ class Messages:
         return Finding(
             kind=cast(Kind, kind),
             element=element,
-            severity=severity,
+            severity="low" if kind == "sensor" else "high" if told.serious else "medium",
             message=text,
             candidates=_candidates(fault.candidates),
             began_s=fault.began_s,
             check=self._check(fault.candidates),
-            sensors=tuple(dict.fromkeys([*own, *self._clearest(moved)])),
-            **fields,  # type: ignore[arg-type]
+            sensors=tuple(dict.fromkeys([*own, *self._clearest(told.moved)])),
+            **told.fields,  # type: ignore[arg-type]
+        )
+
+    def _of_discrete(self, mode: DiscreteFault, label: list[str], fit: Fit) -> _Told:
+        (_, what, table, element), model, fields = label, self.model, {}
+        if what == "backflow":
+            flow = abs(model.read(("pumps", element), "flow"))
+            fields["wasted_m3_per_day"] = _figure(86400 * flow)
+        place, zones_at = (mode.table, mode.id), model.mapping.topology.zones_at
+        rows = [bool(zones_at(place) & zones_at(k[0])) + (place in k) for k in model.row_places]
+        says = self._sentence(_declared(what, table), table, element).format(element)
+        return _Told(says, "", True, fields, np.array(rows, float) * fit.linear.used)
+
+    def _of_sized(self, fault: Fault, fit: Fit, known: Hypothesis, usual_m3s: float) -> _Told:
+        parameter, more = self.model.parameters[fault.parameter], ""
+        flow, head_m = _at_work(np.array(fault.samples), usual_m3s)
+        amount = self.amount(parameter, fault.size, flow, head_m)
+        size, sd = abs(fault.size) * amount.per_unit, fault.sigma * amount.per_unit
+        figures = f"{rounded(size)} ± {rounded(sd, 1)} {amount.unit}".strip()
+        if _kind_of(parameter).size == "loss":
+            more = self._at_flows(abs(fault.size), flow, usual_m3s)
+        if (power := self.extra_power(fault.mode, known)[1]) > 0:
+            more += f" It also draws {rounded(100 * power, 2)} % more power."
+        if abs(fault.rate) > 3 * fault.rate_sd > 0:
+            way = "grows" if fault.rate * fault.size > 0 else "falls"
+            daily = rounded(abs(fault.rate) * amount.per_unit, 2)
+            more += f" It {way} by {daily} {amount.unit}".rstrip() + " a day."
+        fields = {"size": _figure(size), "uncertainty": _figure(sd), "unit": amount.unit}
+        moved = np.zeros(len(fit.linear.used))
+        moved[fit.linear.used] = np.abs(fit.linear.jacobian[:, fault.parameter])
+        moved = fault.effects if fault.effects.any() else moved  # It may be idle just now.
+        return _Told(
+            amount.phrase.replace("{}", figures),
+            more,
+            size >= amount.serious,
+            fields | self._waste(parameter, fault),
+            moved / self.twin.noise_model.noise(self._usual_rows),
         )
 
     def unexplained(self, fit: Fit, began_s: float, candidates: list[list[str]]) -> Finding:

@@ -342,7 +342,6 @@ class Model:
         self.imposed = np.array([_record(mapping, k) for k in mapping.imposed], solving.IMPOSED)
         self.imposed_sensors = np.array([each.sensor for each in mapping.imposed], int)
         self.imposed_columns = np.array([each.column for each in mapping.imposed], int)
-        self.imposed_scales = np.array([each.scale for each in mapping.imposed])
         offsets = {
             next(iter(e.offsets)): k
             for k, e in enumerate(self.parameters)

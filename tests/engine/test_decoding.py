@@ -12,6 +12,7 @@ NETWORK = "[JUNCTIONS]\nj 10 12\n[TANKS]\n水塔 38 3 0.5 6 14 0\n[PIPES]\np 水
     [
         *((word, "cp1252") for word in ("m³/h", "Ø", "Arrêt", "Förderhöhe", "°C", "€")),
         *((word, "cp1251") for word in ("Давление", "Уровень")),
+        *((word, "utf-8") for word in ("酒靖敌开", "酒靖敌开,酒靖敌开 🚰")),
         *(("水塔", encoding) for encoding in ("utf-8", "utf-16", "utf-32")),
     ],
 )

@@ -212,3 +212,7 @@ def test_a_switch_that_nothing_reports_is_first_taken_to_follow_its_controls():
         guesses.append(frame.on[0])
     assert 0.2 < truth.XS1.mean() < 0.9
     assert (guesses == truth.XS1).mean() > 0.95
+
+
+def test_what_can_be_seen_does_not_depend_on_what_a_run_would_record():
+    assert smallest_faults(booster({"run": {"record": []}})) == smallest_faults(booster())
