@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import compress
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pumptwin.engine.elements import common, consumers
@@ -34,7 +33,7 @@ def build(builder: Builder) -> None:
     junctions, columns = builder.plant.junctions, builder.listing.junctions
     builder.elevations[1 : len(junctions) + 1] = columns.values("elevation_m")
     flows_m3s = columns.floats("demand_m3s") * builder.plant.hydraulics.demand_factor
-    drawing = np.flatnonzero(flows_m3s)
+    (drawing,) = flows_m3s.nonzero()
     nodes, bases, patterns = builder.drives["node", at.DEMAND]
     nodes += (drawing + 1).tolist()
     bases += flows_m3s[drawing].tolist()

@@ -43,8 +43,8 @@ class Columns:
 
     def having(self, *keys: str) -> list[str]:
         """The ids of the elements in which one of these keys is set and not zero or empty."""
-        found = (compress(self.names, self._values.get(key, ())) for key in keys)
-        return list(dict.fromkeys(chain.from_iterable(found)))
+        found = [compress(self.names, self._values[key]) for key in keys if key in self._values]
+        return list(dict.fromkeys(chain(*found))) if found else []
 
 
 class Listing:

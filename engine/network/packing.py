@@ -1,7 +1,7 @@
 """Packs what a builder has collected into the arrays that the compiled code reads."""
 
 import math
-from itertools import product, repeat
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,8 @@ def fill_tables(builder: Builder, slots: Slots) -> tuple[Floats, dict[str, Any]]
     values = np.zeros(slots.size)
     tables = {table: slots.view(values, table) for table in slots.shapes}
     for table, rows in builder.records.items():
-        tables[table][:] = [tuple(map(row.get, _FIELDS[table], repeat(0))) for row in rows]
+        blank = dict.fromkeys(_FIELDS[table], 0)
+        tables[table][:] = [tuple((blank | row).values()) for row in rows]
     _fill_settings(builder, tables["settings"][0])
     tables.pop("fluid")[0] = *builder.plant.fluid.state, 0.0, 0.0
     node = tables["node"]
@@ -155,10 +156,10 @@ def _connect(
     store_at = np.full(nodes, -1)
     store_at[stores["node"]] = np.arange(len(stores))
     touching = store_at[ends[: at.TO + 1]]
-    side, link = np.nonzero(touching >= 0)
+    side, link = (touching >= 0).nonzero()
     kinds = valves["kind"]
     holding = (kinds == at.REDUCING) | (kinds == at.SUSTAINING) | (kinds == at.RECYCLING)
-    holds = np.flatnonzero(holding & (gates | (valves["gate"] == 0)))
+    (holds,) = (holding & (gates | (valves["gate"] == 0))).nonzero()
     zone = np.zeros(nodes + links, np.uint32)
     zone[nodes:] = ends[at.TO] == at.GROUND
     zone[nodes + valves["link"][holds]] = 1

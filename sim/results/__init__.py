@@ -225,14 +225,24 @@ class Run:
         values = np.array(list(kept.values())).reshape(len(kept), len(self._rows))
         return pd.DataFrame(values.T, self._index, list(kept))
 
+    def _block(self, slot: int, count: int) -> Floats | None:
+        """A view of the records of so many slots in a row, if all are recorded."""
+        column = 0
+        for first, stop in self._kept.spans.tolist():
+            if first <= slot and slot + count <= stop:
+                return self._rows[:, column + slot - first : column + slot - first + count]
+            column += stop - first
+        return None
+
     def _row_table(self, table: str, row: int, elements: Mapping[str, int]) -> pd.DataFrame:
         """A row of the node or link table; a view of the records where it can be."""
         names = np.fromiter(elements, object, len(elements))
-        indices = np.fromiter(elements.values(), int, len(elements))
-        columns = columns_of(self._kept, self._network.slot((table, row, indices)))
-        if len(columns) and columns[0] >= 0 and (columns[1:] == columns[:-1] + 1).all():
-            values = self._rows[:, columns[0] : columns[-1] + 1]
-        else:
+        indices, values = list(elements.values()), None
+        if indices and indices == list(range(indices[0], indices[0] + len(indices))):
+            values = self._block(self._network.slot((table, row, indices[0])), len(indices))
+        if values is None:
+            slots = self._network.slot((table, row, np.array(indices, int)))
+            columns = columns_of(self._kept, slots)
             values, names = self._rows[:, columns[columns >= 0]], names[columns >= 0]
         return pd.DataFrame(
             values, self._index, pd.Index(names, dtype=names.dtype, copy=False), copy=False
