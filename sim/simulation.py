@@ -183,8 +183,9 @@ class Simulation:
         sign, value = (1.0, above) if below is None else (-1.0, below)
         if value is None:
             raise ValueError("give `above` or `below`")
-        names = [measures] if isinstance(measures, str) else measures
-        return self._when({name: sign * names.count(name) for name in names}, sign * value)
+        if isinstance(measures, str):
+            return self._when({measures: sign}, sign * value)
+        return self._when({name: sign * measures.count(name) for name in measures}, sign * value)
 
     def when_passed(self, limit: Limit) -> Watch:
         """An event at the moment when a limit is passed."""
@@ -197,9 +198,10 @@ class Simulation:
         terms, offset, by_weight = self._sums[key]
         threshold = value - offset - 1e-12 * abs(value - offset)
         index = self._watches.add(run.WAKES | run.TERMINAL, terms, threshold)
-        self._watches.weigh("threshold", index, offset if by_weight else None)
-        self._waiting[index] = Watch(self, index)
-        return self._waiting[index]
+        if by_weight:
+            self._watches.weigh("threshold", index, offset)
+        watch = self._waiting[index] = Watch(self, index)
+        return watch
 
     def report(self, limit: Limit) -> None:
         """Log an event whenever a limit is passed."""
@@ -324,19 +326,20 @@ class Simulation:
         while True:
             if wakings > _MOST_WAKINGS_AT_ONCE:
                 raise self._failure("a controller keeps switching; give it a delay or a dead band")
-            if env.peek() <= env.now:
+            now_s, next_s = env.now, env.peek()
+            if next_s <= now_s:
                 wakings += 1
                 yield env.timeout(0)
                 continue
-            outcome = self._advance(env.peek())
+            outcome = self._advance(next_s)
             if outcome == run.FINISHED:
                 return
             is_on, woken = self._watches.arrays.table["on"].item, outcome == run.WOKEN
             fired = [watch for i, watch in self._waiting.items() if is_on(i)] if woken else []
             time_s = float(self._clock["time"])
-            wakings = (wakings + 1) * (time_s == env.now)
+            wakings = (wakings + 1) * (time_s == now_s)
             # Land exactly on the kernel's time, which a sum of floats might miss.
-            yield env.timeout(_delay(env.now, time_s))
+            yield env.timeout(_delay(now_s, time_s))
             for watch in fired:
                 if not watch.triggered and self._waiting.get(watch._index) is watch:
                     watch.cancel()

@@ -103,12 +103,14 @@ class Network:
 
     def read(self, measures: str, values: Floats | None = None) -> float:
         """A result of the last solve, or of a copy of the values."""
-        signal, values = self.signal(measures), self.values if values is None else values
-        if signal.function or len(signal.slots) > 1:
-            found = float(signal.of(values[signal.slots]))
+        signal = self._signals.get(measures) or self.signal(measures)
+        slots, weights, offset, function, by_weight = signal
+        values = self.values if values is None else values
+        if function or len(slots) > 1:
+            found = float(signal.of(values[slots]))
         else:
-            found = values.item(signal.slots[0]) * signal.weights[0] + signal.offset
-        return found * self.density_ratio(values) if signal.by_weight else found
+            found = values.item(slots[0]) * weights[0] + offset
+        return found * self.density_ratio(values) if by_weight else found
 
     def bulk_setter(self, names: Sequence[str], key: str) -> Callable[[Floats], None]:
         """A function that gives one setting of many elements a value each."""

@@ -141,6 +141,8 @@ def _sum_parts(net: Arrays) -> None:
     for k in topology.bounded[2 : 2 + topology.bounded[0]]:
         for side in range(2 * (link[at.STATE, k] != at.FREE)):
             n, other = int(topology.ends[side, k]), int(topology.ends[1 - side, k])
+            if is_anchored(net, n):
+                continue
             whole = zones[part(net, n)]
             whole["entering"] += link[at.FLOW, k] * (2.0 * side - 1.0)
             if is_anchored(net, other):

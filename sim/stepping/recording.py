@@ -74,4 +74,5 @@ def _spans(network: Network, record: Sequence[str] | None, fluid: bool) -> Indic
         link[at.OPEN, network.arrays.valves["link"][valves]] = True
     link[at.AVAILABLE] = link[at.OPEN]
     wanted[[slot(place) for each in index.readings.values() for place, _ in each.terms]] = True
-    return ((wanted[1:] != wanted[:-1]).nonzero()[0] + 1).astype(np.uint32).reshape(-1, 2)
+    (edges,) = (wanted[1:] != wanted[:-1]).nonzero()
+    return np.array(edges + 1, np.uint32).reshape(-1, 2)

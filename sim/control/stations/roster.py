@@ -14,6 +14,7 @@ class Roster:
 
     def __init__(self, station: Station, units: list[Unit], trips: Sequence[Protection]) -> None:
         self._station, self._units, self._trips = station, units, trips
+        self._by_calendar = bool(station.turn_days)
         self.orders = Orders()
         self.outages: dict[tuple[str, Unit], str] = {}
         """By event and unit: what the log calls the stop."""
@@ -52,7 +53,7 @@ class Roster:
     def may_swap(self, running: Collection[Unit]) -> bool:
         """Whether a stopped unit could be preferred to one that runs."""
         named = self.forced or self.orders.pumps is not None
-        if named or self._station.turn_days:
+        if named or self._by_calendar:
             return True
         return bool(self._station.standby) and any(unit.standby for unit in running)
 
@@ -76,7 +77,7 @@ class Roster:
     def _sort_by_turn(self, units: list[Unit], now_s: float) -> None:
         """Only rotation by the calendar stops a running unit in favour of another duty unit."""
         rotation = self._station.rotation
-        if self._station.turn_days:
+        if self._by_calendar:
             units.sort(key=self._calendar_turn)
             return
         if rotation == "run_hours":
