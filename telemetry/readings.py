@@ -112,6 +112,14 @@ class Readings:
         first, last = np.searchsorted(self.time_s, [start_s, end_s])
         return self[first:last]
 
+    def shifted(self, by_s: Mapping[str, float]) -> Self:
+        """With each sensor's times so much later."""
+        shifts_s = np.array([by_s.get(name, 0.0) for name in self.sensors])
+        if not shifts_s.any():
+            return self
+        time_s = self.time_s + shifts_s[self.sensor]
+        return self.sorted(self.sensors, time_s, self.sensor, self.value, self.quality)
+
     def rows(self) -> Iterable[Reading]:
         """The readings one by one."""
         names = (self.sensors[place] for place in self.sensor.tolist())

@@ -17,6 +17,7 @@ MISSING = (
     *FAILURES,
 )
 _MISSING = frozenset(word.casefold() for word in MISSING)
+_FAILURES = frozenset(word.casefold() for word in FAILURES)
 _STATES = {
     **dict.fromkeys(("true", "on", "yes", "run", "running", "open", "vrai", "wahr"), 1.0),
     **dict.fromkeys(("false", "off", "no", "stop", "stopped", "closed", "faux", "falsch"), 0.0),
@@ -47,6 +48,11 @@ _WITH_UNIT = re.compile(r"([-+−]?[\d.,' \xa0]{0,30}\d(?:[eE][-+]?\d+)?)\s*([^\
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty or says that it has no value."""
     return cell.casefold() in _MISSING
+
+
+def is_failure(value: object) -> bool:
+    """Whether it is a word by which a source says that a reading is bad."""
+    return isinstance(value, str) and value.strip().casefold() in _FAILURES
 
 
 def number(cell: str, mark: str) -> float | None:

@@ -13,7 +13,7 @@ from pumptwin.engine.tables import numbers
 from pumptwin.engine.tables.headers import Column
 from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.tables.table import Codes, Floats, Table
-from pumptwin.engine.wording import key
+from pumptwin.engine.wording import counted, key, listed
 
 _GOOD = re.compile(r"$|good|(?:ok|g|true|vrai|wahr|valide?|normal|bon|bonne|gut|192)(?:_|$)")
 _BAD = re.compile(
@@ -47,9 +47,9 @@ class Marks:
     """Each row's place in `cells`; None if the column is only true or false."""
     cells: Sequence[str] = ()
 
-    def notes(self, label: str, counted: NDArray[np.bool_]) -> list[str]:
-        """One, if any of the `counted` rows is bad."""
-        bad = self.bad & counted
+    def notes(self, label: str, rows: NDArray[np.bool_]) -> list[str]:
+        """One, if any of the `rows` is bad."""
+        bad = self.bad & rows
         if not (count := int(bad.sum())):
             return []
         if self.codes is None:
@@ -59,6 +59,16 @@ class Marks:
             f"{label}: left out {count} rows whose {self.header!r} is {words}; if one of these is "
             "good, list all that are with --good-quality"
         ]
+
+
+def failure_notes(label: str, counts: Mapping[str, int]) -> list[str]:
+    """One, if any column has words of failure for values. `counts` are by header."""
+    if not (headers := [repr(header) for header, count in counts.items() if count]):
+        return []
+    return [
+        f"{label}: left out {counted(sum(counts.values()), 'value')} of bad quality, written as "
+        f"'Bad', 'Comm Fail' or the like, in {listed(headers, 'and', 6)}"
+    ]
 
 
 class Judged(NamedTuple):

@@ -5,6 +5,7 @@ import io
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from pumptwin.engine.tables.layout import find_layout
 from pumptwin.engine.tables.names import Names
 from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.tables.periods import beginnings
-from pumptwin.engine.tables.quality import Judged, Marks
+from pumptwin.engine.tables.quality import Judged, Marks, failure_notes
 from pumptwin.engine.tables.table import Codes, Floats, Table, read_table
 from pumptwin.engine.tables.times import Ticks
 from pumptwin.engine.tables.writer import write_frame
@@ -86,7 +87,6 @@ def read_series(
     start: dt.datetime | None = None,
     shut: Collection[str] = (),
     periods: bool = False,
-    held: Collection[str] = (),
     span_s: Span = _ALWAYS,
 ) -> TimeSeries:
     """Read a file of values against time.
@@ -98,12 +98,11 @@ def read_series(
     start : what elapsed times count from; without it they are refused
     shut : the series that are 1 while a valve is shut, and so where the file says "closed"
     periods : whether each value holds for a period, whose beginning is then given as its time
-    held : the series whose values hold, so that a word such as "Comm Fail" is a bad reading
     span_s : the seconds since 1970 between which the notes count rows of bad quality
     """
     wanted = None if names is None else Names(names)
     table = read_table(path, options, positions=bool(shut))
-    series = series_of(table, wanted, timezone, start, periods, held, span_s)
+    series = series_of(table, wanted, timezone, start, periods, span_s)
     return _with_positions(series, shut) if shut else series
 
 
@@ -123,7 +122,6 @@ def series_of(
     timezone: str | dt.tzinfo,
     start: dt.datetime | None,
     periods: bool = False,
-    held: Collection[str] = (),
     span_s: Span = _ALWAYS,
 ) -> TimeSeries:
     """The series in a table of any layout."""
@@ -136,8 +134,8 @@ def series_of(
         when = stamps.time_columns(table)
         ticks = instants(when, groups=table.coded(sensor)[0])
         names, units, codes, rows = long.read_rows(table, sensor, when, wanted)
-        failed = _bad(table, rows, np.r_[np.isin(names, list(held)), False][codes])
-        _note_marks(table, [(rows, ticks)], span_s)
+        failed = _bad(table, rows) & (codes >= 0)
+        _note_bad(table, [(rows, failed, ticks)], span_s)
         return TimeSeries(names, units, _notes(table), ticks, [rows.values], codes, [failed])
     own = stamps.own_times(table)
     when = tuple(own) or stamps.time_columns(table)
@@ -146,10 +144,10 @@ def series_of(
         name: c.unit for name, (c, *_) in found.items() if c.unit and not name == c.header != c.name
     }
     values = [each.values for each in found.values()]
-    bad = [_bad(table, each, name in held) for name, each in found.items()]
+    bad = [_bad(table, each) for each in found.values()]
     if not own:
         ticks = instants(when, idle=reduce(np.logical_and, map(np.isnan, values)))
-        _note_marks(table, [(each, ticks) for each in found.values()], span_s)
+        _note_bad(table, zip(found.values(), bad, repeat(ticks)), span_s)
         if repeats := len(ticks) - len(pd.unique(ticks)):
             table.notes.append(
                 f"{table.label}: {repeats} rows repeat an earlier time; if the clocks went back, "
@@ -162,27 +160,30 @@ def series_of(
         )
         for c, v, *_ in found.values()
     ]
-    _note_marks(table, zip(found.values(), parts, strict=True), span_s)
+    _note_bad(table, zip(found.values(), bad, parts, strict=True), span_s)
     codes = np.arange(len(found), dtype=np.int32).repeat(len(table))
     stacked = np.hstack(parts), [np.hstack(values)], codes, [np.hstack(bad)]
     return TimeSeries(tuple(found), units, _notes(table), *stacked)
 
 
-def _bad(table: Table, judged: Judged, held: Flags | bool) -> Flags:
-    """The rows of bad quality, and those in which a failure ends a value that is `held`."""
-    if not (np.any(held) and (held & np.isnan(judged.values) & ~judged.bad).any()):
+def _bad(table: Table, judged: Judged) -> Flags:
+    """The rows of bad quality, and those with a word of failure for their value."""
+    if not (np.isnan(judged.values) & ~judged.bad).any():
         return judged.bad
-    return judged.bad | (held & table.failures(judged.column))
+    return judged.bad | table.failures(judged.column)
 
 
-def _note_marks(table: Table, columns: Iterable[tuple[Judged, Ticks]], span_s: Span) -> None:
+def _note_bad(table: Table, columns: Iterable[tuple[Judged, Flags, Ticks]], span_s: Span) -> None:
     counted: dict[Marks, Flags] = {}
-    for judged, ticks in columns:
+    failed: dict[str, int] = {}
+    for judged, bad, ticks in columns:
+        inside = (span_s[0] * times.SECOND <= ticks) & (ticks < span_s[1] * times.SECOND)
+        failed[judged.column.header] = int((bad & ~judged.bad & inside).sum())
         for marks in judged.marks:
-            inside = (span_s[0] * times.SECOND <= ticks) & (ticks < span_s[1] * times.SECOND)
             counted[marks] = inside | counted.get(marks, False)
     for marks, rows in counted.items():
         table.notes += marks.notes(table.label, rows)
+    table.notes += failure_notes(table.label, failed)
 
 
 def side_by_side(table: Table) -> Table:

@@ -176,17 +176,25 @@ class Table:
 
     def failures(self, column: Column) -> NDArray[np.bool_]:
         """The rows in which a historian wrote a failure in the value's place."""
-        if column.position not in self._texts and not self._has_failures:
-            return np.zeros(len(self), bool)
+        if column.position not in self._texts:
+            found = self._failed_numbers.get(column.position)
+            return np.zeros(len(self), bool) if found is None else found[self._keep]
         codes, cells = self.coded(column)
-        words = {word.casefold() for word in numbers.FAILURES}
-        return np.array([cell.casefold() in words for cell in cells], bool)[codes]
+        return np.array(list(map(numbers.is_failure, cells)), bool)[codes]
 
     @cached_property
-    def _has_failures(self) -> bool:
-        """Whether it is worth reading a column of numbers again, as text."""
+    def _failed_numbers(self) -> dict[int, NDArray[np.bool_]]:
+        """The columns of numbers are read again as text, if the file has any such word."""
         text = self._data.lower()
-        return any(word.lower().encode() in text for word in numbers.FAILURES)
+        if not any(word.lower().encode() in text for word in numbers.FAILURES):
+            return {}
+        parts: dict[int, list[NDArray[np.bool_]]] = {p: [] for p in self._numbers}
+        for chunk in chunks(self.label, self._data, self._layout, set(), self._mark):
+            for p, failed in parts.items():
+                cells = chunk[p][np.isnan(self._numbers[p][sum(map(len, failed)) :][: len(chunk)])]
+                words = list(filter(numbers.is_failure, cells.unique()))
+                failed.append(chunk.index.isin(cells.index[cells.isin(words)]))
+        return {p: np.concatenate(failed) for p, failed in parts.items()}
 
     def is_numeric(self, column: Column) -> bool:
         """Whether most of the column's first cells are numbers."""

@@ -156,7 +156,8 @@ def emulate(
         errors=emulator.Errors(gaps=gaps, bias_seed=0, **sizes),
         stride=stride,
     )
-    frame = readings.frame().tz_convert(plant.run.timezone)
+    stamped = readings.shifted({k: -each.stamped_early_s for k, each in plant.sensors.items()})
+    frame = stamped.frame().tz_convert(plant.run.timezone)
     for name, channel in plant.channels.items():
         frame.loc[:, name] = channel.from_si(frame[name]) + 0.0  # never -0
     if out is not None:

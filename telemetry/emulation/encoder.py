@@ -25,6 +25,7 @@ class Encoder:
         """The topic and the payload."""
         selection, wanted, listener = self._listeners[reading.sensor]
         channel, sensor = listener.channel, listener.channel.sensor
+        reading = reading._replace(time_s=reading.time_s - sensor.stamped_early_s)
         topic = channel.topic.replace("+", _WILDCARD).replace("#", _WILDCARD)
         value = float(f"{(channel.from_si(reading.value) - sensor.offset) / sensor.scale:.10g}")
         if selection.format == "sparkplug":

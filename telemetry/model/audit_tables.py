@@ -17,7 +17,8 @@ class AuditSettings(s.Table):
     """What `audit` values, and whether `monitor` runs it."""
 
     water_price: float = Field(0.0, ge=0)
-    """What a cubic metre that leaks is worth beyond its energy, in the tariff's currency."""
+    """Per m3, whatever the plant's other units, in the tariff's currency: what leaked water is
+    worth beyond its energy."""
     monthly: bool = False
     """Whether `monitor` writes each month's audit to its data folder, and sends word of it."""
 

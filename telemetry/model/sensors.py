@@ -70,7 +70,7 @@ class InfluxSeries(s.Table):
 class Sensor(s.Table):
     """An instrument: what it measures, how well, and how its readings arrive."""
 
-    LATER_KEYS = ("source", *_KEYS_OF_SOURCE["opcua"], *_KEYS_OF_SOURCE["modbus"])
+    LATER_KEYS = ("stamped", "source", *_KEYS_OF_SOURCE["opcua"], *_KEYS_OF_SOURCE["modbus"])
 
     measures: Measures = ()
     """Such as "header.pressure" or "fluid.temperature"; a list is summed. Leave it out for what
@@ -84,6 +84,8 @@ class Sensor(s.Table):
     """Of its readings. None for `running` or a contact; "% of span" is of its `range`."""
     sampling: Literal["instant", "mean"] = "instant"
     """With `mean`, each value is the mean since the last."""
+    stamped: Literal["end", "start"] = "end"
+    """Which end of its interval a mean's time gives. `start` needs `period`."""
     rollover: Amount | None = None
     """The count at which a counter of `volume` or `energy` starts again from zero."""
     accuracy: Amount | None = None
@@ -164,6 +166,11 @@ class Sensor(s.Table):
         """`format`, or its default."""
         return self.format or ("sparkplug" if (self.topic or "").startswith(SPARKPLUG) else "json")
 
+    @property
+    def stamped_early_s(self) -> float:
+        """What is added to its source's times. Here, a mean has the time of its interval's end."""
+        return (self.period_s or 0.0) if self.stamped == "start" else 0.0
+
     def registers(self, plant: Any) -> Register:
         """Its place on a Modbus source."""
         device = plant.sources[self.source].device if self.device is None else self.device
@@ -216,5 +223,9 @@ class Sensor(s.Table):
         others = {key for keys in _KEYS_OF_FORMAT.values() for key in keys}
         for key in self.given(*sorted(others - set(_KEYS_OF_FORMAT[form]))):
             yield key, f"has no meaning in the format {shown(form)}; remove it, or set `format`"
+        if self.stamped == "start":
+            if self.sampling != "mean":
+                yield "stamped", 'is only for means; add sampling = "mean", or remove it'
+            yield from self.needs("a mean that is stamped at its start", "period_s")
         if self.scale == 0:
             yield "scale", "is 0, which makes every reading the same; give another"

@@ -43,7 +43,7 @@ class Pipeline:
             sinks.append(InfluxSink(history, archive, plant, influx))
         if intake and plant.service.alarm_topic:
             sinks.append(TopicSink(history, archive, plant, intake))
-        self.outbox = outbox = Outbox(history, sinks)
+        self.outbox = outbox = Outbox(history, sinks, plant.run.timezone)
         with ExitStack() as opening:
             journal = opening.enter_context(closing(Journal(history.path.parent)))
             self.recorder = recorder = Recorder(plant, journal, history, outbox, sources.forget)

@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
@@ -141,8 +141,8 @@ class TopicSink(Sink):
 class Outbox:
     """Notes what is pending, within the caller's transaction."""
 
-    def __init__(self, history: History, sinks: list[Sink]) -> None:
-        self.sinks = sinks
+    def __init__(self, history: History, sinks: list[Sink], timezone: str) -> None:
+        self.sinks, self._zone = sinks, ZoneInfo(timezone)
         self.influx = next((each for each in sinks if isinstance(each, InfluxSink)), None)
         self._history = history
 
@@ -177,16 +177,16 @@ class Outbox:
             for sink in self.sinks:
                 self._history.enqueue(sink.destination, sink.alarm_lines(old, alarm))
             if what := news(old, alarm):
-                what += _readings_time(old, alarm, judged_s)
+                what += _readings_time(old, alarm, judged_s, self._zone)
                 log.info("alarm %s: %s at %r: %s", what, alarm.kind, alarm.element, alarm.message)
 
 
-def _readings_time(old: Alarm | None, new: Alarm, judged_s: float | None) -> str:
-    """When a change came by the readings, written as the log's own times; nothing if just now."""
+def _readings_time(old: Alarm | None, new: Alarm, judged_s: float | None, zone: ZoneInfo) -> str:
+    """When a change came by the readings, on the plant's clock; nothing if just now."""
     time_s = new.raised_s if old is None else new.cleared_s or judged_s
     if time_s is None or abs(time.time() - time_s) <= _SAME_TIME_S:
         return ""
-    return f" (readings of {datetime.fromtimestamp(time_s, UTC).astimezone():%Y-%m-%dT%H:%M:%S%z})"
+    return f" (readings of {datetime.fromtimestamp(time_s, zone):%Y-%m-%dT%H:%M:%S%z})"
 
 
 def news(old: Alarm | None, new: Alarm) -> str:

@@ -31,7 +31,7 @@ def read_history(
     """Each sensor that has readings from `start_s` up to `end_s`, in its own unit.
 
     A reading that is not good is NaN. A sensor whose values may hold also has its last few from
-    before `start_s`.
+    before `start_s`. A mean has the time of its interval's end.
     """
     from_ns = round((start_s or 0) * 1e6) * 1000
     to_ns = _END_OF_TIME_NS if end_s is None else min(round(end_s * 1e6) * 1000, _END_OF_TIME_NS)
@@ -42,14 +42,21 @@ def read_history(
         if where is None:
             own = own or _plant_tag(plant, server)
             where = InfluxSeries(measurement="reading", tags={"plant": own, "sensor": name})
-        pages = list(_by_windows(server, from_ns, to_ns, partial(_pages, server, where)))
+        early_s = 0.0 if _is_ours(where) else sensor.stamped_early_s
+        first_ns = max(from_ns - round(early_s * 1e6) * 1000, 0)
+        pages = list(_by_windows(server, first_ns, to_ns, partial(_pages, server, where)))
         if may_hold(plant.channels[name]):  # In negated times, the windows go backwards.
-            earlier = _by_windows(server, -from_ns, 0, partial(_last_few, server, where))
+            earlier = _by_windows(server, -first_ns, 0, partial(_last_few, server, where))
             pages = [*islice(earlier, 1), *pages]
         if pages:
             times, values = map(np.concatenate, zip(*pages, strict=True))
-            columns[name] = times, values
+            columns[name] = times + early_s, values
     return columns
+
+
+def _is_ours(where: InfluxSeries) -> bool:
+    """Whether the service wrote it, with its times already put right."""
+    return where.measurement == "reading" and {"plant", "sensor"} <= where.tags.keys()
 
 
 def _plant_tag(plant: Plant, server: Influx) -> str:

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from pumptwin.engine import quantities, units
 from pumptwin.engine.errors import InputError
-from pumptwin.engine.tables import headers, quality, times
+from pumptwin.engine.tables import headers, numbers, quality, times
 from pumptwin.engine.tables.options import TableOptions
 from pumptwin.engine.tables.series import Span, TimeSeries, read_series
 from pumptwin.engine.wording import key, listed, shown
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.readings import BAD, Column, Readings
-from pumptwin.telemetry.screening.holds import carried_in, may_hold
+from pumptwin.telemetry.screening.holds import carried_in
 from pumptwin.telemetry.screening.spacing import spacing_notices
 
 Columns = dict[str, Column]
@@ -40,7 +40,8 @@ def read_readings(
 
     `source` is a file, a DataFrame in the sensors' units, or the URL of an InfluxDB server that
     holds `bucket`. A reading that is not good is kept as a bad one without a value, since it ends
-    a hold. The notices tell of the time from `noted_from_s`, if that is later than `start`.
+    a hold. A mean gets the time of its interval's end, which those in `Readings` have already.
+    The notices tell of the time from `noted_from_s`, if that is later than `start`.
     """
     if not plant.sensors:
         raise InputError("the plant has no sensors; add a [sensors.NAME] table for each column")
@@ -70,6 +71,8 @@ def read_readings(
                 rows, _seconds(pd.DatetimeIndex(rows["time"])), _numbers(rows["value"])
             )
         readings = _in_si(plant, columns, written, label, notices)
+        if not is_url:
+            readings = readings.shifted({k: v.stamped_early_s for k, v in plant.sensors.items()})
     readings = carried_in(plant, readings.between(-np.inf, end_s or np.inf), start_s or -np.inf)
     counts = np.bincount(readings.sensor[readings.quality != BAD])
     if not counts.any():
@@ -104,7 +107,6 @@ def _of_file(
         timezone=zone,
         start=first,
         shut=[name for name, each in plant.channels.items() if each.signal == "shut"],
-        held=[name for name, each in plant.channels.items() if may_hold(each)],
         span_s=noted_s,
     )
 
@@ -135,17 +137,25 @@ def _of_frame(plant: Plant, frame: pd.DataFrame, origin: quality.Origin, noted_s
             f"the readings need an index or a `time` column of times: {error}"
         ) from None
     seconds = _seconds(index)
+    inside = (noted_s[0] <= seconds) & (seconds < noted_s[1])
     if "sensor" in frame and "value" in frame:
         values, bad = _numbers(frame["value"]), np.zeros(len(frame), bool)
+        wanted = frame["sensor"].isin(plant.sensors).to_numpy()
         if "quality" in frame:
-            marks = _marks(frame["quality"], frame["sensor"].isin(plant.sensors).to_numpy(), origin)
-            inside = (noted_s[0] <= seconds) & (seconds < noted_s[1])
+            marks = _marks(frame["quality"], wanted, origin)
             origin.notes.extend(marks.notes(origin.label, inside))
             values, bad = np.where(marks.bad, np.nan, values), marks.bad
-        columns = _by_sensor(frame, np.where(np.isnan(values) & ~bad, np.nan, seconds), values)
+        failed = {"value": _failures(frame["value"]) & wanted & ~bad}
+        empty = np.isnan(values) & ~bad & ~failed["value"]
+        columns = _by_sensor(frame, np.where(empty, np.nan, seconds), values)
     else:
-        wide = ((str(k), _numbers(v)) for k, v in frame.items() if k != "time")
-        columns = {k: (seconds[~np.isnan(v)], v[~np.isnan(v)]) for k, v in wide}
+        columns, failed = {}, {}
+        for name, cells in ((str(k), v) for k, v in frame.items() if k != "time"):
+            values, failed[name] = _numbers(cells), _failures(cells) & (name in plant.sensors)
+            kept = ~np.isnan(values) | failed[name]
+            columns[name] = seconds[kept], values[kept]
+    counts = {name: int((rows & inside).sum()) for name, rows in failed.items()}
+    origin.notes.extend(quality.failure_notes(origin.label, counts))
     if others := [name for name in columns if name not in plant.sensors]:
         origin.notes.append(f"left out {listed(others, 'and')}: the plant has no such sensor")
     return columns
@@ -157,6 +167,11 @@ def _seconds(index: pd.DatetimeIndex) -> NDArray[np.float64]:
 
 def _numbers(column: "pd.Series[float]") -> NDArray[np.float64]:
     return pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+
+
+def _failures(column: "pd.Series[float]") -> NDArray[np.bool_]:
+    words = () if column.dtype.kind in "fiub" else filter(numbers.is_failure, column.unique())
+    return column.isin(list(words)).to_numpy(bool)
 
 
 def _by_sensor(

@@ -155,7 +155,8 @@ def _lines(context: AppContext, asked: _Request) -> Iterator[str]:
                 "unit": channel.unit,
                 predicted: channel.from_si(_predictions(context, channel, found.time_s, step_s)),
             }
-            times = pd.to_datetime(np.round(found.time_s * 1e6).astype(int), unit="us", utc=True)
+            stamps_s = found.time_s - channel.sensor.stamped_early_s  # as `replay` expects them
+            times = pd.to_datetime(np.round(stamps_s * 1e6).astype(int), unit="us", utc=True)
             text = io.StringIO()
             write_frame(text, pd.DataFrame(columns, times.tz_convert(context.zone)), header=False)
             yield text.getvalue()

@@ -13,6 +13,7 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+from pumptwin.engine.tables.numbers import is_failure
 from pumptwin.telemetry.model import topics
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.plant import Plant
@@ -143,7 +144,7 @@ class Decoder:
                     value, found = values.value_of(raw, channel), quality
                 except PayloadError:
                     value, found = math.nan, BAD
-                    if quality != BAD:
+                    if quality != BAD and not is_failure(raw):
                         why = "the value is not one that it can take; check its address and `unit`"
                         reasons[f"{channel.id}: {why}"] = None
                 into.samples.append(Sample(channel.id, time_us, value, found, fresh))
@@ -236,9 +237,9 @@ class Decoder:
         try:
             value = values.value_of(raw, channel)
         except PayloadError:
-            if quality != BAD:
+            if quality != BAD and not is_failure(raw):
                 raise
-            value = math.nan
+            value, quality = math.nan, BAD
         stamp = _first(record, listener.times)
         if stamp is None and envelope is not record:
             stamp = _first(envelope, listener.times)
@@ -246,6 +247,7 @@ class Decoder:
             arrived_us, unit = message.arrived_us, channel.sensor.time_unit
             choose = partial(self.stamps.local, channel.id, arrived_us)
             time_us = values.time_of(stamp, unit, self._zone, arrived_us, choose)
+            time_us += round(channel.sensor.stamped_early_s * 1e6)
         elif channel.sensor.time_path:
             raise PayloadError("there is no time at `time_path`")
         elif message.retained and not channel.on_change:

@@ -34,6 +34,7 @@ _QUALITY_WORDS = (
 _NUMBER = re.compile(r"[-+]?\d{1,20}(\.\d{0,20})?")
 _OPC_UA_STATUS = re.compile(r"\((0x[0-9a-fA-F]{1,8})\)\s*$")
 """Ends what Telegraf writes: "The operation succeeded. StatusGood (0x0)"."""
+_NO_NUMBER = 'the value is not a finite number; send one, or "Bad" for a failed reading'
 _decode_json = json.JSONDecoder().decode
 
 
@@ -103,7 +104,7 @@ def value_of(raw: object, channel: Channel) -> float:
                 if unit:
                     return _checked(float(f"{channel.from_si(channel.level(raw)):.12g}"))
             except (ValueError, ArithmeticError):
-                raise PayloadError("the value is not a finite number") from None
+                raise PayloadError(_NO_NUMBER) from None
             raw = number
     if isinstance(raw, bool) and channel.unit and channel.quantity != "position":
         raise PayloadError("the value is true or false, where a number is expected")
@@ -116,7 +117,7 @@ def value_of(raw: object, channel: Channel) -> float:
 
 def _checked(number: float) -> float:
     if not abs(number) < LARGEST:
-        raise PayloadError("the value is not a finite number")
+        raise PayloadError(_NO_NUMBER)
     return float(number)
 
 

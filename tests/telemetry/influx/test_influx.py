@@ -82,6 +82,18 @@ def test_a_sites_own_measurement_is_read_in_pages(database, monkeypatch):
         read_readings(plant(sensors), database.url, bucket="absent")
 
 
+def test_a_sites_means_are_moved_to_their_ends_and_our_own_are_not_moved_again(database):
+    database.rows("", "CREATE DATABASE means")
+    series = "scada", r"reading,plant=Test\ main,sensor=own"
+    points = (f"{s} value={k} {(START_S + 300 * k) * 1e9:.0f}" for s in series for k in range(3))
+    database.write("means", "\n".join(points))
+    early = {"sampling": "mean", "period": "5 min", "stamped": "start"}
+    made = plant({"site": early | {"influx": {"measurement": "scada"}}, "own": early})
+    span = {"start": "2026-06-01 00:05", "end": "2026-06-01 00:15"}
+    frame = read_readings(made, f"{database.url}?db=means", **span)[0].frame()
+    assert frame.to_dict("list") == {"site": [0, 1], "own": [1, 2]}
+
+
 def test_a_password_is_used_and_never_shown(tmp_path, monkeypatch):
     with InfluxDB(tmp_path, "auth-enabled = true") as database:
         database.rows("", "CREATE USER ann WITH PASSWORD 'right:one' WITH ALL PRIVILEGES")

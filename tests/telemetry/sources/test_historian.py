@@ -218,7 +218,12 @@ def test_the_longest_outages_are_named():
 def test_a_data_folder_carries_values_in_and_its_log_gives_the_readings_time(tmp_path, caplog):
     sensors = {"A": HELD, "B": {"high": "1 mm/s", "unit": "mm/s"}}
     baseline = {"start": "2026-06-01 00:00", "end": "2026-06-21 00:00"}
-    made = plant(sensors, baseline=baseline, service={"retention": "36500 d"})
+    made = plant(
+        sensors,
+        baseline=baseline,
+        service={"retention": "36500 d"},
+        run={"timezone": "America/New_York"},
+    )
     rows = [Reading(START_S, "A", 4.0)]
     rows += [Reading(START_S + 20 * 86400 + 60 * k, "B", 0.002) for k in range(20)]
     with caplog.at_level(logging.INFO), Service(made, tmp_path) as service:
@@ -228,3 +233,46 @@ def test_a_data_folder_carries_values_in_and_its_log_gives_the_readings_time(tmp
     (line,) = [each for each in caplog.messages if "limit at" in each]
     stamp = re.match(r"alarm raised.* \(readings of (\S+)\): ", line)[1]
     assert datetime.fromisoformat(stamp).timestamp() == START_S + 20 * 86400 + 300
+    assert stamp.endswith("-0400")
+
+
+@pytest.mark.parametrize("framed", [False, True])
+@pytest.mark.parametrize("long", [False, True])
+def test_words_of_failure_are_bad_readings_of_any_sensor_and_are_counted(tmp_path, framed, long):
+    source = pd.read_csv(io.StringIO(WORDS))
+    if long:
+        source = source.melt("time", var_name="sensor").dropna()
+    if not framed:
+        source.to_csv(source := tmp_path / "export.csv", index=False)
+    made = plant({"A": {}, "B": {}})
+    readings, notices = read_readings(made, source)
+    rows = [row[::2] for row in minutes(readings) if row[1] == "A"]
+    assert rows == [(0, 1), (1, "bad"), (3, "bad"), (4, 3)]
+    assert "left out 2 values of bad quality" in notices[0]
+    assert "left out 1 value of" in read_readings(made, source, start="2026-06-01 00:02")[1][0]
+
+
+EARLY = {"sampling": "mean", "period": "2 min", "stamped": "start"}
+
+
+def test_a_mean_stamped_at_its_start_is_moved_to_its_end_once(export):
+    made = plant({"A": {}, "B": EARLY})
+    readings, _ = read_readings(made, export, start="2026-06-01 00:01")
+    assert [row[::2] for row in minutes(readings) if row[1] == "B"] == [(2, 5), (4, 6), (7, 7)]
+    assert (4, "A", 3) in minutes(readings)
+    assert minutes(read_readings(made, readings)[0]) == minutes(readings)
+
+
+def test_emulated_means_are_stamped_as_their_sensor_says():
+    level = SENSORS["LT1"] | EARLY
+    early, late = (
+        pumptwin.emulate(plant({"L": level | {"stamped": end}}), duration="1 h").L
+        for end in ("start", "end")
+    )
+    assert early.shift(freq="2min").to_dict() == late.to_dict()
+
+
+@pytest.mark.parametrize(("absent", "says"), [("period", "period"), ("sampling", "only for means")])
+def test_a_stamp_at_the_start_needs_a_mean_and_its_period(absent, says):
+    with pytest.raises(pumptwin.InputError, match=says):
+        plant({"A": {key: value for key, value in EARLY.items() if key != absent}})

@@ -30,7 +30,7 @@ def saved(tmp_path):
     "text",
     [
         "time,PT1,FT1\n2026-06-01T00:00Z,3.2,40\n2026-06-01T00:01Z,,41\n",
-        "Time;ft1;pt1\n2026-06-01 00:01;41,0;I/O Timeout\n2026-06-01 00:00;40,0;3,2\n",
+        "Time;ft1;pt1\n2026-06-01 00:01;41,0;#N/A\n2026-06-01 00:00;40,0;3,2\n",
         "time,sensor,value,quality\n1780272000,PT1,3.2,Good\n1780272000,FT1,40,Good\n"
         "1780272060,PT1,,Good\n1780272060,FT1,41,Good\n",
     ],

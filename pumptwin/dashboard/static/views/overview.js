@@ -125,7 +125,7 @@ function legend(symbols) {
   const pump = (classes) => icon(`symbol ${classes}`, shapeOf("pump", symbols.pump));
   return html("p", { class: "key" }, [
     [pump(""), "running"], [pump("off"), "stopped"], [pump("unseen"), "not monitored"],
-    [icon("", badge("alarm")), "alarm"], [icon("", badge("warning")), "warning"],
+    [icon("", badge("alarm")), "high alarm"], [icon("", badge("warning")), "medium or low alarm"],
     [html("b", {}, "1.0"), "measured"], [html("i", {}, "≈ 1.0"), "from the model"], [html("span", { class: "old" }, "(1.0)"), "old"],
     [html("span", { class: "old" }, "1.0?"), "faulty"], [html("span", { class: "entered" }, "✎"), "entered by an operator"],
   ].map((entry) => html("span", {}, entry)));

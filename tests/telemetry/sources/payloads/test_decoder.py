@@ -225,7 +225,7 @@ def test_a_sensor_that_fits_two_devices_says_so():
         (b"\xff\xfe\x00", "UTF-8"),
         *(
             (text, "finite")
-            for text in ["NaN", "1e999", '{"value": NaN}', "3.4e38", "1,234", "Bad"]
+            for text in ["NaN", "1e999", '{"value": NaN}', "3.4e38", "1,234", "Blue"]
         ),
         ('{"value": 1' + "0" * 400 + "}", "finite"),
         ('{"value": ' + "1" * 5000 + "}", "JSON"),
@@ -286,3 +286,17 @@ def test_what_the_emulator_encodes_is_decoded(name, millibar, milliseconds):
     (sample,) = decoded.samples
     assert (sample.sensor, sample.time_us) == (name, round(reading.time_s * 1e6))
     assert sample.value == pytest.approx(millibar / 1000)
+
+
+@pytest.mark.parametrize("payload", ["Bad", "comm fail", {"value": "I/O Timeout", "quality": "ok"}])
+def test_a_word_of_failure_is_a_bad_reading(payload):
+    ((seconds, value, quality),), reasons = decode(payload)
+    assert (seconds, math.isnan(value), quality, reasons) == (ARRIVAL, True, BAD, [])
+
+
+def test_a_mean_stamped_at_its_start_is_moved_unless_it_is_timed_by_its_arrival():
+    keys = {"sampling": "mean", "period": "5 min", "stamped": "start"}
+    assert decode({"value": 3.2, "ts": START_S}, keys)[0] == [(300, 3.2, GOOD)]
+    assert decode("3.2", keys)[0] == [(ARRIVAL, 3.2, GOOD)]
+    _, sent = Encoder(plant({"S": GAUGE | keys})).encode(Reading(START_S + 300, "S", 3.2e5))
+    assert json.loads(sent)["time"] == "2026-06-01T00:00:00Z"
