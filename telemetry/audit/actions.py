@@ -17,7 +17,7 @@ from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.audit.degradations import Degradation, Key, Scale, degradations, scales
 from pumptwin.telemetry.audit.figures import Z90, plain
 from pumptwin.telemetry.audit.pumps import is_priced
-from pumptwin.telemetry.audit.risks import risks
+from pumptwin.telemetry.audit.risks import pressure_risks, risks
 from pumptwin.telemetry.audit.savings import YEAR_S, Saving, Savings
 from pumptwin.telemetry.audit.trends import Trend
 from pumptwin.telemetry.model.audit_tables import Repair
@@ -180,13 +180,18 @@ def _action(
         "payback_years": plain(cost / money) if cost is not None and money and money > 0 else None,
         **outlook(wear, key, history),
         "at_flow_m3h": wear.flow_m3h(key) if fault.size else None,
-        "risks": list(risks(*saving.margins, fault.name, growth * fault.growing)) if saving else [],
+        "risks": [
+            *risks(*saving.margins, fault.name, growth * fault.growing),
+            *pressure_risks(plant, *saving.margins, fault.name),
+        ]
+        if saving
+        else [],
     }
 
 
 def urgent(wear: Wear, actions: Iterable[dict[str, Any]]) -> list[str]:
     """What should not wait for its turn by saving, in words."""
-    found = [risk["message"] for action in actions for risk in action["risks"]]
+    found = [risk["message"] for action in actions for risk in action["risks"] if risk["urgent"]]
     return found + [f"{each.message} {each.check}" for each in wear.ragging]
 
 

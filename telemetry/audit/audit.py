@@ -158,7 +158,9 @@ def audit(
     figures = accounts.of(period)
     previous = accounts.of(Period(accounts.calendar, *before_s)) if before_s else None
     calibration = {"end": wear.date(baseline_end_s(plant)), "differences": differences(plant)}
-    missing = *_missing(plant, figures, previous), *_unseen(seen_s, first_s, past, alarms)
+    misreading = [k for k in alarms if enough and k.active and k.kind == "sensor" and k.size]
+    doubts = _unseen(seen_s, first_s, past, [k for k in alarms if k not in misreading])
+    missing = *_missing(plant, figures, previous), *_short_runs(trace), *doubts
     summary = {
         "format": FORMAT,
         "plant": plant.name,
@@ -169,6 +171,7 @@ def audit(
         "baseline": calibration if plant.baseline else None,
         "urgent": urgent(wear, actions),
         "actions": actions,
+        "instruments": [_instrument(wear, each, first_s) for each in misreading],
         "repairs": [
             repairs.described(wear, key, past[key][0].unit, each)
             | repairs.gains(accounts.pumps, key, past[key][0].unit, each, [k for _, k in mended])
@@ -198,6 +201,21 @@ def replay(
         if enter:
             enter(monitor)
     return list(alarms.values()), conditions
+
+
+def _instrument(wear: Wear, alarm: Alarm, first_s: float) -> dict[str, Any]:
+    began_s = alarm.began_s or alarm.raised_s
+    return {
+        "element": alarm.element,
+        "candidates": list(alarm.candidates),
+        "began": wear.date(began_s),
+        "began_or_earlier": from_the_first(began_s, first_s),
+        "size": plain(alarm.size),
+        "size_uncertainty": plain(Z90 * (alarm.uncertainty or 0.0)),
+        "unit": alarm.unit,
+        "message": alarm.message,
+        "check": alarm.check,
+    }
 
 
 def _condition(wear: Wear, history: list[Condition]) -> dict[str, Any]:
@@ -290,6 +308,17 @@ def _missing(
     ]
     if lacking:
         yield f"Some figures of {listed(lacking, 'and')} are missing: they have too few readings."
+
+
+def _short_runs(trace: Trace) -> Iterator[str]:
+    shown = {name: trace.switchings[name] for name in trace.model.plant.pumps}
+    if means_s := {
+        k: each[0].shortest_s for k, each in shown.items() if each and each[0].shortest_s
+    }:
+        yield (
+            f"The starts of {listed(means_s, 'and', 6)} are counted from means, so a run or a rest "
+            f"of under {span(max(means_s.values()))} may be missed."
+        )
 
 
 def _unseen(seen_s: float, first_s: float, past: Histories, alarms: list[Alarm]) -> Iterator[str]:

@@ -82,8 +82,8 @@ class Pumps:
 
     def _starts(self, name: str, period: Period) -> Figure:
         running, shown = self.meters.running[name], self._trace.switchings[name]
-        if shown and not shown[0].timed:
-            return Figure(None, "its readings are means, which hide starts")
+        if shown and shown[0].shortest_s is None:
+            return Figure(None, "its means are too long to show starts")
         rises = np.diff(running.values, prepend=running.values[0]).clip(min=0)
         rises = np.where(np.isnan(running.values), np.nan, np.nan_to_num(rises))
         rate = Rate(rises, running.measured, 0.3 * rises * ~running.measured)

@@ -44,6 +44,7 @@ class Saving(NamedTuple):
     water_m3: float
     """Leakage that stops, and what more is delivered."""
     capacity_m3h: float | None
+    """None for a leak: pumps give more while they feed one, which is no capacity."""
     timing_sd: float
     """Of `cost`, from the hours to which the repair moves the pumps' runs."""
     margins: tuple[Margins, Margins]
@@ -71,7 +72,7 @@ class Savings:
             now.energy_kwh - share * mended.energy_kwh,
             now.energy_cost - share * mended.energy_cost + now.demand_cost - mended.demand_cost,
             fault.lost_m3s * YEAR_S + more_m3,
-            float(gains[np.abs(gains).argmax()]) if len(gains) else None,
+            float(gains.max()) if len(gains) and not fault.lost_m3s else None,
             TIMING
             * now.energy_cost
             * bool(self._plant.tariff.periods or self._plant.tariff.pattern),

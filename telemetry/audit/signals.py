@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumptwin.telemetry.codec import Floats
+from pumptwin.telemetry.audit.run_shares import neighbours, run_shares, show_starts
+from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.estimator import Estimator
 from pumptwin.telemetry.model.channels import Channel
 from pumptwin.telemetry.model.signals import HOUR_S
@@ -47,9 +48,11 @@ class Switching(NamedTuple):
 
     spans: Spans
     timed: bool
-    """False if only each interval's share is known, and so not the starts."""
+    """False if only each interval's share is known."""
     reported: bool
     """Whether the sensor shows the state, and not just something that follows from it."""
+    shortest_s: float | None = 0.0
+    """The interval of its means, within which runs and rests are missed; None if most are."""
 
 
 class Signals:
@@ -138,8 +141,8 @@ class Signals:
     def switchings(self, link: str, *, late: bool) -> Iterable[Switching]:
         """By each sensor that shows a link's state, the surest first.
 
-        A share of an interval is put at its start, or if `late` at its end, so that pumps which
-        take turns are not taken to have run together.
+        If means hide the runs, each one's share is put at its start, or if `late` at its end, so
+        that pumps which take turns are not taken to have run together.
         """
         for sign in self._signs.get(link, ()):
             channel, spans = self.twin.model.plant.channels[sign.sensor], self.spans(sign.sensor)
@@ -148,12 +151,22 @@ class Signals:
             if not channel.averaged:
                 yield Switching(spans._replace(value=on.astype(float)), True, True)
             elif len(sizes):
-                full = 1.0 if reported or not on.any() else np.quantile(sizes[on], 0.9)
-                on_s = np.minimum(sizes / full, 1.0) * on * (spans.end_s - spans.start_s)
-                cuts_s = spans.end_s - on_s if late else spans.start_s + on_s
-                first = Spans(spans.start_s, cuts_s, np.full(len(on), float(not late)))
-                both = _joined(first, Spans(cuts_s, spans.end_s, 1 - first.value))
-                yield Switching(both, False, reported)
+                yield _of_means(spans._replace(value=sizes), on, reported=reported, late=late)
+
+
+def _of_means(means: Spans, on: Flags, *, reported: bool, late: bool) -> Switching:
+    """A part-run joins the neighbouring interval that ran for longer."""
+    start_s, end_s, sizes = means
+    shares = np.minimum(sizes, 1.0).round(3) if reported else run_shares(sizes, on)
+    lates, shortest_s = np.full(len(on), late), None
+    if shares is None:
+        shares = np.minimum(sizes / np.quantile(sizes[on], 0.9), 1.0) * on
+    elif show_starts(shares):
+        reported, shortest_s = True, float(np.median(end_s - start_s))
+        lates = np.less(*neighbours(shares))
+    cuts_s = start_s + np.where(lates, 1 - shares, shares) * (end_s - start_s)
+    both = _joined(Spans(start_s, cuts_s, 1.0 - lates), Spans(cuts_s, end_s, 1.0 * lates))
+    return Switching(both, False, reported, shortest_s)
 
 
 def _intervals_s(times_s: Floats, otherwise_s: float) -> tuple[float, float]:

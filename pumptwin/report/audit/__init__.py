@@ -12,6 +12,8 @@ from pumptwin.report.audit.words import (
     MOST_FINDINGS,
     findings,
     headline,
+    instrument_advice,
+    lesser_risks,
     period_of,
 )
 from pumptwin.report.page import Page
@@ -44,7 +46,8 @@ def write_audit_report(result: Audit, path: Path) -> Path:
     reasons = list(findings(summary))
     page.verdict(
         headline(summary),
-        good=not (summary["actions"] or summary["urgent"]) and bool(summary["conditions"]),
+        good=not any(summary[k] for k in ("actions", "instruments", "urgent"))
+        and bool(summary["conditions"]),
         reasons=reasons,
     )
     if result.plant.pumps:
@@ -58,6 +61,10 @@ def write_audit_report(result: Audit, path: Path) -> Path:
             page.notice(notice)
     if summary["actions"]:
         _actions(page, summary)
+    if summary["instruments"]:
+        page.section("Instruments", "These have no saving, and so no rank.")
+        for each in summary["instruments"]:
+            page.text(instrument_advice(each))
     if summary["repairs"]:
         page.section("Repairs", "Falls in the condition, with the energy used before and after.")
         page.table(repair_row(each, summary["currency"]) for each in summary["repairs"])
@@ -94,3 +101,6 @@ def _actions(page: Page, summary: Mapping[str, Any]) -> None:
     page.table(table.loc[:, (table != "–").any()])
     for each in summary["urgent"][MOST_FINDINGS:]:
         page.notice(f"Urgent: {each}")
+    for action in summary["actions"]:
+        for each in lesser_risks(action):
+            page.text(each)

@@ -27,13 +27,13 @@ def _day(moment: datetime) -> str:
 
 def headline(summary: Mapping[str, Any]) -> str:
     """What the period cost, and how much there is to do."""
-    totals, count = summary["totals"], len(summary["actions"])
+    totals, count = summary["totals"], len(summary["actions"]) + len(summary["instruments"])
     todo = (
         f"{counted(count, 'thing')} should be put right."
         if count
         else "Nothing was found to put right."
     )
-    if pressing := sum(bool(each["risks"]) for each in summary["actions"]):
+    if pressing := sum(any(k["urgent"] for k in each["risks"]) for each in summary["actions"]):
         todo = todo[:-1] + (", urgently." if pressing == count else f", {pressing} urgently.")
     if summary["too_little_seen"]:
         todo = "Too little was seen to judge the plant's condition."
@@ -54,6 +54,7 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"Urgent: {more} more, under Actions."
     for action in summary["actions"][:MOST_FINDINGS]:
         yield _advice(action, summary)
+    yield from map(instrument_advice, summary["instruments"][:MOST_FINDINGS])
     if summary["baseline"]:
         yield _from_the_baseline(summary["baseline"])
     yield from _against_last_period(summary)
@@ -159,7 +160,18 @@ def _advice(action: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
         wait = counted(max(round(12 * years), 1), "month") if years < 2 else f"{years:.0f} years"
         text += f", and pays for itself in {wait}"
     other = f" Check first: it could also be {action['could_be']}." if action["could_be"] else ""
-    return f"{text}. {action['outlook']}{other}"
+    return " ".join([f"{text}.", *lesser_risks(action), f"{action['outlook']}{other}"])
+
+
+def lesser_risks(action: Mapping[str, Any]) -> list[str]:
+    """Those that are not urgent, in words."""
+    return [each["message"] for each in action["risks"] if not each["urgent"]]
+
+
+def instrument_advice(instrument: Mapping[str, Any]) -> str:
+    """What a sensor reads wrongly, and what to do."""
+    older = " It began with the first readings, or earlier." * instrument["began_or_earlier"]
+    return f"{instrument['message']}{older} {instrument['check']}"
 
 
 def _about(value: float | None, digits: int = 3) -> str:

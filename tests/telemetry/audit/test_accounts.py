@@ -186,3 +186,32 @@ def test_the_command_writes_its_files_and_keeps_names_as_text(tmp_path, capsys):
 def test_a_repairs_limit_must_suit_its_kind():
     with pytest.raises(pumptwin.PlantError, match=r"repairs\.a\.limit"):
         plant(repairs={"a": {"element": "P1", "kind": "pump_wear", "limit": "3 m"}})
+
+
+def minute_means(on, level, minutes=5):
+    """Of a level by the minute while a pump is on, stamped at the end of each interval."""
+    times = pd.date_range("2026-06-01", periods=len(on), freq="min", tz="UTC")
+    return pd.Series(on * level, times).resample(f"{minutes}min", label="right").mean()
+
+
+@pytest.mark.parametrize(
+    ("sensor", "level"),
+    [({"measures": "P1.speed", "unit": "Hz"}, 50), (POWER["W"], 25), (SENSORS["RUN"], 1)],
+)
+def test_means_give_the_starts_and_hours_of_runs_that_outlast_them(sensor, level):
+    minutes = np.arange(20 * 139 + 30)
+    on = minutes % 139 >= 56  # Twenty runs of 83 minutes, at every offset from the means.
+    drift = 1 - 0.15 * (level > 1) * minutes / len(minutes)
+    made = plant({"S": sensor | {"sampling": "mean", "period": "5 min"}, "LT1": SENSORS["LT1"]})
+    readings = pd.DataFrame({"S": minute_means(on, level * drift), "LT1": 3.0})
+    summary = pumptwin.audit(made, readings).summary
+    assert summary["pumps"]["P1"]["starts"] == 20
+    assert summary["pumps"]["P1"]["hours"] == pytest.approx(20 * 83 / 60, rel=0.003)
+    assert any("a rest of under 5 min may be missed" in each for each in summary["notices"])
+
+
+@pytest.mark.parametrize(("sensor", "level"), [(POWER["W"], 25), (SENSORS["RUN"], 1)])
+def test_means_that_outlast_the_runs_give_no_starts(sensor, level):
+    made = plant({"S": sensor | {"sampling": "mean", "period": "30 min"}, "LT1": SENSORS["LT1"]})
+    readings = pd.DataFrame({"S": minute_means(np.arange(1440) % 19 < 7, level, 30), "LT1": 3.0})
+    assert pumptwin.audit(made, readings).pumps["P1"]["starts"] is None

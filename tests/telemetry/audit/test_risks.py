@@ -78,3 +78,40 @@ def test_gross_faults_in_the_baseline_are_listed():
     pipes = {"main": {"resistance_factor": 4}, "intake": {"resistance_factor": 1.4}}
     found = differences(town(pipes=pipes, pumps={"P1": {"head_factor": 0.9}}))
     assert [(each["element"], each["percent"]) for each in found] == [("main", 300), ("P1", 10)]
+
+
+@pytest.mark.parametrize(("least", "pressing"), [("10 m", False), ("24 m", True)])
+def test_a_throttled_main_s_lowest_pressure_is_given_and_urgent_if_too_low(least, pressing):
+    street = {"elevation": "0 m", "demand": "50 m3/h", "min_pressure": least}
+    pipe = {"from": "tower", "to": "street", "length": "100 m", "diameter": "200 mm"}
+    tables = {
+        "junctions": {"street": street},
+        "pipes": {"spur": pipe | {"roughness": "0.1 mm"}},
+        "tanks": {"tower": {"demand": "100 m3/h"}},
+        "sensors": {
+            "PE": {"measures": "street.pressure", "unit": "bar", "accuracy": "0.01 bar"},
+            "FE": {"measures": "street.demand", "unit": "L/s", "accuracy": "0.5 %"},
+        },
+    }
+    healthy = pumptwin.calibrate(town(**tables), readings_of(town(**tables), 48)).plant
+    event = THROTTLED | {"element": "spur", "flow": "50 m3/h"}
+    summary = pumptwin.audit(healthy, readings_of(town(**tables, events={"e": event}), 60)).summary
+    (risk,) = summary["actions"][0]["risks"]
+    # The tower stands at 25 m and falls to 2 m; the spur loses 0.1 m, and the throttle 6 m.
+    assert [risk["now"], risk["after_repair"]] == pytest.approx([20.9, 26.9], abs=0.3)
+    assert (risk["element"], risk["urgent"]) == ("street", pressing)
+    assert ("urgently" in headline(summary)) == bool(summary["urgent"]) == pressing
+    assert sum(risk["message"] in each for each in findings(summary)) == 1
+
+
+def test_a_meter_that_reads_wrongly_is_a_thing_to_put_right(plant):
+    readings = readings_of(town(**POWER), 72)
+    late = (readings.time_s > readings.time_s[0] + 30 * 3600) & (
+        readings.sensor == readings.sensors.index("FT")
+    )
+    readings.value[late] *= 0.9
+    summary = pumptwin.audit(plant, readings).summary
+    (meter,) = summary["instruments"]
+    assert (meter["element"], abs(meter["size"])) == ("FT", pytest.approx(10, abs=1))
+    assert "1 thing should be put right" in headline(summary)
+    assert next(findings(summary)).startswith("FT reads")

@@ -85,7 +85,7 @@ def test_a_sites_own_measurement_is_read_in_pages(database, monkeypatch):
 def test_a_sites_means_are_moved_to_their_ends_and_our_own_are_not_moved_again(database):
     database.rows("", "CREATE DATABASE means")
     series = "scada", r"reading,plant=Test\ main,sensor=own"
-    points = (f"{s} value={k} {(START_S + 300 * k) * 1e9:.0f}" for s in series for k in range(3))
+    points = (f"{s} value={k} {START_S + 300 * k:.0f}" for s in series for k in range(3))
     database.write("means", "\n".join(points))
     early = {"sampling": "mean", "period": "5 min", "stamped": "start"}
     made = plant({"site": early | {"influx": {"measurement": "scada"}}, "own": early})

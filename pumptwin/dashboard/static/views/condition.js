@@ -61,7 +61,7 @@ function actions(plant, { actions: all, assets, notices, urgent, too_little_seen
       unsure(each) ? "cannot be told from none" : ranged(each.saving_per_year, each.saving_uncertainty),
       ...gains.map((key) => ranged(each[key], Math.abs(each[key]) * each.relative_uncertainty)),
       number(unsure(each) ? null : each.payback_years, 1),
-      each.outlook,
+      [...each.risks.filter((risk) => !risk.urgent).map((risk) => risk.message), each.outlook].join(" "),
     ])),
     html("p", { class: "quiet" }, "Each repair is simulated alone, under the plant's own controls and tariff, and measured from the baseline. ± gives a 90 % interval, and savings that cannot be told apart share a rank."),
     notes,
