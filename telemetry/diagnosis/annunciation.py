@@ -49,10 +49,11 @@ class Annunciator:
         """
         now_s, book, course = fit.frame.step.end_s, self._book, fault.course
         standing = book.active(fault.cause)
-        if standing and (
-            abs(fault.size) < max(CLEARS_AT * least, min(fault.sigma, fault.scale / 4))
-            or course.ended
-        ):
+        size = abs(fault.size)
+        slight = size < max(CLEARS_AT * least, min(fault.sigma, fault.scale / 4))
+        # A brief draw leaves too little for a test of its end, and only fades from the estimate.
+        faded = size < 2 * fault.sigma and size + 2 * fault.sigma < CLEARS_AT * fault.told
+        if standing and (slight or faded or course.ended):
             first_s = course.changed_s if course.ended else now_s
             fault.small_s = first_s if fault.small_s is None else fault.small_s
             if now_s - fault.small_s >= self.off_delay_s(fault, now_s):
@@ -60,7 +61,7 @@ class Annunciator:
             return
         fault.small_s = None
         # A standing alarm too keeps its last words while the size is slight or unsure.
-        waiting = abs(fault.size) < max(least, 2 * fault.sigma) or course.ended
+        waiting = size < max(least, 2 * fault.sigma) or course.ended
         if standing:
             waiting |= bool(course.jumps_s) and (
                 now_s - course.changed_s < self.off_delay_s(fault, now_s)
@@ -74,6 +75,7 @@ class Annunciator:
             book.clear(fault.cause, now_s)
         else:
             book.report(fault.cause, finding, now_s)
+            fault.told = size
 
     def clear(self, fault: Fault, now_s: float) -> None:
         """Its alarm is over. If it fell at one time, the alarm says that it was mended then."""

@@ -62,7 +62,10 @@ def smallest_faults(plant: Plant) -> list[Detectable]:
         sizes = _by_full_solves(twin, fits[:: max(len(fits) // 8, 1)], sizes)
     sizes, found = np.maximum(sizes, conditions.least_alarms + MARGIN * sigmas), []
     for parameter, size, own in zip(parameters, sizes, np.swapaxes(samples, 0, 1), strict=True):
-        secondary = parameter.kind == "sensor" and parameter.log_odds > 0  # a meter's zero
+        # A meter's zero and a pump's leakage are second causes of what is listed already.
+        secondary = parameter.what == "leakage" or (
+            parameter.kind == "sensor" and parameter.log_odds
+        )
         if parameter.kind != "unexplained" and not secondary:
             found.append(_describe(messages, parameter, float(size), own))
     return found

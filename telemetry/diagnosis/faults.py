@@ -53,7 +53,7 @@ class Fault:
 
     SAVED = (
         {"mode": "saved_mode", "course": Leaf(lambda self: astuple(self.course), _load_course)}
-        | {k: k for k in ("cause", "began_s", "size", "sigma", "rate", "rate_sd", "scale")}
+        | {k: k for k in ("cause", "began_s", "size", "sigma", "rate", "rate_sd", "scale", "told")}
         | {k: k for k in ("revised_s", "small_s", "disagreements", "again", "candidates")}
         | {k: k for k in ("samples", "effects", "rivals", "admissible")}
     )
@@ -73,6 +73,8 @@ class Fault:
     rate_sd: float = 0.0
     scale: float = 0.0
     """Its greatest size."""
+    told: float = 0.0
+    """The size that its alarm last gave, without its sign."""
     revised_s: float = 0.0
     """When its cause and its onset were last weighed; zero if they must be."""
     small_s: float | None = None
@@ -107,7 +109,8 @@ class Fault:
 
     def become(self, mode: int | DiscreteFault, size: float) -> None:
         """Take another cause for the same evidence."""
-        self.scale *= abs(size / self.size) if self.size else 1.0
+        ratio = abs(size / self.size) if self.size else 1.0
+        self.scale, self.told = ratio * self.scale, ratio * self.told
         self.rivals = {}
         self.mode, self.size, self.samples, self.effects = mode, size, [], np.zeros(0)
 

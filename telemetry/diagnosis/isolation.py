@@ -30,6 +30,9 @@ OWN_CHANGE = 6.0
 """A known fault is this much likelier to change than a usual one is to begin."""
 YOUNG_S = 30 * DAY_S
 """A fault younger than this is likelier still, by up to ten times."""
+BRIEF_S = 2 * DAY_S
+"""A fault younger than this may be a brief one that is over, such as a tanker's draw. That has too
+little evidence for a test of its end, so it is weighed as a shape."""
 REVISED_AFTER = 0.3
 """A fault is weighed again when the time since its last change has grown by this share."""
 REMNANT = 0.1
@@ -389,6 +392,14 @@ class Isolation:
                 middle = courses[int(mass.searchsorted(mass[-1] / 2))]
                 options.append((logs.max() + np.log(mass[-1]), middle))
             course = max(options, key=lambda each: each[0])[1]
+            if timeline.now_s - fault.course.onset_s < BRIEF_S:
+                lasted_s = timeline.now_s - self._on_delay_s
+                ends_s = [
+                    k for k in timeline.starts_s.tolist() if fault.course.onset_s < k <= lasted_s
+                ]
+                pulses = [replace(fault.course, jumps_s=(k,), ended=True) for k in ends_s]
+                merits = gains([course, *pulses]) - CREDIBLE * (np.arange(len(pulses) + 1) > 0)
+                course = [course, *pulses][int(merits.argmax())]
             fault.began_s += course.onset_s - fault.course.onset_s
         courses = [replace(course, pace=each, ended=False) for each in PACES]
         scores = gains(courses) - np.abs(np.log(PACES))

@@ -8,6 +8,7 @@ import numpy as np
 from pumptwin.engine import units
 from pumptwin.engine.elements.kind import FaultKind
 from pumptwin.engine.plant import KINDS
+from pumptwin.engine.quantities import DAY_S
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.alarms.book import Finding, Kind
 from pumptwin.telemetry.codec import Floats
@@ -147,7 +148,7 @@ class Messages:
             message=text,
             candidates=_candidates(fault.candidates),
             began_s=fault.began_s,
-            check=self._check(fault.candidates),
+            check=self._check(fault.candidates, sudden=exact),
             sensors=tuple(dict.fromkeys([*own, *self._clearest(told.moved)])),
             **told.fields,  # type: ignore[arg-type]
         )
@@ -172,7 +173,7 @@ class Messages:
             more = self._at_flows(abs(fault.size), flow, usual_m3s)
         if (power := self.extra_power(fault.mode, known)[1]) > 0:
             more += f" It also draws {rounded(100 * power, 2)} % more power."
-        if abs(fault.rate) > 3 * fault.rate_sd > 0:
+        if abs(fault.rate) > 3 * fault.rate_sd > 0 and fit.frame.step.end_s - fault.began_s > DAY_S:
             way = "grows" if fault.rate * fault.size > 0 else "falls"
             daily = rounded(abs(fault.rate) * amount.per_unit, 2)
             more += f" It {way} by {daily} {amount.unit}".rstrip() + " a day."
@@ -261,13 +262,19 @@ class Messages:
             dict.fromkeys(self.model.row_names[k] for k in order if moved[k] > 0.2 * moved.max())
         )
 
-    def _check(self, candidates: list[list[str]]) -> str:
+    def _check(self, candidates: list[list[str]], *, sudden: bool) -> str:
         plant, checks = self.plant, []
         for each in candidates:
-            end = plant.pipes[each[3]].to if each[:3] == ["head_loss", "loss", "pipes"] else None
-            fed = [id_ for id_, pump in plant.pumps.items() if pump.from_ == end]
-            strainer = f"inspect the strainer and the suction of {listed(fed, 'and')}, for NPSH too"
-            checks.append(strainer if fed else _words(each)[1])
+            check = _words(each)[1]
+            if each[:3] == ["head_loss", "loss", "pipes"]:
+                end = plant.pipes[each[3]].to
+                if fed := listed(
+                    [k for k, pump in plant.pumps.items() if pump.from_ == end], "and"
+                ):
+                    check = f"inspect the strainer and the suction of {fed}, for NPSH too"
+                elif sudden:
+                    check = f"look for a part-shut valve on {each[3]}, and {check}"
+            checks.append(check)
         text = "; ".join(list(dict.fromkeys(checks))[:3])
         return f"{text[0].upper()}{text[1:]}."
 

@@ -1,7 +1,8 @@
 """The variances of the filter's state, which are learnt for each element as readings come.
 
 Each is moved by the score of its innovations (Fellner and Schall's method, made recursive). A
-lasting change is an innovation only once, so no fault can be learnt away as noise.
+lasting change is an innovation only once, and a steady one is taken off, so no fault can be learnt
+away as noise.
 """
 
 import numpy as np
@@ -19,6 +20,9 @@ what nothing measures, such as demand or a water table."""
 SEASON_OF_DEMAND = 4.0
 GAIN = 0.1
 """How far a day's innovations move the logarithm of a variance. It is more in the first days."""
+LEAN_GAIN, MOST_LEAN = 0.4, 3.0
+"""The weight of a day in the running mean of an element's innovations, and the most standard
+deviations that it counts for."""
 LEAST_LEVERAGE = 0.1
 """An element that makes a smaller share of what is seen of it is learnt more slowly."""
 TAIL = 8.0
@@ -30,7 +34,7 @@ LEAST_OF_DEMAND, MOST_OF_WEATHER, MOST = 0.1, 2.0, 30.0
 class Variances:
     """Standard deviations of the parameters, then of the further terms of the state."""
 
-    SAVED = {"scales": ["_noise", "_drift", "_rows", "_applied"], "days": "_days"}
+    SAVED = {"scales": ["_noise", "_drift", "_rows", "_applied", "_lean"], "days": "_days"}
 
     def __init__(self, noise_model: NoiseModel, districts: Districts, others: list[Term]) -> None:
         self._noise_model, self._districts, model = noise_model, districts, noise_model.model
@@ -62,6 +66,7 @@ class Variances:
         self._least = np.where(self._demand, 2 * np.log(LEAST_OF_DEMAND), 0.0)
         # The logarithms of each variance over its default.
         self._noise, self._drift = np.zeros((2, len(self.names)))
+        self._lean, self._trending = np.zeros(len(self.names)), ~unknown
         self._rows = np.zeros(model.mapping.row_count)
         self._applied = np.zeros(2 * self._count + len(self._rows))
         self._days = 0.0
@@ -97,7 +102,7 @@ class Variances:
         """Take the evidence that each column stepped a day ago."""
         shock = 2 * 86400.0 / DRIFT_S * self.drift_sd**2
         # A swing in one part of the day startles all of a district's terms, but is blamed on it.
-        surprises = products**2 / (information + 1e-300)
+        surprises = self._detrended(products / np.sqrt(information + 1e-300)) ** 2
         worst = np.zeros(len(self._districts.factors) + 1)
         np.maximum.at(worst, self._district, surprises * (shock * information > 1e-3))
         shared = np.minimum((TAIL + surprises) / (TAIL + worst[self._district]), 1.0)
@@ -137,6 +142,12 @@ class Variances:
         self._noise_model.widen(
             self._noise_sd[:count] * noise, self._drift_sd[:count] * drift, rows
         )
+
+    def _detrended(self, innovations: Floats) -> Floats:
+        """A coefficient or a sensor that moves one way day after day is failing, not wandering."""
+        about = (innovations - self._lean) * np.sqrt(1 - LEAN_GAIN / 2)
+        self._lean += LEAN_GAIN * (np.clip(innovations, -MOST_LEAN, MOST_LEAN) - self._lean)
+        return np.where(self._trending, about, innovations)
 
     def _change(self, scores: Floats, days: float, least: float) -> Floats:
         seen, expected, count = scores

@@ -41,5 +41,5 @@ def _fault(old: State) -> State:
         "small_s": None,
         "again": False,
         "disagreements": 0,
-        **dict.fromkeys(("rate", "rate_sd", "revised_s"), 0.0),
+        **dict.fromkeys(("rate", "rate_sd", "revised_s", "told"), 0.0),
     }
