@@ -65,13 +65,21 @@ def improve(
     """One Gauss-Newton step from the sizes that the residual set's plant already has."""
     rows, data, fitted = [], [], problem.fitted
     statics, gauges = _drawdown_gauges(residual_set.twin.model)
+    meters, gains = residual_set.twin.model.gain_rows
     for state in residual_set.states:
         linear = residual_set.linear(state)
         white = state_whitener(linear, len(state.steps))
         jacobian = linear.jacobian.copy()
         np.add.at(jacobian.T, statics, jacobian.T[gauges])
+        miss = white @ np.mean(state.residuals, axis=0)
+        # A gain acts on what the other sensors predict. On its own meter's reading it would
+        # shrink the scatter of an unmetered demand, and so seem to explain that.
+        own = np.zeros(len(state.used))
+        own[state.used] = miss @ white / (np.square(white).sum(axis=0) + 1e-300)
+        there = state.used[meters]
+        jacobian[(np.cumsum(state.used) - 1)[meters[there]], gains[there]] -= own[meters[there]]
         rows.append(white @ jacobian[:, fitted])
-        data.append(white @ np.mean(state.residuals, axis=0))
+        data.append(miss)
     slopes = np.vstack(rows)
     targets = np.concatenate(data) + slopes @ sizes[fitted]
     found = _regress(problem, slopes, targets, spread)

@@ -237,6 +237,17 @@ class Model:
         return np.array(found, int).reshape(-1, 2).T
 
     @cached_property
+    def gain_rows(self) -> Indices:
+        """The rows of the predicted sensors that have a gain, over those parameters."""
+        predicted = self.mapping.predicted
+        found = [
+            (predicted.index(each.sensor), k)
+            for k, each in enumerate(self.parameters)
+            if each.gains and each.place[0] == "sensors" and each.sensor in predicted
+        ]
+        return np.array(found, int).reshape(-1, 2).T
+
+    @cached_property
     def row_names(self) -> list[str]:
         """The id of each row's sensor; for a tank's balance, that of its level."""
         sensors = *self.mapping.predicted, *self.mapping.balances.values()

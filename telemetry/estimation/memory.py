@@ -66,13 +66,7 @@ class Memory:
         wanted = 3 * self._rows + PARTS * len(self._districts.factors)
         most_rows = max(min(wanted, OBSERVATIONS // LEAST_BLOCKS), self._rows + 4)
         self.reducer = Reducer(np.hypot(sizes, variances.drift_sd), most_rows)
-        model, predicted = twin.model, twin.model.mapping.predicted
-        gains = [
-            (predicted.index(each.sensor), k)
-            for k, each in enumerate(model.parameters)
-            if each.gains and each.place[0] == "sensors" and each.sensor in predicted
-        ]
-        self._gain_rows, self._gains = np.array(gains, int).reshape(-1, 2).T
+        self._gain_rows, self._gains = twin.model.gain_rows
         work = max(OBSERVATIONS, LEAST_BLOCKS * most_rows) ** 2 * len(sizes)
         self.review_days = min(math.ceil(work / DAILY_WORK), 4)
         self.blocks: list[Block] = []
