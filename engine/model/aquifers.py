@@ -56,7 +56,7 @@ class Aquifer(s.Table):
     follows_share: s.Fraction = Field(1.0, gt=0, le=1)
     """The share of that movement which the water table makes."""
     temperature_k: s.Temperature | None = Field(None, ge=273.15, le=373.15)
-    """The water's, when `transmissivity` was measured. With this, it follows the viscosity."""
+    """The water's, when `transmissivity` was measured. It then varies with viscosity."""
     pumped_for_s: s.Duration | None = Field(None, gt=0)
     """How long the wells have given their `past_flow`, at the start. It is at rest if absent."""
 

@@ -98,7 +98,7 @@ class Pump(DrivenLink):
     min_flow_m3s: s.Flow | None = Field(None, gt=0)
     """An event is recorded when it runs below this."""
     coupling_speed: s.Fraction | None = Field(None, ge=1)
-    """With a fluid coupling: the motor's speed over rated pump speed. The slip is lost."""
+    """With a fluid coupling: the motor's speed over rated pump speed. Slip wastes power."""
     limit_power: bool = False
     """Slow down rather than pass `motor_power`."""
     viscous_derating: bool = False

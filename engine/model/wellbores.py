@@ -32,7 +32,7 @@ class StringSection(s.Table):
     outer_diameter_m: s.Length = Field(gt=0)
     inner_diameter_m: s.Length = Field(gt=0)
     length_m: s.Length | None = Field(None, gt=0)
-    """The top section needs none: it is as long as the depth asks."""
+    """The top section needs none: it takes the depth that the other sections leave."""
     tool_joints: ToolJoints | None = None
 
     @property

@@ -40,7 +40,7 @@ class Event(Timed, Duty, FluidChange):
     flow_m3s: s.Flow | None = Field(None, ge=0)
     """Of a leak, an added demand or inflow, or a valve; or the flow at which `loss` is lost."""
     pressure: s.Pressure | None = None
-    """Of a valve; or that at which a leak passes `flow`, if not that when it opens."""
+    """A valve's setting; or that at which a leak passes `flow`; if absent, as when it opens."""
     loss: s.Pressure | None = None
     position: s.Fraction | None = Field(None, ge=0, le=1)
     area_m2: s.Area | None = Field(None, gt=0)
@@ -49,7 +49,7 @@ class Event(Timed, Duty, FluidChange):
     """What an event of kind `set` changes."""
     value: s.AnyQuantity | None = None
     fault: bool | None = None
-    """Whether it is a fault or planned, if not as its kind has it."""
+    """True for a fault, false for planned work. If absent, its `kind` decides."""
     leeway_s: s.Duration | None = Field(None, ge=0)
     """How early or late the monitor lets it begin and end: 10 min, or 5 % of `every` if less."""
 

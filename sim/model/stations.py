@@ -48,7 +48,7 @@ class Period(Duty):
     at: s.ClockTime
     days: tuple[s.Weekday, ...] = Field((0, 1, 2, 3, 4, 5, 6), min_length=1)
     pumps: Ids | None = None
-    """The very pumps that run, in place of `running`."""
+    """The pumps that run, by id, in place of the count `running`."""
 
 
 class Trip(s.Table):

@@ -54,6 +54,10 @@ def findings(coefficients: Coefficients, estimate: Regression) -> list[str]:
             break
         if k in named and not posterior.choice[k]:
             continue
+        if problem.parameters[k].what in _GROUPS and _is_one_member(
+            estimate, problem, k, distances
+        ):
+            continue
         own = _members(coefficients, k)
         size, variance = sizes @ own, own @ covariance @ own
         if posterior.choice[k]:
@@ -75,6 +79,13 @@ def findings(coefficients: Coefficients, estimate: Regression) -> list[str]:
             words, f"{_capital(words, problem.parameters[k].place[1])}.{also * bool(others)}"
         )
     return list(found.values())
+
+
+def _is_one_member(estimate: Regression, problem: Problem, k: int, distances: Floats) -> bool:
+    """Whether the readings see a group only through one member, which has its own finding."""
+    gram, lengths = estimate.gram, np.sqrt(np.diag(estimate.gram))
+    members = (problem.sums[:, k] @ problem.sums > 0) & (problem.sums.sum(axis=0) == 1)
+    return bool((members & (distances >= 1) & (gram[k] > 0.99 * lengths[k] * lengths)).any())
 
 
 def _tied(estimate: Regression, problem: Problem, k: int, own: Floats) -> dict[int, float]:

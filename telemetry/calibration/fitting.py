@@ -10,7 +10,7 @@ import pandas as pd
 from pumptwin.engine.errors import PumptwinError
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.engine.files.plant.reader import changed
-from pumptwin.engine.wording import figure, listed
+from pumptwin.engine.wording import counted, figure, listed
 from pumptwin.telemetry.calibration.change_point import change_notices
 from pumptwin.telemetry.calibration.coefficients import Change, Coefficients, Document
 from pumptwin.telemetry.calibration.findings import findings
@@ -199,7 +199,7 @@ def _notices(
     if noisy:
         notices.append(f"Scatter far beyond the stated accuracy: {listed(noisy, 'and')}.")
     if residual_set.outliers:
-        notices.append(f"{residual_set.outliers} steps far from their like were left out.")
+        notices.append(f"Left out as outliers: {counted(residual_set.outliers, 'step')}.")
     if residual_set.failed:
         notices.append(f"The solve failed in {residual_set.failed} steps, which were left out.")
     return notices

@@ -10,7 +10,7 @@ import numpy as np
 
 from pumptwin.engine.files.plant.layers import merge
 from pumptwin.engine.files.plant.reader import changed
-from pumptwin.telemetry.calibration.coefficients import Coefficients, Document
+from pumptwin.telemetry.calibration.coefficients import Change, Coefficients, Document
 from pumptwin.telemetry.calibration.input_checks import check_survey
 from pumptwin.telemetry.calibration.profiles import fit_profiles
 from pumptwin.telemetry.calibration.ragged_pumps import ragged_pumps
@@ -30,6 +30,8 @@ SETTLED = 1.5
 FIRST_STEPS = 500
 """The first passes, which only come near, use about this many steps."""
 MOST_RESTLESS = 8
+FAR_PROFILE = 50.0
+"""A daily profile that is out by this many percent in some hour is fitted before all else."""
 
 
 class Passes:
@@ -53,6 +55,12 @@ class Passes:
         few = [step for k, step in enumerate(steps) if k // 3 % stride == 0]
         self._free_valves(few)
         self._allow_for_rags(steps, few)
+        self.reshaped: list[Change] = []
+        # Under a pattern that is far out, pipes and meters would be bent to stand for demand.
+        if any(abs(each.change) > FAR_PROFILE for each in fit_profiles(self.residual_set)[1]):
+            self._survey(steps, self._frame)
+            self._reshape()
+            self._survey(few, self._frame)
         self.coefficients = Coefficients(self.residual_set.twin.model)
         self._sizes = np.zeros(len(self.residual_set.twin.model.parameters))
         self._improve()
@@ -61,9 +69,7 @@ class Passes:
             self._survey(steps)
             self._improve()
         self._settle(steps, WHOLE_PASSES - 1 + NEAR_PASSES * (stride == 1), SETTLED)
-        profiles, self.reshaped = fit_profiles(self.residual_set)
-        self._frame = merge(self._frame, profiles)
-        if profiles or self._moved >= SETTLED:
+        if (not self.reshaped and self._reshape()) or self._moved >= SETTLED:
             self._survey(steps)
         self.scatter = Scatter(self.residual_set)
         if self._expect_routines():
@@ -99,6 +105,11 @@ class Passes:
                 return
             self._survey(steps)
             self._improve()
+
+    def _reshape(self) -> bool:
+        profiles, self.reshaped = fit_profiles(self.residual_set)
+        self._frame = merge(self._frame, profiles)
+        return bool(profiles)
 
     def _free_valves(self, steps: list[Step]) -> None:
         self._survey(steps, self._frame)

@@ -20,7 +20,7 @@ class AuditSettings(s.Table):
     """Per m3, whatever the plant's other units, in the tariff's currency: what leaked water is
     worth beyond its energy."""
     monthly: bool = False
-    """Whether `monitor` writes each month's audit to its data folder, and sends word of it."""
+    """Whether `monitor` writes each month's audit to its data folder, and sends a notification."""
 
 
 class Repair(s.Table):

@@ -31,7 +31,7 @@ class FaultRates(s.Table):
     """How often each kind of fault arises in a year. These are the priors of the diagnosis."""
 
     head_loss: float = Field(0.5, gt=0)
-    """For each valve, filter or wellbore. The pipes share this times the root of their number."""
+    """For each valve, filter or wellbore. N pipes together have √N times this rate."""
     leak: float = Field(0.3, gt=0)
     """For each kilometre of main."""
     pump_wear: float = Field(0.3, gt=0)
@@ -110,7 +110,7 @@ class Baseline(s.Table):
     wander: dict[str, float] = {}
     """Its slow drift, likewise."""
     spread: dict[str, float] = {}
-    """How far each family of coefficients lay from design, likewise."""
+    """How far each family of coefficients lay from design, as a multiple of its prior."""
     well_flows_m3s: dict[str, s.Flow] = {}
     """Each well's mean flow: the aquifer's history wherever readings are missing."""
     restless: tuple[str, ...] = ()
@@ -118,7 +118,7 @@ class Baseline(s.Table):
     ragging: tuple[str, ...] = ()
     """The pumps that gather rags. They are fitted, and judged for wear, just after their starts."""
     events: tuple[str, ...] = ()
-    """The events that `calibrate` wrote, for what the plant did beyond its file and its meters."""
+    """The events that `calibrate` wrote, for routines and draws that the plant file lacked."""
 
     def start_s(self, plant: Any) -> float:
         """When its readings began, in seconds since 1970."""

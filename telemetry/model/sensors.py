@@ -131,7 +131,7 @@ class Sensor(s.Table):
     byte_order: Order = "high_first"
     """Of the two bytes in each register."""
     bit: int | None = Field(None, ge=0)
-    """Takes one bit of a whole number; 0 is the least."""
+    """Takes one bit of a whole number; 0 is the least significant."""
     device: int | None = Field(None, ge=0, le=255)
     """Its Modbus unit identifier, if not the source's."""
 
@@ -151,7 +151,7 @@ class Sensor(s.Table):
     time_path: JsonPath | None = None
     """Where the time is; "time", "timestamp" or "ts" if absent."""
     time_unit: TimeUnit | None = None
-    """Of a time since 1970; told by its size if absent."""
+    """The unit of a time since 1970. If absent, the number's size decides."""
     quality_path: JsonPath | None = None
     """Where the quality is; "quality" if absent."""
     quality: QualityScheme | None = None

@@ -64,7 +64,7 @@ class Source(s.Table):
     """Of OPC UA messages. If absent, `encrypt` with a `server_certificate` or a login, or where
     the server demands it; otherwise `none`."""
     server_certificate: s.FilePath | None = None
-    """The one certificate that the OPC UA server is trusted with, as PEM or DER."""
+    """The OPC UA server's certificate, as PEM or DER. No other is trusted."""
     certificate: s.FilePath | None = None
     """The monitor's own certificate for OPC UA. If absent, one is made in the data folder."""
     private_key: s.FilePath | None = None
