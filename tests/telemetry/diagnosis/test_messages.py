@@ -48,3 +48,13 @@ def test_a_wrong_bore_between_two_gauges_may_be_that_of_any_pipe_there():
     drawn["sensors"]["PT"] = drawn["sensors"]["L"] | gauge
     first = pumptwin.calibrate(pumptwin.load(drawn), table).findings[0]
     assert "main loses" in first and "outfall loses" in first
+
+
+def test_a_meter_that_creeps_for_weeks_is_not_learnt_as_noise():
+    table, _ = sewage.history(26)
+    days = ((table.index - LATER) / pd.Timedelta(days=1)).to_numpy().clip(0)
+    table["FP1"] *= 1 - 0.005 * days
+    plant = pumptwin.calibrate(pumptwin.load(sewage.plant()), table[:CUT]).plant
+    (alarm,) = pumptwin.replay(plant, table[CUT:]).records
+    assert "sensor:FP1" in alarm.candidates
+    assert alarm.began_s == pytest.approx(LATER.timestamp(), abs=3 * 86400)
