@@ -63,7 +63,8 @@ def _on_change(plant: Plant, readings: Readings, steps_s: Floats) -> list[str]:
     counts, names = np.bincount(readings.sensor, minlength=len(readings.sensors)), []
     times = np.count_nonzero(np.diff(readings.time_s)) + 1
     for place, name in enumerate(readings.sensors):
-        channel = plant.channels[name]
+        if (channel := plant.channels.get(name)) is None:
+            continue
         if channel.sensor.on_change is not None or channel.on_change or channel.averaged:
             continue
         if 2 * FEWEST < counts[place] < (1 - SHARE) * times:
