@@ -179,6 +179,8 @@ def _column(name: object, values: "pd.Series[Any]") -> dict[str, Any]:
     cells = [shown(value, decimals) for value in values.tolist()]
     numeric = numeric or all(re.fullmatch(r"-?[\d,]+\.\d+|–", cell) for cell in cells)
     kind = "prose" if max(map(len, cells)) > 40 else "words" if " " in "".join(cells) else ""
+    if kind == "words" and not any(map(str.isalpha, "".join(cells))):
+        kind = "figures"  # such as "3 ± 1", which wrap only on a narrow page
     return {"name": name, "cells": cells, "kind": "number" if numeric else kind}
 
 
