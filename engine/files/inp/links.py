@@ -33,11 +33,11 @@ def read_links(draft: Draft) -> None:
 
 
 def _link(draft: Draft, line: Line, table: str, count: int, form: str) -> Entry:
-    link = draft.add(line, table)
     words, nodes = line.words, draft.nodes
+    draft.joined.update(words[1:3])  # Even if its id is refused, its ends are no further fault.
+    link = draft.add(line, table)
     if len(words) > 2:
         link["from"], link["to"] = words[1], words[2]
-        draft.joined.update(words[1:3])
     line.need(count, form)
     if words[1] not in nodes or words[2] not in nodes:
         draft.node(words[1])

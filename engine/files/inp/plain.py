@@ -31,6 +31,8 @@ def take_junctions(draft: Draft) -> None:
     demands = _in_si([words[2] if len(words) > 2 else "0" for words in lines], units.flow_m3s)
     spots = list(map(places.get, rows))
     x, y = ([float(spot[i]) if spot else None for spot in spots] for i in (1, 2))
+    for i in (1, 2):
+        _require_plain(map(itemgetter(i), places.values()))
     _require(math.isfinite(sum(filter(None, x + y))))
 
     def read(i: int) -> Junction:
@@ -97,11 +99,18 @@ def _once(read: Callable[[int], _Made], makes: Sequence[Hashable]) -> tuple[list
 
 
 def _in_si(words: list[str], scale: float) -> list[float]:
+    _require_plain(words)
     if max(map(len, words), default=0) > _DIGITS:
         words = [f"{float(word):.{_DIGITS}g}" for word in words]
     values = [float(word) * scale for word in words]
     _require(math.isfinite(sum(values)))
     return values
+
+
+def _require_plain(numbers: Iterable[str]) -> None:
+    """As `source.number` does of each."""
+    text = "".join(numbers)
+    _require("_" not in text and text.isascii())
 
 
 def _require(sound: bool) -> None:

@@ -37,12 +37,8 @@ class Line:
             raise LineError(f"{self.words[0]!r} has too few values; write: {form}")
 
     def value(self, index: int, what: str) -> float:
-        try:
-            if isfinite(value := float(self.words[index])):
-                return value
-        except ValueError:
-            pass
-        word = self.words[index]
+        if (value := number(word := self.words[index])) is not None:
+            return value
         hint = "; use a point for decimals, and no commas" if "," in word else ""
         raise LineError(f"the {what} is {word!r}, which is not a number{hint}")
 
@@ -100,12 +96,12 @@ def _in_hours(parts: list[float], unit: str) -> float | None:
 
 
 def number(word: str) -> float | None:
-    """The finite number that a word spells, if any."""
+    """The finite number that a word spells, if any. `float` alone takes 8_00, and any script."""
     try:
         value = float(word)
     except ValueError:
         return None
-    return value if isfinite(value) else None
+    return value if isfinite(value) and "_" not in word and word.isascii() else None
 
 
 class _Sections(dict[str, list[Line]]):

@@ -13,7 +13,7 @@ from pumptwin.engine.files.inp.reader import read_built, read_inp
 
 ODD_WORDS = (
     *("", "0", "-0", "-3", "1e400", "nan", "1,5", "0.12345678901234567", "1e-3", '""', '"a b"'),
-    *("CV", "Closed", "day", "hub", "tower", "main", "mill", ";", "\n"),
+    *("CV", "Closed", "day", "hub", "tower", "main", "mill", "8_0", ";", "\n"),
 )
 
 
@@ -48,6 +48,28 @@ def test_the_document_is_that_of_the_file_as_it_was_loaded(tmp_path):
     for each in (pickle.loads(pickle.dumps(plant)), copy.deepcopy(plant), plant):
         assert each == plant
         assert each.document == document
+
+
+@pytest.mark.parametrize("word", ["8_00", "\uff1800"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("[JUNCTIONS]\nend {} 1", "[JUNCTIONS]\nend 1 {}", "[COORDINATES]\nend {} 1"),
+        *("[COORDINATES]\nend 1 {}", "[PIPES]\nloop hub end {} 200 110", "[CURVES]\nodd {} 1"),
+    ],
+)
+def test_a_number_that_only_python_reads_is_refused(tmp_path, line, word):
+    end = "" if "JUNCTIONS" in line else "[JUNCTIONS]\nend 1 1\n"
+    added = f"{end}[PIPES]\nspur hub end 10 200 110\n{line.format(word)}\n[END]"
+    path = tmp_path / "town.inp"
+    path.write_text(SMALL_TOWN.replace("[END]", added), encoding="utf-8")
+    if "COORDINATES" in line:  # As in EPANET, a fault of the map stops nothing.
+        assert pumptwin.load(path).junctions["end"].x_m is None
+        assert any("of the map" in each for each in read_inp(path)[1])
+        return
+    for read in (read_inp, pumptwin.load):
+        with pytest.raises(pumptwin.PumptwinError, match=f"'{word}', which is not a number"):
+            read(path)
 
 
 @settings(max_examples=300, deadline=None)

@@ -30,6 +30,13 @@ def read(path):
     return read
 
 
+def test_a_repeated_link_id_is_the_only_fault(read):
+    with pytest.raises(pumptwin.PumptwinError) as caught:
+        read(added="[JUNCTIONS]\nend 1\n[PIPES]\nmain hub end 10 200 110")
+    (fault,) = caught.value.faults
+    assert "the link 'main' is also defined" in fault
+
+
 def test_values_keep_their_numbers_and_gain_their_units(read):
     document, notices = read()
     assert document["pipes"]["main"] == {
