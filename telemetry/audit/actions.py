@@ -15,10 +15,12 @@ from pumptwin.engine.quantities import DAY_S, HOUR_S
 from pumptwin.engine.wording import listed
 from pumptwin.telemetry.alarms.book import Alarm
 from pumptwin.telemetry.audit.degradations import Degradation, Key, Scale, degradations, scales
+from pumptwin.telemetry.audit.duty import Duty
 from pumptwin.telemetry.audit.figures import Z90, plain
+from pumptwin.telemetry.audit.pricing import MEASURED_DUTY, Price, priced
 from pumptwin.telemetry.audit.pumps import is_priced
 from pumptwin.telemetry.audit.risks import pressure_risks, risks
-from pumptwin.telemetry.audit.savings import YEAR_S, Saving, Savings
+from pumptwin.telemetry.audit.savings import YEAR_S
 from pumptwin.telemetry.audit.trends import Trend
 from pumptwin.telemetry.model.audit_tables import Repair
 from pumptwin.telemetry.model.plant import Plant
@@ -28,6 +30,8 @@ from pumptwin.telemetry.phrases import rounded
 
 MODEL_ERROR = 0.1
 """The standard deviation of a saving whose cause is known exactly, as a share."""
+DUTY_ERROR = 0.1
+"""That of a year's duty, where a fortnight's stands for it."""
 SURE = 2.0
 """A degradation is ranked from this many of its standard deviations."""
 AHEAD_DAYS = 90.0
@@ -37,6 +41,7 @@ ACTION_KEYS = (
     *("water_m3_per_year", "capacity_m3h", "basis", "relative_uncertainty", "saving_uncertainty"),
     *("repair_cost", "payback_years", "in_90_days_low", "in_90_days_high", "limit"),
     *("limit_earliest", "limit_likely", "limit_latest", "outlook", "at_flow_m3h", "risks"),
+    "method",
 )
 
 Histories = dict[Key, list[Condition]]
@@ -97,13 +102,18 @@ def from_the_first(began_s: float, first_s: float) -> bool:
 
 
 def rank(
-    wear: Wear, past: Histories, metered_kwh_per_s: float | None = None, first_s: float = -math.inf
+    wear: Wear,
+    past: Histories,
+    metered_kwh_per_s: float | None = None,
+    first_s: float = -math.inf,
+    duty: Duty | None = None,
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """The actions, most valuable first, and notices.
 
     The savings are scaled by the plant's recent use of energy over the simulated one, if that is
     given. It stands for all that the simulation lacks, such as a wet well's true inflow.
-    `first_s` is the time of the monitor's first reading.
+    `first_s` is the time of the monitor's first reading. `duty` prices a repair for which the
+    simulation is not like the plant.
     """
     sure = [k for k in wear.faults if k.size is None or k.size >= SURE * k.sd]
     notices = [
@@ -113,43 +123,30 @@ def rank(
     ]
     if not sure:
         return [], notices
-    savings: Sequence[Saving | None] = [None] * len(sure)
-    scale = 1.0
     try:
-        study = Savings(wear.plant, wear.snapshot, wear.faults)
-        savings = [study.of(each) for each in sure]
+        prices, notes = priced(
+            wear.plant, wear.snapshot, wear.faults, sure, metered_kwh_per_s, duty
+        )
     except PumptwinError as error:
-        notices.append(f"No saving is given, since the plant could not be simulated: {error}")
-    else:
-        if metered_kwh_per_s and study.now.energy_kwh > 0:
-            scale = metered_kwh_per_s * YEAR_S / study.now.energy_kwh
-        if not 0.75 < scale < 1.33:
-            notices.append(
-                f"The plant lately used {scale:.2f} times the energy that its file's controls and "
-                "demands give. The savings are scaled by that; check those in the file."
-            )
-    actions = [
-        _action(wear, past, *pair, scale, first_s) for pair in zip(sure, savings, strict=True)
-    ]
+        prices = [Price()] * len(sure)
+        notes = [f"No saving is given, since the plant could not be simulated: {error}"]
+    actions = [_action(wear, past, *pair, first_s) for pair in zip(sure, prices, strict=True)]
     _number(actions)
-    return actions, notices
+    return actions, [*notices, *notes]
 
 
 def _action(
-    wear: Wear,
-    past: Histories,
-    fault: Degradation,
-    saving: Saving | None,
-    scale: float,
-    first_s: float,
+    wear: Wear, past: Histories, fault: Degradation, price: Price, first_s: float
 ) -> dict[str, Any]:
     plant, key = wear.plant, (fault.kind, fault.element)
-    energy_kwh = saving.energy_kwh * scale if saving and plant.pumps else None
+    saving, method, scale = price
+    energy_kwh = saving.energy_kwh * scale if saving and method and plant.pumps else None
     money = None
-    if saving and ((is_priced(plant) and plant.pumps) or plant.audit.water_price):
+    if saving and method and ((is_priced(plant) and plant.pumps) or plant.audit.water_price):
         money = saving.cost * scale + plant.audit.water_price * fault.lost_m3s * YEAR_S
     doubt = fault.sd / fault.size if fault.size else 0.0
     error = math.hypot(doubt, MODEL_ERROR, MODEL_ERROR * bool(fault.rivals), (scale - 1) / 4)
+    error = math.hypot(error, DUTY_ERROR * (method == MEASURED_DUTY))
     cost = repair.cost if (repair := wear.repair(key)) else None
     history = past.get(key, []) if fault.size else []
     growth = history[-1].rate_per_day / fault.size if history and fault.size else 0.0
@@ -172,6 +169,7 @@ def _action(
         "water_m3_per_year": plain(saving and saving.water_m3),
         "capacity_m3h": plain(saving and saving.capacity_m3h),
         "basis": "estimated",
+        "method": method,
         "relative_uncertainty": plain(Z90 * error),
         "saving_uncertainty": plain(
             money and saving and Z90 * math.hypot(error * money, saving.timing_sd)
@@ -240,6 +238,8 @@ def _number(actions: list[dict[str, Any]]) -> None:
     actions.sort(key=lambda each: -(each[key] or 0.0))
     leader = None
     for place, each in enumerate(actions, 1):
+        if each[key] is None:
+            continue
         if leader is not None:
             spreads = (
                 (key == keys[0] and k["saving_uncertainty"]) or k[key] * k["relative_uncertainty"]

@@ -26,12 +26,15 @@ from pumptwin.telemetry.audit.actions import (
     urgent,
 )
 from pumptwin.telemetry.audit.baseline import baseline_end_s, differences
+from pumptwin.telemetry.audit.duty import Duty
 from pumptwin.telemetry.audit.figures import Z90, Calendar, Period, as_json, plain
 from pumptwin.telemetry.audit.meters import Meters, metered_measures
 from pumptwin.telemetry.audit.pumps import Pumps, added, is_priced, pump_measures
 from pumptwin.telemetry.audit.signals import Signals
 from pumptwin.telemetry.audit.trace import Trace
 from pumptwin.telemetry.audit.zones import Balance, zone_measures, zones_of
+from pumptwin.telemetry.estimation.estimator import Fit
+from pumptwin.telemetry.estimation.frames import Frame
 from pumptwin.telemetry.estimation.memory import HORIZON_S
 from pumptwin.telemetry.model.plant import Plant
 from pumptwin.telemetry.monitoring.monitor import Monitor
@@ -144,7 +147,13 @@ def audit(
     mapping = signals.twin.model.mapping
     measures = *metered_measures(mapping), *pump_measures(plant), *zone_measures(mapping)
     trace = Trace(signals, [start_s, end_s, *before_s], {*measures, *wells.well_measures(plant)})
-    monitor.observer = trace
+    duty = Duty(signals, first_s, last_s)
+
+    def observe(frame: Frame, fit: Fit | None) -> None:
+        duty(frame, fit)
+        trace(frame, fit)
+
+    monitor.observer = observe
     alarms, conditions = replay(monitor, readings, record, progress)
     seen_s = signals.heard_s(first_s, last_s + signals.usual_s)
     enough = seen_s >= LEAST_SEEN_S
@@ -153,12 +162,12 @@ def audit(
     past = histories([*conditions, *(k for k in record.conditions if k.time_s <= end_s)])
     past = {key: each for key, each in past.items() if enough and key in wear.scales}
     recent = accounts.recent_kwh_per_s(min(end_s, last_s))
-    actions, notices = rank(wear, past, recent, first_s) if enough else ([], [])
+    actions, notices = rank(wear, past, recent, first_s, duty) if enough else ([], [])
     mended = repairs.found_repairs(wear, past, [*alarms, *record.alarms])
     figures = accounts.of(period)
     previous = accounts.of(Period(accounts.calendar, *before_s)) if before_s else None
     calibration = {"end": wear.date(baseline_end_s(plant)), "differences": differences(plant)}
-    misreading = [k for k in alarms if enough and k.active and k.kind == "sensor" and k.size]
+    misreading = [k for k in alarms if enough and misreads(k)]
     doubts = _unseen(seen_s, first_s, past, [k for k in alarms if k not in misreading])
     missing = *_missing(plant, figures, previous), *_short_runs(trace), *doubts
     summary = {
@@ -171,7 +180,7 @@ def audit(
         "baseline": calibration if plant.baseline else None,
         "urgent": urgent(wear, actions),
         "actions": actions,
-        "instruments": [_instrument(wear, each, first_s) for each in misreading],
+        "instruments": [instrument(wear, each, first_s) for each in misreading],
         "repairs": [
             repairs.described(wear, key, past[key][0].unit, each)
             | repairs.gains(accounts.pumps, key, past[key][0].unit, each, [k for _, k in mended])
@@ -203,7 +212,13 @@ def replay(
     return list(alarms.values()), conditions
 
 
-def _instrument(wear: Wear, alarm: Alarm, first_s: float) -> dict[str, Any]:
+def misreads(alarm: Alarm) -> bool:
+    """Whether it says that a sensor now reads high or low."""
+    return bool(alarm.active and alarm.kind == "sensor" and alarm.size)
+
+
+def instrument(wear: Wear, alarm: Alarm, first_s: float) -> dict[str, Any]:
+    """Such an alarm, as an entry of `instruments`."""
     began_s = alarm.began_s or alarm.raised_s
     return {
         "element": alarm.element,

@@ -9,7 +9,7 @@ from pumptwin.engine.model.pumps import PREFERRED_RANGE
 from pumptwin.engine.quantities import HOUR_S, KWH_J
 from pumptwin.sim.patterns import factors_at, tariff_steps
 from pumptwin.sim.results.summary import best_flow_m3s
-from pumptwin.telemetry.audit.figures import Figure, Period, Rate, estimated, summed
+from pumptwin.telemetry.audit.figures import Calendar, Figure, Period, Rate, estimated, summed
 from pumptwin.telemetry.audit.meters import Meters
 from pumptwin.telemetry.codec import Floats
 from pumptwin.telemetry.model.plant import Plant
@@ -36,7 +36,9 @@ class Pumps:
 
     def __init__(self, meters: Meters) -> None:
         self.meters, self.plant, self._trace = meters, meters.plant, meters.trace
-        self.cost = {k: meters.power[k].times(self._prices(k) / KWH_J) for k in self.plant.pumps}
+        self.cost = {
+            k: meters.power[k].times(prices(meters.calendar, k) / KWH_J) for k in self.plant.pumps
+        }
 
     def of(self, name: str, period: Period) -> dict[str, Figure]:
         """One pump's figures."""
@@ -120,18 +122,19 @@ class Pumps:
         near = running * (np.abs(beyond) < sd) / 2
         return period.total(rate._replace(errors=near)).scaled(1 / HOUR_S)
 
-    def _prices(self, name: str) -> Floats:
-        """Per kWh in each piece, by the rules of a simulation."""
-        plant, tariff, times_s = self.plant, self.plant.tariff, self._trace.middles_s
-        pump, calendar = plant.pumps[name], self.meters.calendar
-        if pump.price is None and tariff.periods and not pump.price_pattern:
-            first = datetime.fromtimestamp(times_s[0], calendar.zone)
-            steps = tariff_steps(tariff, first, times_s[-1] - times_s[0])
-            phases_s = (calendar.local_s - steps.origin_s) % steps.period_s
-            return np.asarray(steps.factors[steps.knots_s.searchsorted(phases_s, "right") - 1])
-        price, pattern = tariff.price if pump.price is None else pump.price, pump.price_pattern
-        pattern = pattern or tariff.pattern
-        return price * (factors_at(plant, pattern, times_s) if pattern else np.ones(len(times_s)))
+
+def prices(calendar: Calendar, name: str) -> Floats:
+    """A pump's price per kWh in each piece, by the rules of a simulation."""
+    plant, times_s = calendar.trace.model.plant, calendar.trace.middles_s
+    pump, tariff = plant.pumps[name], plant.tariff
+    if pump.price is None and tariff.periods and not pump.price_pattern:
+        first = datetime.fromtimestamp(times_s[0], calendar.zone)
+        steps = tariff_steps(tariff, first, times_s[-1] - times_s[0])
+        phases_s = (calendar.local_s - steps.origin_s) % steps.period_s
+        return np.asarray(steps.factors[steps.knots_s.searchsorted(phases_s, "right") - 1])
+    price, pattern = tariff.price if pump.price is None else pump.price, pump.price_pattern
+    pattern = pattern or tariff.pattern
+    return price * (factors_at(plant, pattern, times_s) if pattern else np.ones(len(times_s)))
 
 
 def added(rates: list[Rate]) -> Rate:

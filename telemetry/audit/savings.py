@@ -34,6 +34,10 @@ class Outcome(NamedTuple):
     capacities_m3h: list[float]
     """What each bank of pumps gives with every pump on."""
     margins: Margins
+    run_shares: dict[str, float]
+    """Of the time, by pump."""
+    cycling: set[str]
+    """The pumps that start again and again."""
 
 
 class Saving(NamedTuple):
@@ -60,10 +64,13 @@ class Savings:
         self._duration_s = SEASONAL_S if seasonal else SIMULATED_S
         self._banks = banks(PlantGraph(plant))
         self.now = self._outcome(None)
+        self.outcomes = [self.now]
+        """That, and one for each repair that has been tried."""
 
     def of(self, fault: Degradation) -> Saving:
         """Raises `SolveError` if the repaired plant cannot be simulated."""
         now, mended = self.now, self._outcome(fault)
+        self.outcomes.append(mended)
         # Pumps that run regardless deliver more once mended, so like is compared with like.
         share = now.useful_m3 / mended.useful_m3 if mended.useful_m3 > 0 else 1.0
         more_m3 = mended.useful_m3 - now.useful_m3 if abs(1 - share) > 0.005 else 0.0
@@ -92,6 +99,8 @@ class Savings:
             float(summary["circulated_m3"] or useful_m3) / years,
             self._capacities_m3h(mended),
             margins(run, years),
+            {k: each["hours"] * HOUR_S / self._duration_s for k, each in summary["pumps"].items()},
+            {k for k, each in summary["pumps"].items() if each["starts"] > 1},
         )
 
     def _capacities_m3h(self, mended: Degradation | None) -> list[float]:

@@ -13,6 +13,7 @@ from pumptwin.telemetry.audit.signals import Signals, Switching
 from pumptwin.telemetry.codec import Flags, Floats
 from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.estimation.frames import Frame
+from pumptwin.telemetry.estimation.measurement_model import InputPoint
 
 
 class Trace:
@@ -54,8 +55,12 @@ class Trace:
             if self.heard[k]:
                 inputs, given = point.inputs.copy(), self._given[k]
                 inputs[self._columns] = np.where(given == given, given, inputs[self._columns])
-                if not model.solve(replace(point, inputs=inputs), fit.sizes).failed:
-                    self._values[k] = model.network.values[self._slots]
+                if not model.solve(solved := replace(point, inputs=inputs), fit.sizes).failed:
+                    self._keep(k, solved, fit.sizes)
+
+    def _keep(self, piece: int, point: InputPoint, sizes: Floats) -> None:
+        """Called once the model is solved for a piece."""
+        self._values[piece] = self.model.network.values[self._slots]
 
     def solved(self, measure: str) -> Floats:
         """A result in each piece; NaN where nothing was solved."""

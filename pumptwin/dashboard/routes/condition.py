@@ -17,7 +17,7 @@ from pumptwin.sim.studies.scheduling.limits import Constraints
 from pumptwin.sim.studies.scheduling.optimum import Search
 from pumptwin.sim.studies.workers import Workers
 from pumptwin.telemetry.audit.actions import Wear, histories, outlook, rank, urgent
-from pumptwin.telemetry.audit.audit import LEAST_SEEN_S
+from pumptwin.telemetry.audit.audit import LEAST_SEEN_S, instrument, misreads
 from pumptwin.telemetry.audit.figures import Z90
 from pumptwin.telemetry.audit.repairs import described, found_repairs
 from pumptwin.telemetry.audit.schedule import as_measured
@@ -52,13 +52,14 @@ class Asset(ApiModel):
 
 
 class Overview(ApiModel):
-    """The plant's condition. `actions` and `repairs` have the keys of those in audit.json."""
+    """The plant's condition. `actions`, `instruments` and `repairs` are as in audit.json."""
 
     assets: list[Asset]
     actions: list[dict[str, Any]]
     repairs: list[dict[str, Any]]
     notices: list[str]
     urgent: list[str] = []
+    instruments: list[dict[str, Any]] = []
     too_little_seen: bool = False
     """Then nothing is ranked."""
 
@@ -162,7 +163,8 @@ def _overview(context: AppContext) -> Overview:
     enough = (wear.snapshot.time_s or 0.0) - first_s >= LEAST_SEEN_S
     early = f"It takes {span(LEAST_SEEN_S)} of readings to tell a fault from a meter's error."
     actions, notices = rank(wear, past, None, first_s) if enough else ([], [early])
-    mended = found_repairs(wear, past, archive.alarms(None, -1))
+    alarms = archive.alarms(None, -1)
+    mended = found_repairs(wear, past, alarms)
     named = [*((k["kind"], k["element"]) for k in actions), *(key for key, _ in mended)]
     moved = sorted(
         past, key=lambda k: (2 * past[k][-1].sd - past[k][-1].size) / wear.scales[k].least
@@ -191,5 +193,6 @@ def _overview(context: AppContext) -> Overview:
         repairs=repairs,
         notices=notices,
         urgent=list(map(typeset, urgent(wear, actions))),
+        instruments=[instrument(wear, k, first_s) for k in alarms if enough and misreads(k)],
         too_little_seen=not enough,
     )

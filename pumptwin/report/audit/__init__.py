@@ -92,8 +92,9 @@ def write_audit_report(result: Audit, path: Path) -> Path:
 def _actions(page: Page, summary: Mapping[str, Any]) -> None:
     page.section(
         "Actions",
-        "Each is simulated alone, under the plant's own controls and tariff, so the savings do "
-        "not add up exactly. Actions whose savings cannot be told apart share a rank. An "
+        "Each is priced alone, so the savings do not add up exactly. It is simulated under the "
+        "plant's own controls and tariff, unless a note on the first page says otherwise. "
+        "Actions whose savings cannot be told apart share a rank. An "
         "element's limit is the size at which its alarm is severe, unless the plant file "
         "gives a limit under [repairs].",
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 from pumptwin.engine.wording import counted, listed
 from pumptwin.report.display import pretty
+from pumptwin.telemetry.audit.pricing import MEASURED_DUTY
 from pumptwin.telemetry.phrases import rounded
 
 MOST_FINDINGS = 5
@@ -27,18 +28,19 @@ def _day(moment: datetime) -> str:
 
 def headline(summary: Mapping[str, Any]) -> str:
     """What the period cost, and how much there is to do."""
-    totals, count = summary["totals"], len(summary["actions"]) + len(summary["instruments"])
+    totals, actions = summary["totals"], summary["actions"]
+    risks = [sum(k["urgent"] for k in each["risks"]) for each in actions]
+    ragging = len(summary["urgent"]) - sum(risks)  # What is urgent, and no action's risk.
+    count = len(actions) + len(summary["instruments"]) + ragging
     todo = (
         f"{counted(count, 'thing')} should be put right."
         if count
         else "Nothing was found to put right."
     )
-    if pressing := sum(any(k["urgent"] for k in each["risks"]) for each in summary["actions"]):
+    if pressing := sum(map(bool, risks)) + ragging:
         todo = todo[:-1] + (", urgently." if pressing == count else f", {pressing} urgently.")
     if summary["too_little_seen"]:
         todo = "Too little was seen to judge the plant's condition."
-    elif summary["urgent"] and not count:
-        todo = "The plant needs attention."
     elif not (count or summary["conditions"]):
         todo = "The readings do not show the plant's condition."
     if totals.get("energy_kwh") is None:
@@ -159,6 +161,10 @@ def _advice(action: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
     elif (years := action["payback_years"]) is not None:
         wait = counted(max(round(12 * years), 1), "month") if years < 2 else f"{years:.0f} years"
         text += f", and pays for itself in {wait}"
+    if action["method"] == MEASURED_DUTY:
+        text += ". That is priced from the measured duty"
+    elif not action["method"]:
+        text += ". Its repair cannot be priced; a note says why"
     other = f" Check first: it could also be {action['could_be']}." if action["could_be"] else ""
     return " ".join([f"{text}.", *lesser_risks(action), f"{action['outlook']}{other}"])
 

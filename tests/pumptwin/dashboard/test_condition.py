@@ -102,6 +102,18 @@ def test_the_view_ranks_the_fault_and_draws_its_history(api):
         assert "EUR a year" in page.inner_text("main")
 
 
+def test_the_view_lists_a_meter_that_reads_wrongly(worn, tmp_path):
+    readings = readings_of(town(**CHANGES), 72)
+    late = readings.time_s > readings.time_s[0] + 30 * 3600
+    readings.value[late & (readings.sensor == readings.sensors.index("PT"))] *= 0.9
+    with client_of(worn[0], tmp_path, readings) as api:
+        (meter,) = api.get("/api/condition").json()["instruments"]
+        assert meter["element"] == "PT"
+        with chromium() as browser, visit(browser, f"{api.base_url}/#condition", PHONE) as page:
+            page.get_by_text("Instrument: PT reads").wait_for()
+            assert "Nothing was found" not in page.inner_text("main")
+
+
 def test_the_view_ranks_nothing_from_under_two_days(worn, tmp_path):
     plant, readings = worn
     with client_of(plant, tmp_path, readings.between(0, readings.time_s[0] + 40 * 3600)) as api:

@@ -40,6 +40,7 @@ def test_accounts_and_savings_are_epanets(works):
         assert result.pumps[name]["energy_kwh"] == pytest.approx(true.energy_kwh, rel=0.03)
         assert result.pumps[name]["volume_m3"] == pytest.approx(true.volume_m3, rel=0.02)
     assert [each["element"] for each in result.actions] == ["main", "P2"]
+    assert {each["method"] for each in result.actions} == {"simulation"}
     costs = [yearly(each).cost for each in (WORN, (0.0, 0.12, 0.0), MENDED)]
     savings = [each["saving_per_year"] for each in result.actions]
     assert savings == pytest.approx([costs[0] - costs[1], costs[0] - costs[2]], rel=0.25)

@@ -71,7 +71,9 @@ def test_a_ragging_pump_is_on_the_first_page():
     station = pumptwin.calibrate(pumptwin.load(sewage.plant()), table[:cut]).plant
     summary = pumptwin.audit(station, table[cut:]).summary
     assert next(findings(summary)).startswith("Urgent: P2 is ragging")
-    assert "Nothing was found" not in headline(summary)
+    assert "1 thing should be put right, urgently" in headline(summary)
+    both = summary | {"actions": [{"risks": []}]}
+    assert "2 things should be put right, 1 urgently" in headline(both)
 
 
 def test_gross_faults_in_the_baseline_are_listed():

@@ -44,10 +44,11 @@ export function condition(root, plant, id) {
   return { load, every: 60_000 };
 }
 
-function actions(plant, { actions: all, assets, notices, urgent, too_little_seen: early }) {
+function actions(plant, { actions: all, assets, instruments, notices, urgent, too_little_seen: early }) {
   const notes = notices.map((text) => html("p", { class: "notice" }, text));
   const first = urgent.map((text) => html("p", {}, flag("warning", `Urgent: ${text}`)));
-  if (!all.length && (early || first.length)) return [first, early && empty("Nothing is ranked yet."), notes];
+  const sensors = instruments.map(({ message, check }) => html("p", {}, flag("warning", `Instrument: ${message} ${check}`)));
+  if (!all.length && (early || first.length || sensors.length)) return [first, sensors, early && empty("Nothing is ranked yet."), notes];
   if (!all.length) return [assets.length ? html("p", {}, flag("ok", "Nothing was found to put right")) : empty("No condition is known yet. It is found once a day."), notes];
   const heads = [`${plant.currency || "Saving"} a year`, "kWh a year", "m³ a year", "Capacity (m³/h)", "Payback (years)"];
   const gains = ["energy_kwh_per_year", "water_m3_per_year", "capacity_m3h"];
@@ -64,6 +65,7 @@ function actions(plant, { actions: all, assets, notices, urgent, too_little_seen
       [...each.risks.filter((risk) => !risk.urgent).map((risk) => risk.message), each.outlook].join(" "),
     ])),
     html("p", { class: "quiet" }, "Each repair is simulated alone, under the plant's own controls and tariff, and measured from the baseline. ± gives a 90 % interval, and savings that cannot be told apart share a rank."),
+    sensors,
     notes,
   ];
 }
