@@ -28,11 +28,13 @@ def take_junctions(draft: Draft) -> None:
     """Define them, and leave only the other lines to be read. Raises on any doubt."""
     rows, units = _rows(draft, "junctions", ("EMITTERS", "DEMANDS")), draft.units
     lines, places = list(rows.values()), _by_id(draft, "COORDINATES")
-    demands = _in_si([words[2] if len(words) > 2 else "0" for words in lines], units.flow_m3s)
+    demands = _in_si(
+        draft, [words[2] if len(words) > 2 else "0" for words in lines], units.flow_m3s
+    )
     spots = list(map(places.get, rows))
     x, y = ([float(spot[i]) if spot else None for spot in spots] for i in (1, 2))
     for i in (1, 2):
-        _require_plain(map(itemgetter(i), places.values()))
+        _require_plain(draft, map(itemgetter(i), places.values()))
     _require(math.isfinite(sum(filter(None, x + y))))
 
     def read(i: int) -> Junction:
@@ -43,7 +45,7 @@ def take_junctions(draft: Draft) -> None:
         (not spot, words[3] if len(words) > 3 else not demand)
         for words, spot, demand in zip(lines, spots, demands, strict=True)
     ]
-    elevations = _in_si(list(map(itemgetter(1), lines)), units.length_m)
+    elevations = _in_si(draft, list(map(itemgetter(1), lines)), units.length_m)
     made = copies(*_once(read, makes), elevation_m=elevations, demand_m3s=demands, x_m=x, y_m=y)
     draft.tables["junctions"].update(zip(rows, made, strict=True))
     draft.nodes.update(dict.fromkeys(rows, Element("junctions", {}, 0)))
@@ -58,7 +60,7 @@ def take_pipes(draft: Draft) -> None:
     rows = _rows(draft, "pipes", ("STATUS", "LEAKAGE", "VERTICES"))
     lines = list(rows.values())
     first, second, written = (list(map(itemgetter(i), lines)) for i in (1, 2, 3))
-    lengths = _in_si(written, draft.units.length_m)
+    lengths = _in_si(draft, written, draft.units.length_m)
     draft.joined.update(first, second)
     _require(draft.joined <= draft.nodes.keys() and not any(map(eq, first, second)))
     _require(min(lengths, default=1.0) > 0)
@@ -98,8 +100,8 @@ def _once(read: Callable[[int], _Made], makes: Sequence[Hashable]) -> tuple[list
     return [read(first) for first in places], list(map(places.__getitem__, firsts))
 
 
-def _in_si(words: list[str], scale: float) -> list[float]:
-    _require_plain(words)
+def _in_si(draft: Draft, words: list[str], scale: float) -> list[float]:
+    _require_plain(draft, words)
     if max(map(len, words), default=0) > _DIGITS:
         words = [f"{float(word):.{_DIGITS}g}" for word in words]
     values = [float(word) * scale for word in words]
@@ -107,10 +109,11 @@ def _in_si(words: list[str], scale: float) -> list[float]:
     return values
 
 
-def _require_plain(numbers: Iterable[str]) -> None:
+def _require_plain(draft: Draft, numbers: Iterable[str]) -> None:
     """As `source.number` does of each."""
-    text = "".join(numbers)
-    _require("_" not in text and text.isascii())
+    if not draft.source.plain_numbers:
+        text = "".join(numbers)
+        _require("_" not in text and text.isascii())
 
 
 def _require(sound: bool) -> None:

@@ -14,6 +14,8 @@ SECTIONS = (
     *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "END"),
 )
 _WORD = re.compile(r'"([^"]*)"?|(\S+)')
+_GROUPED = re.compile(r"_(?<=\d_)\d")
+"""Digits parted as in 8_00. The mark leads, as a search for that is fast."""
 _HOURS_IN = {"SEC": 1 / 3600, "MIN": 1 / 60, "HOU": 1.0, "HR": 1.0, "DAY": 24.0}
 _MAX_HOURS = 1e7
 _MAX_SUGGESTIONS = 50
@@ -130,7 +132,10 @@ class Source:
     """A file split into sections, with the faults and notices of reading it."""
 
     def __init__(self, text: str) -> None:
-        rows = text.replace("\ufeff", "").split("\n")
+        text = text.replace("\ufeff", "")
+        rows = text.split("\n")
+        self.plain_numbers = text.isascii() and not ("_" in text and _GROUPED.search(text))
+        """If so, `float` takes no word of the file that `number` refuses for its spelling."""
         self.sections = _Sections(rows)
         self.faults: list[tuple[int, str]] = []
         self.notices: list[str] = []
