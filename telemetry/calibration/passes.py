@@ -125,11 +125,11 @@ class Passes:
             self._survey(steps, self._frame)
 
     def _allow_for_rags(self, steps: list[Step], few: list[Step]) -> None:
-        if ragging := ragged_pumps(Scatter(self.residual_set), steps):
+        if ragging := ragged_pumps(self.residual_set, steps):
             self._frame["baseline"]["ragging"] = ragging
             self.habits += [
                 f"{id_} loses flow during its runs and regains it at a stop, as by ragging. Its "
-                "curve is fitted to the first half hour of each run."
+                "curve is fitted to the first 45 min of each run."
                 for id_ in ragging
             ]
             self._survey(few, self._frame)

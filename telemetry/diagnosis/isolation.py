@@ -331,6 +331,9 @@ class Isolation:
             return fault.course != before[1]
         # The model's errors are common to causes of one type, so those may be told apart finely.
         near = totals > totals.max() - CREDIBLE
+        # Slopes are taken with the present cause in the model, which is unfair to a meter's gain.
+        handicaps = (causes.whats[places] == "gain") * (1 - causes.credits[places]) * gains
+        near |= totals + handicaps / _temper(gains) > totals.max() - CREDIBLE
         alike = causes.whats[places] == causes.whats[places[0]]
         totals += alike * (gains - gains[0]) * (1 / min(_temper(gains), ALIKE) - 1 / _temper(gains))
         credited = totals - (1 - causes.credits[places]) * gains / _temper(gains)

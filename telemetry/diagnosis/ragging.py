@@ -10,7 +10,7 @@ from pumptwin.engine.wording import counted
 from pumptwin.telemetry.alarms.book import Finding
 from pumptwin.telemetry.codec import Leaf
 from pumptwin.telemetry.diagnosis.fault_set import UNEXPLAINED, FaultSet
-from pumptwin.telemetry.diagnosis.faults import Fault
+from pumptwin.telemetry.diagnosis.faults import Fault, label
 from pumptwin.telemetry.estimation.estimator import Estimator, Fit
 from pumptwin.telemetry.estimation.frames import Frame
 from pumptwin.telemetry.phrases import moment
@@ -173,13 +173,21 @@ class Ragging:
         known, cause = self._known, f"ragging:{run.pump}"
         since_s = run.began_s - RUN_S  # Its onset may have been put in the stop before.
         causes = [UNEXPLAINED]
-        for fault in (faults := [k for k in known.faults if k.course.changed_s >= since_s]):
+        zones_at = self._model.mapping.topology.zones_at
+        faults = [k for k in known.faults if k.course.changed_s >= since_s]
+        faults = [k for k in faults if zones_at(("pumps", run.pump)) & self._zones_of(k)]
+        for fault in faults[::-1]:
             causes.insert(0, fault.cause)
         if standing := next(filter(self._book.active, causes), None):
             self._book.hand_over(standing, cause)
         for fault in faults:
             known.drop(fault, now_s)
         known.filter.memory.forget(since_s)
+
+    def _zones_of(self, fault: Fault) -> set[int]:
+        _, _, table, id_ = label(self._model, fault.mode, fault.size)
+        places = self._model.plant.channels[id_].targets if table == "sensors" else [(table, id_)]
+        return {zone for each in places for zone in self._model.mapping.topology.zones_at(each)}
 
     def _announce(self, k: int, now_s: float) -> None:
         id_, runs, zone = self._rags.pumps[k], self._runs, self._model.plant.run.timezone
@@ -201,8 +209,8 @@ class Ragging:
             element=id_,
             severity="medium",
             message=f"{id_} is ragging, since {moment(began_s, zone)}: its flow falls during a run "
-            f"and is back after a stop. Within a day, {counted(len(day), 'run')} lost up to "
-            f"{worst} %, the last from {moment(latest.began_s, zone)}.",
+            f"and is back after a stop. In the 24 h up to {moment(latest.began_s, zone)}, "
+            f"{counted(len(day), 'run')} began to lose flow, by up to {worst} %.",
             began_s=began_s,
             size=float(worst),
             unit="%",

@@ -214,9 +214,16 @@ class Tracker(FaultSet):
         # A worn pump also takes more power, which is no second cause.
         standing = [each.mode for each in self.faults if self.book.active(each.cause)]
         worn = {self.messages.extra_power(mode, self.known)[0] for mode in standing}
+        first = {
+            tuple(k.candidates[0][::3]): k for k in self.faults[::-1] if self.book.active(k.cause)
+        }
         for fault in self.faults:
+            # Nor is a second kind of its wear.
+            twin = (
+                fault.candidates and first.get(tuple(fault.candidates[0][::3]), fault) is not fault
+            )
             own = scales[self.causes.place[fault.mode]] if isinstance(fault.mode, int) else (0, 0)
-            if fault.mode in worn:
+            if fault.mode in worn or (twin and fault.candidates[0][0] == "pump_wear"):
                 self.book.clear(fault.cause, fit.frame.step.end_s)
             else:
                 self.annunciator.update(fault, own[0], own[1], delay_s, fit, self.known)

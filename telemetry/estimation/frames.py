@@ -77,6 +77,9 @@ class BoundaryConditions:
         speeds = np.array([each.key == "speed" for each in mapping.imposed], bool)
         self._speeds = model.imposed_sensors[speeds], model.imposed_columns[speeds]
         self._predicted = np.array(mapping.predicted, int)
+        self._of_stores = np.array(
+            [each.key in ("level", "head") for each in mapping.imposed], bool
+        )
         self._switch_columns = np.array([each.column for each in mapping.switches], int)
         self.signs = self._sign_table()
         """A row for each switch: the sensors that show its state, and their thresholds."""
@@ -382,9 +385,12 @@ class BoundaryConditions:
         mixed |= since_s == -math.inf
         if explained is not None:
             mixed &= ~explained
-        imposed = self.model.imposed_sensors
+        imposed, first = self.model.imposed_sensors, len(self._predicted)
         rows = self.row_zones @ self._sensor_zones[imposed[mixed[imposed]]].any(axis=0)
-        rows[: len(self._predicted)] |= mixed[self._predicted]
+        # A store's mean level serves whatever switches beside it, except for its own balance.
+        others = imposed[mixed[imposed] & ~self._of_stores]
+        rows[:first] = self.row_zones[:first] @ self._sensor_zones[others].any(axis=0)
+        rows[:first] |= mixed[self._predicted]
         return np.asarray(rows)
 
     def _impose(self, inputs: Floats, values: Floats) -> Floats:

@@ -12,8 +12,9 @@ from pumptwin.telemetry.codec import Flags, Floats, by_id
 from pumptwin.telemetry.estimation.measurement_map import POWERS, MeasurementMap
 from pumptwin.telemetry.estimation.parameters import Parameter
 
-CLEAN_S = 1800.0
-"""For so long after a start, a pump is nearly clean."""
+CLEAN_S = 2700.0
+"""For so long after a start, a pump is nearly clean. The third of its quarter-hour means is the
+first that is surely whole."""
 RAGS = {"first rags": 0.02, "rags": 1.0}
 """What rags may lose at a pump's typical flow, over its shut-off head: in that time, and after it.
 The first takes a few percent of the flow, and the second about half."""
