@@ -66,20 +66,20 @@ def improve(
     rows, data, fitted = [], [], problem.fitted
     statics, gauges = _drawdown_gauges(residual_set.twin.model)
     meters, gains = residual_set.twin.model.gain_rows
+    demands = np.flatnonzero(residual_set.twin.districts.of_parameter >= 0)
     for state in residual_set.states:
         linear = residual_set.linear(state)
         white = state_whitener(linear, len(state.steps))
         jacobian = linear.jacobian.copy()
         np.add.at(jacobian.T, statics, jacobian.T[gauges])
-        miss = white @ np.mean(state.residuals, axis=0)
-        # A gain acts on what the other sensors predict. On its own meter's reading it would
-        # shrink the scatter of an unmetered demand, and so seem to explain that.
-        own = np.zeros(len(state.used))
-        own[state.used] = miss @ white / (np.square(white).sum(axis=0) + 1e-300)
-        there = state.used[meters]
-        jacobian[(np.cumsum(state.used) - 1)[meters[there]], gains[there]] -= own[meters[there]]
+        # A gain acts on the flow at the usual demand. On the flow of this state it would shrink
+        # the scatter of an unmetered demand, and so seem to explain that.
+        strayed = np.zeros(len(state.used))
+        strayed[state.used] = jacobian[:, demands] @ state.operating_point.sizes[demands]
+        seen = state.used[meters]
+        jacobian[(np.cumsum(state.used) - 1)[meters[seen]], gains[seen]] -= strayed[meters[seen]]
         rows.append(white @ jacobian[:, fitted])
-        data.append(miss)
+        data.append(white @ np.mean(state.residuals, axis=0))
     slopes = np.vstack(rows)
     targets = np.concatenate(data) + slopes @ sizes[fitted]
     found = _regress(problem, slopes, targets, spread)
