@@ -109,7 +109,8 @@ class RaggedRuns:
         freed, measured = rags.freed(running & False, running, frame.measured)
         if not freed or np.isnan(measured).all():
             return
-        point = replace(frame.point, requested=freed)
+        others = (k for k in frame.point.requested if k not in rags.first and k not in rags.later)
+        point = replace(frame.point, requested=(*others, *freed))
         fit = twin.fit(replace(frame, point=point, measured=measured), faults)
         if (
             fit is None

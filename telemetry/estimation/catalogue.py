@@ -38,7 +38,7 @@ def catalogue(mapping: MeasurementMap) -> list[Parameter]:
         if table in shared:
             found += shared[table](mapping)
     found += [*_demands(mapping), *fluid_parameters(mapping), *_openings(mapping)]
-    return [*found, *rag_parameters(mapping)]
+    return [*found, *rag_parameters(mapping), *_first_throughputs(mapping)]
 
 
 @dataclass
@@ -132,6 +132,15 @@ def _openings(mapping: MeasurementMap) -> Iterator[Parameter]:
                 "opening", ("valves", id_), moves, RESTLESS_M / mapping.typical_flow(id_) ** 2
             )
             yield replace(free, step=0.0, least=mapping.least_extra_loss(id_))
+
+
+def _first_throughputs(mapping: MeasurementMap) -> Iterator[Parameter]:
+    """Until a filter's first wash, nothing says how much it had passed before the first reading."""
+    for id_, unit in mapping.plant.filters.items():
+        if unit.backwash and unit.run_volume_m3:
+            moves = {mapping.column(("filters", id_), "throughput"): 1.0}
+            free = unknown("throughput", ("filters", id_), moves, unit.run_volume_m3 / 3)
+            yield replace(free, on_request=True)
 
 
 def _pipe_groups(mapping: MeasurementMap) -> Iterator[Parameter]:

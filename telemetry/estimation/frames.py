@@ -160,6 +160,8 @@ class BoundaryConditions:
             step, point, measured, on, unknown, zones[UNSETTLED], self._last[2], zones[AT_LIMIT],
             zones[MOVED], readings, volumes, states,
         )  # fmt: skip
+        if model.counted and not isolated:
+            point.requested = self.throughputs.unknowns(step.time_s)
         if self.rags.any_until_s > step.end_s:
             self._allow_for_rags(frame, isolated=isolated)
             point = frame.point
@@ -301,7 +303,7 @@ class BoundaryConditions:
         ragging = rags.known(time_s) & (frame.on[rags.switches] > 0)
         clean = rags.clean(time_s) & (not isolated)
         freed, frame.measured[:] = rags.freed(ragging & clean, ragging & ~clean, frame.measured)
-        frame.point = replace(frame.point, requested=freed)
+        frame.point = replace(frame.point, requested=(*frame.point.requested, *freed))
 
     def _leave_out(self, frame: Frame, rows: Flags) -> None:
         """A balance that is unsure in this step is so in the next too, which begins from it."""

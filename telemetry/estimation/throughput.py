@@ -10,7 +10,7 @@ LONGEST_HOLD_S = 3700.0
 
 
 class Throughputs:
-    """They begin at the plant file's values with the first reading. Each wash resets them."""
+    """The plant file's values are a guess for the first reading. Each wash resets them."""
 
     SAVED = {"links": by_id("ids", "_table.T"), "time_s": "_time_s"}
 
@@ -18,6 +18,8 @@ class Throughputs:
         self._model = model
         self.ids = [id_ for _, id_ in model.counted]
         self.columns = [model.mapping.column(place, "throughput") for place in model.counted]
+        names = {id_: f"unknown throughput:filters/{id_}" for id_ in self.ids}
+        self._unknowns = {id_: model.index[k] for id_, k in names.items() if k in model.index}
         self.forget()
 
     def forget(self) -> None:
@@ -47,6 +49,19 @@ class Throughputs:
             if self._time_s < reset_s <= time_s:
                 k = self.ids.index(id_)
                 found[k] = volume + (time_s - reset_s) * mean[k]
+        return found
+
+    def unknowns(self, time_s: float) -> list[int]:
+        """The parameters of the filters that have not been washed since the first reading."""
+        model, found = self._model, []
+        seen = {id_ for end_s, id_, _ in model.washes.resets() if -np.inf < end_s <= time_s}
+        for id_, parameter in self._unknowns.items():
+            wash, counted_s = model.plant.filters[id_].backwash, self._table[3, self.ids.index(id_)]
+            if id_ in seen or (wash and wash.every_s and counted_s > wash.every_s):
+                continue
+            last_s = time_s if self._time_s is None else self._time_s
+            if all(each[1] != id_ for each in model.planned.resets(last_s - counted_s, time_s)):
+                found.append(parameter)
         return found
 
     def advance(self, time_s: float, flows: Floats | None) -> None:

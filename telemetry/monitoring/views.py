@@ -12,6 +12,7 @@ from pumptwin.telemetry.diagnosis.tracker import Tracker
 from pumptwin.telemetry.estimation.demand_statistics import DemandStatistics
 from pumptwin.telemetry.estimation.estimator import Fit
 from pumptwin.telemetry.estimation.measurement_model import InputPoint
+from pumptwin.telemetry.estimation.rags import RAGS
 from pumptwin.telemetry.estimation.run_hours import RunHours
 from pumptwin.telemetry.estimation.topology import Place
 from pumptwin.telemetry.kernels import fitting
@@ -141,7 +142,7 @@ class Views:
         """The rows without the known faults. Leaks and sensors' errors act almost linearly."""
         known, model = self.tracker.known, self.model
         bent = any(model.parameters[k].kind not in ("leak", "sensor") for k in fit.faults)
-        rags = list(fit.frame.point.requested)
+        rags = [k for k in fit.frame.point.requested if model.parameters[k].what in RAGS]
         if bent or rags or known.discretes or self.twin.noise_model.margin:
             sizes = fit.sizes * model.estimated
             sizes[rags] = 0.0

@@ -57,6 +57,13 @@ def test_backwashes_raise_no_alarm_across_a_restart(when):
     assert not changes + monitor.feed(seen[~early]).alarms
 
 
+@pytest.mark.parametrize("when", [{"every": "11 h"}, {"loss": "4 m"}])
+def test_a_monitor_that_starts_late_in_a_filters_run_raises_no_alarm(when):
+    truth = booster(FILTERED, {"filters": {"F": {"backwash": WASH | when}}})
+    seen = observed(truth, 48)
+    assert not Monitor(calibrated(truth)).feed(seen[hours(seen.time_s) > 7]).alarms
+
+
 @pytest.mark.parametrize(
     "change",
     [
