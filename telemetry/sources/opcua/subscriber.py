@@ -38,6 +38,8 @@ _MOST_WAITING = 200_000
 """Changes held back while the history is read, so that readings are stored in order."""
 _CLOCK_LAG_US = 3600 * 10**6
 """History is read this far past a server's stated time, which some renew only now and then."""
+_STALE_US = 5 * 10**6
+"""A stated time that is no further behind ours than this is taken for a stale one of our clock."""
 _EPOCH, _US = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _FURTHEST_US = 15 * 365 * 86400 * 10**6
 """A time further than this from the present is from a clock that was never set."""
@@ -106,7 +108,8 @@ class Subscription:
         job, client = self._job, self._client
         client.connection_lost_callback = self._on_lost
         now_us = await self._time_of(ua.ObjectIds.Server_ServerStatus_CurrentTime)
-        self._ahead_us = now_us - time.time_ns() // 1000
+        ahead_us = now_us - time.time_ns() // 1000
+        self._ahead_us = 0 if -_STALE_US < ahead_us < 0 else ahead_us
         asked = ua.CreateSubscriptionParameters(
             RequestedPublishingInterval=_PUBLISH_S * 1000,
             RequestedLifetimeCount=round(60 / _PUBLISH_S),
