@@ -81,9 +81,9 @@ class Show:
     def __init__(self, plant: Plant, start_s: float) -> None:
         healthy = changed(plant, {"run": {"start": datetime.fromtimestamp(start_s, UTC)}}).planned()
         # The faults are chosen from the flows and losses everywhere.
-        every = [id_ for k in (*plant.NODE_TABLES, *plant.LINK_TABLES) for id_ in getattr(plant, k)]
+        whole = healthy.model_copy(update={"run": healthy.run.model_copy(update={"record": None})})
         duration_s = HISTORY_S + LONGEST_WAIT_S
-        run = prepare(healthy, duration_s=duration_s, step_s=STEP_S, record=every).run()
+        run = prepare(whole, duration_s=duration_s, step_s=STEP_S).run()
         self.faults, self._start_s = DemoFaults(healthy, run, start_s + HISTORY_S), start_s
         self.history = emulate(healthy, run).between(start_s, self.faults.opening_s)
         self.model = calibrate(healthy, self.history).plant
