@@ -85,6 +85,8 @@ class Show:
         duration_s = HISTORY_S + LONGEST_WAIT_S
         run = prepare(whole, duration_s=duration_s, step_s=STEP_S).run()
         self.faults, self._start_s = DemoFaults(healthy, run, start_s + HISTORY_S), start_s
+        measured = measured_elements(plant)
+        run = prepare(healthy, duration_s=duration_s, step_s=STEP_S, record=measured).run()
         self.history = emulate(healthy, run).between(start_s, self.faults.opening_s)
         self.model = calibrate(healthy, self.history).plant
 
