@@ -102,6 +102,7 @@ def test_a_pump_that_stopped_after_the_last_step_is_stopped_in_every_view(browse
             level_m = readings.frame()["LT"].dropna().iloc[-1]
             expect(page.get_by_role("row", name="LT")).to_contain_text(f"{level_m:.2f} m")
             page.get_by_role("link", name="Equipment", exact=True).click()
+            expect(page.get_by_role("row", name="drives the model")).to_have_count(0)
             expect(page.get_by_role("row", name="P1")).to_contain_text("Stopped")
 
 
