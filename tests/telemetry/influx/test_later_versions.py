@@ -118,9 +118,8 @@ def test_version_3_refuses_only_its_bad_line_and_an_empty_write_is_no_fault():
     assert server.version == 3
 
 
-@pytest.mark.parametrize("start_s", [None, START_S])
-def test_history_is_read_in_windows_that_keep_under_the_file_limit(start_s):
-    times_ns = [int(START_S + 600 * k) * 10**9 for k in range(3000)]  # a file for each
+def file_limited(times_ns, shown):
+    """As a server with a file for each time. `shown` takes a query and the rows it spans."""
 
     def answer(request):
         query = request.query["q"]
@@ -128,10 +127,19 @@ def test_history_is_read_in_windows_that_keep_under_the_file_limit(start_s):
         rows = [[time_ns, 1.5] for time_ns in times_ns if first <= time_ns < end]
         if len(rows) > 432:
             return 500, {"error": "Query would exceed file limit of 432 parquet files"}, {}
-        if query.startswith("SHOW"):
-            rows = [["plant", "Test main"]] if rows else []
-        return 200, {"results": [{"series": [{"values": rows}]}]}, {}
+        return 200, {"results": [{"series": [{"values": shown(query, rows)}]}]}, {}
 
+    return answer
+
+
+@pytest.mark.parametrize("start_s", [None, START_S])
+def test_history_is_read_in_windows_that_keep_under_the_file_limit(start_s):
+    times_ns = [int(START_S + 600 * k) * 10**9 for k in range(3000)]  # a file for each
+
+    def shown(query, rows):
+        return [["plant", "Test main"]] if rows and query.startswith("SHOW") else rows
+
+    answer = file_limited(times_ns, shown)
     with version_3(answer) as mock, Influx(mock.address, "b") as server:
         times_s, _ = read_history(plant({"A": {}}), server, start_s, None)["A"]
     assert times_s.tolist() == [time_ns / 1e9 for time_ns in times_ns]
@@ -141,14 +149,7 @@ def test_history_is_read_in_windows_that_keep_under_the_file_limit(start_s):
 def test_a_held_value_is_sought_backwards_in_such_windows():
     times_ns = [int(START_S + 600 * k) * 10**9 for k in range(3000)]
 
-    def answer(request):
-        query = request.query["q"]
-        first, end = (int(re.search(rf"time {sign} (\d+)", query)[1]) for sign in (">=", "<"))
-        rows = [[time_ns, 1.5] for time_ns in times_ns if first <= time_ns < end]
-        if len(rows) > 432:
-            return 500, {"error": "Query would exceed file limit of 432 parquet files"}, {}
-        return 200, {"results": [{"series": [{"values": rows[::-1][:4]}]}]}, {}
-
+    answer = file_limited(times_ns, lambda _, rows: rows[::-1][:4])
     made = plant({"A": {"on_change": True, "influx": {"measurement": "m"}}})
     with version_3(answer) as mock, Influx(mock.address, "b") as server:
         times_s, _ = read_history(made, server, START_S + 90 * 86400, None)["A"]
